@@ -12,7 +12,7 @@ from itertools import count, pairwise
 
 from controller.shapes import Network
 from controller.state import StateFolder
-from emulation.replay.sockets import udp_socket
+from emulation.agent.enter import udp_socket
 
 PORT = 9000
 PATIENCE = 30.0

@@ -55,6 +55,8 @@ class AgentClient:
         try:
             with self.state.agent_socket() as address:
                 channel.connect(address)
+        except PermissionError:
+            raise self.state.not_ours() from None
         except OSError:
             raise NoAgentError(
                 f"no agent is running on {self.state.path} to make virtual nodes; "

@@ -5,6 +5,7 @@ of a migration it may still carry traffic.
 """
 
 import logging
+from typing import Any
 
 from controller.agent_client import NoAgentError
 from controller.errors import FabricError
@@ -21,7 +22,7 @@ class Audit:
     def __init__(self, installer: Installer, share_switches: bool) -> None:
         self.installer, self.fabric, self.topology = installer, installer.fabric, installer.topology
         self.share_switches = share_switches
-        self.agent_report: dict[str, object] | None = None
+        self.agent_report: dict[str, Any] | None = None
 
     def switch(self, dpid: int, prune: bool) -> int:
         """Return how many rules were wrong. Raises FabricError."""
@@ -66,15 +67,12 @@ class Audit:
         except NoAgentError:
             self.agent_report = None
             return
-        kept, served = report.pop("networks"), report.pop("servers")
-        self.agent_report = report
+        self.agent_report, served = report, self._served(report["servers"])
         switches = self.topology.switches.values()
-        bare = [
-            switch.dpid for switch in switches if switch.connected and switch.dpid not in self._served(served)
-        ]
-        if bare:
+        if bare := [switch.dpid for switch in switches if switch.connected and switch.dpid not in served]:
             installer.agent.call("serve", dpids=bare)
-            kept = installer.agent.call("report")["networks"]
+            self.agent_report = report = installer.agent.call("report")
+        kept = report["networks"]
         for name in kept.keys() - installer.installed.keys():
             installer.agent.call("remove", network=name)
         for name, installed in installer.installed.items():

@@ -28,6 +28,8 @@ _ERRORS = {status: kind for kind, status in HTTP_STATUS.items()} | {413: InputEr
 class Client:
     """Talks to the controller of a state folder, or to the one at `url` with `token`."""
 
+    _patience = PATIENCE
+
     def __init__(
         self, state: str | Path | None = None, *, url: str | None = None, token: str | None = None
     ) -> None:
@@ -100,13 +102,13 @@ class Client:
         data = None if body is None else json.dumps(body).encode()
         try:
             with closing(
-                http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=PATIENCE)
+                http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=self._patience)
             ) as connection:
                 connection.request(method, f"/api/v1/{path}", data, headers)
                 yield connection.getresponse()
         except ConnectionRefusedError:
             raise UnavailableError(
-                f"no controller answers at {self.url}; start one with `sudo vnelive up SUBSTRATE`"
+                f"no controller answers at {self.url}; start one with `vnelive up SUBSTRATE`"
             ) from None
         except (OSError, http.client.HTTPException, json.JSONDecodeError) as error:
             raise UnavailableError(f"the controller at {self.url} gave no proper answer ({error})") from None

@@ -2,6 +2,9 @@
 
 import os
 import pickle
+import resource
+import tempfile
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -15,12 +18,20 @@ def require_runtime(settings: Settings) -> None:
         raise UnavailableError("Ryu is not installed; `./run` installs it when it is given `--runtime ryu`")
 
 
+def allow_open_files(wanted: int = 65_535) -> int:
+    """Raise the limit on open files, which is usually 1,024, as far towards `wanted` as we may. Returns it."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for limit in (min(wanted, hard), wanted):  # only root may pass the hard limit
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, limit), max(hard, limit)))
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+
+
 def parcel(value: object) -> int:
     """A descriptor from which a child process can `unpack` the value."""
-    descriptor = os.memfd_create("vnelive")
-    with open(descriptor, "wb", closefd=False) as file:
+    with tempfile.TemporaryFile() as file:
         pickle.dump(value, file)
-    return descriptor
+        return os.dup(file.fileno())
 
 
 def unpack(descriptor: int) -> Any:

@@ -20,6 +20,7 @@ from controller.installer import Installer, Waking
 from controller.power import Power
 from controller.records import Record
 from controller.settings import Settings
+from controller.solver import LOADING_SOLVERS
 from controller.store import Store
 from controller.topology import Topology
 from embedders.decisions import Decision
@@ -38,7 +39,7 @@ class Orchestrator:
         self.writing = Semaphore()
         self.changed = threading.Event()
         """Set when a port, a link or a switch changes, or room is freed."""
-        self.started = False
+        self.started = self.solvers_ready = False
         self.clock: Callable[[], float] = time.time
         self.events = Events()
         self.store = Store(settings.state.database, settings.inventory)
@@ -81,6 +82,8 @@ class Orchestrator:
     def why_not_ready(self) -> str | None:
         if not self.fabric.channels:
             return "no switch has connected"
+        if not self.solvers_ready:
+            return LOADING_SOLVERS
         if not self.started or time.monotonic() - self.topology.last_news < SETTLE:
             return "discovery is still going on"
         return None

@@ -1,10 +1,11 @@
-"""Users' own algorithms: a function over networkx graphs, in a file or behind an entry point.
+"""Users' own code: a Ryu app, or an algorithm over networkx graphs in a file or behind an entry point.
 
 Loading runs the user's code, so only a command line or a script may ask for it, never an HTTP call.
-What the function sees and may answer is in `controller.plugin_graphs`.
+What an algorithm sees and may answer is in `controller.plugin_graphs`.
 """
 
 import hashlib
+import importlib.machinery
 import importlib.util
 import inspect
 import os
@@ -68,6 +69,18 @@ def load(spec: str) -> str:
     return _names[resolved]
 
 
+def load_app(spec: str) -> ModuleType:
+    """Import a Ryu app from a file or a module.
+
+    Ryu would import a file under its own name, and a user's `controller.py` would replace our package.
+    """
+    path = Path(spec).resolve()
+    if spec.endswith(".py") and not path.is_file():
+        raise InputError(f"cannot load the app {spec}: no such file")
+    with _users_code(lambda cause: InputError(f"cannot load the app {spec}: {cause}")):
+        return _import_file(path) if path.is_file() else importlib.import_module(spec)
+
+
 def spec_of(name: str) -> str | None:
     """The spec that `load` registered under this name, if any."""
     return next((spec for spec, registered in _names.items() if registered == name), None)
@@ -128,7 +141,8 @@ def _import_file(path: Path) -> ModuleType:
     """The file may import its neighbours, but they come last, so that none hides a module of ours."""
     name = f"vnelive_plugin_{hashlib.blake2b(bytes(path), digest_size=6).hexdigest()}"
     if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
+        loader = importlib.machinery.SourceFileLoader(name, str(path))
+        spec = importlib.util.spec_from_file_location(name, path, loader=loader)
         assert spec and spec.loader
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))

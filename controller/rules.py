@@ -26,6 +26,9 @@ LANE_PRIORITY, RELAY_PRIORITY, LLDP_PRIORITY = 40000, 41000, 50000
 BURST_SECONDS, LEAST_BURST_KBITS = 0.15, 128
 """A meter's bucket must hold what piles up while a software switch waits for the CPU."""
 
+ATTACHED_BURST_KBITS = 1100
+"""An attached machine may send up to 64 kB as one frame, which the kernel's meter charges whole. Two must fit."""
+
 Step = tuple[object, ...]
 """("meter", id), ("push",), ("pop",), ("set", field, value) or ("output", port)."""
 
@@ -83,7 +86,8 @@ def _lane_rules(wiring: Wiring, lane: Lane, bw_unit: float) -> Iterator[Rule]:
     source, target = wiring.endpoints[lane.source], wiring.endpoints[lane.target]
     if lane.meter is not None:
         kbps = kbps_of(lane.bw, bw_unit)
-        yield Meter(source.port.dpid, lane.meter, kbps, max(LEAST_BURST_KBITS, round(kbps * BURST_SECONDS)))
+        least_burst = ATTACHED_BURST_KBITS if wiring.relayed else LEAST_BURST_KBITS
+        yield Meter(source.port.dpid, lane.meter, kbps, max(least_burst, round(kbps * BURST_SECONDS)))
     yield from _entry_flows(wiring, lane, source, target)
     label = {"vlan_vid": TAGGED | lane.label}
     for hop, onward in pairwise(lane.hops):

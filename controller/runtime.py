@@ -6,6 +6,7 @@
 import os
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import eventlet.wsgi
@@ -24,6 +25,10 @@ ofp: Any = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3")
 parser: Any = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
 on = _handler.set_ev_cls
 HANDSHAKE, MAIN, DEAD = _handler.HANDSHAKE_DISPATCHER, _handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER
+
+
+def defines_app(module: ModuleType) -> bool:
+    return _apps.AppManager.get_instance().load_app(module.__name__) is not None
 
 
 def start_apps(names: Sequence[str], address: str, port: int, **context: object) -> None:

@@ -2,18 +2,17 @@
 
 import gc
 import logging
-import signal
 import socket
 
 import eventlet
 import eventlet.wsgi
 
-from controller import api, listening, plugins, runtime
+from controller import api, launch, listening, plugins, runtime
 from controller.operations import Operations
 from controller.orchestrator import Orchestrator
 from controller.settings import Settings
+from controller.signals import on_stop
 from controller.upkeep import Upkeep, supervise
-from embedders.errors import InputError
 
 IDLE_CONNECTION = 60.0
 
@@ -31,8 +30,8 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
     state = settings.state
     state.lock("controller")
     stop: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _frame: stop.append(number))
+    on_stop(lambda number, _frame: stop.append(number))
+    launch.allow_open_files()  # each switch and each client takes one
     for spec in settings.plugins:
         plugins.load(spec)
     listener = socket.socket(fileno=descriptor)
@@ -83,13 +82,15 @@ def _start_openflow(core: Orchestrator) -> None:
     settings = core.settings
     # The runtime would share a port that is taken, and then see only some of the switches.
     listening.listen(settings.openflow_listen, settings.openflow_port, "--openflow-port").close()
-    try:
-        names = ["controller.app", *settings.apps]
-        runtime.start_apps(names, settings.openflow_listen, settings.openflow_port, vnelive=core)
-    except (ImportError, SyntaxError) as error:
-        raise InputError(
-            f"cannot load the apps {', '.join(settings.apps)} on {settings.runtime}: {error}"
-        ) from None
+    names = ["controller.app"]
+    for spec in (spec for given in settings.apps for spec in given.split(",")):
+        module = plugins.load_app(spec)
+        names.append(module.__name__)
+        if not runtime.defines_app(module):
+            core.warn(
+                f"app {spec}", f"--app {spec} does nothing: {module.__file__} has no {settings.runtime} app"
+            )
+    runtime.start_apps(names, settings.openflow_listen, settings.openflow_port, vnelive=core)
 
 
 def _announce(core: Orchestrator, url: str) -> None:

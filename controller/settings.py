@@ -13,6 +13,7 @@ from embedders.model import Substrate
 from embedders.policy import Policy
 
 RUNTIMES = ("os-ken", "ryu")
+DATAPATHS = ("auto", "kernel", "user")
 LIVE_PERIOD = 60.0
 SLEEP_AFTER = 5.0
 
@@ -33,14 +34,16 @@ class Settings:
     time_limit: float = TIME_LIMIT
     plugins: tuple[str, ...] = ()
     runtime: str = "os-ken"
+    datapath: str = "auto"
     apps: tuple[str, ...] = ()
     listen: str = "127.0.0.1"
     openflow_listen: str = "127.0.0.1"
     openflow_port: int = 6653
 
     def __post_init__(self) -> None:
-        if self.runtime not in RUNTIMES:
-            raise InputError(f"unknown runtime {self.runtime!r}; choose from {', '.join(RUNTIMES)}")
+        for key, choices in (("runtime", RUNTIMES), ("datapath", DATAPATHS)):
+            if getattr(self, key) not in choices:
+                raise InputError(f"unknown {key} {getattr(self, key)!r}; choose from {', '.join(choices)}")
         amounts = {key: getattr(self, key) for key in ("default_cpu", "default_bw", "sleep_after")}
         positive = {"bw_unit": self.bw_unit, "time_limit": self.time_limit}
         for key, value in (amounts | vars(self.energy) | positive).items():

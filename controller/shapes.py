@@ -70,6 +70,8 @@ class Status(TypedDict):
     sleep_after: float | None
     energy_model: dict[str, float]
     agent: dict[str, bool] | None
+    datapath: Literal["kernel", "user"] | None
+    datapath_reason: str | None
     networks: int
     watts: float
     all_on_watts: float
@@ -77,3 +79,9 @@ class Status(TypedDict):
     warnings: list[str]
     nodes: list[HostStatus]
     links: list[LinkStatus]
+
+
+def describe_datapath(status: Status) -> str:
+    reason = status["datapath_reason"]
+    because = f", as the kernel's cannot be used: {reason}" if reason else ""
+    return f"{status['datapath'] or 'not known'}{because}"

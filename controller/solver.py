@@ -13,6 +13,7 @@ import time
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from embedders import registry
@@ -25,6 +26,7 @@ from embedders.policy import Policy
 
 TIME_LIMIT = 30.0
 COMPILE_LIMIT = 600.0
+LOADING_SOLVERS = "the solvers are being loaded, or compiled if this is their first use"
 
 
 @dataclass(frozen=True)
@@ -134,11 +136,15 @@ class Worker:
 
 def python_module(name: str) -> list[str]:
     """The command that calls a module's `main`. Unlike `-m`, it never takes a user's `controller.py` for ours."""
-    return [
-        sys.executable,
-        "-c",
-        f"import sys; sys.path[:] = filter(None, sys.path); from {name} import main; main()",
-    ]
+    steps = (
+        "import sys",
+        f"sys.path[:] = {str(Path(__file__).parents[1])!a}, *filter(None, sys.path)",
+        "import controller, embedders, emulation",
+        "del sys.path[0]",
+        f"from {name} import main",
+        "main()",
+    )
+    return [sys.executable, "-c", "; ".join(steps)]
 
 
 def _send(channel: socket.socket, value: object) -> None:

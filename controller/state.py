@@ -34,17 +34,27 @@ class StateFolder:
             if self.path.stat().st_mode & 0o1000:
                 raise InputError(f"{self.path} is shared between users; give --state a folder of its own")
             self.path.chmod(0o700)
+        except PermissionError:
+            raise self.not_ours() from None
         except OSError as error:
             raise InputError(f"cannot use {self.path} as the state folder: {error.strerror}") from None
+        if (self.path / "token").exists():
+            self.read("token")  # a lab under sudo leaves root's files, even in a user's folder
+
+    def not_ours(self) -> UnavailableError:
+        return UnavailableError(
+            f"the state in {self.path} belongs to another user; "
+            "run this with sudo, or give --state a folder of your own"
+        )
 
     def read(self, name: str) -> str:
         try:
             return (self.path / name).read_text().strip()
         except PermissionError:
-            raise UnavailableError(f"{self.path} belongs to another user; run this with sudo") from None
+            raise self.not_ours() from None
         except (OSError, UnicodeError):
             raise UnavailableError(
-                f"no controller is running on {self.path}; start one with `sudo vnelive up SUBSTRATE`, "
+                f"no controller is running on {self.path}; start one with `vnelive up SUBSTRATE`, "
                 "and run other commands as the same user or with the same --state"
             ) from None
 
@@ -68,7 +78,10 @@ class StateFolder:
 
         The children of a killed owner hold its lock while they clean up, so that case is waited for.
         """
-        descriptor = os.open(self.path / f"{role}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+        try:
+            descriptor = os.open(self.path / f"{role}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+        except PermissionError:
+            raise self.not_ours() from None
         started = time.monotonic()
         while True:
             try:
@@ -76,7 +89,7 @@ class StateFolder:
                 break
             except BlockingIOError:
                 owner = os.pread(descriptor, 20, 0).decode(errors="replace")
-                patience = 1.0 if Path("/proc", owner, "cwd").exists() else LOCK_PATIENCE
+                patience = 1.0 if os.path.exists(f"/proc/{owner}/cwd") else LOCK_PATIENCE
                 if time.monotonic() - started > patience:
                     os.close(descriptor)
                     raise InputError(

@@ -82,7 +82,9 @@ def status(core: Orchestrator) -> Json:
         "bw_unit": core.settings.bw_unit,
         "sleep_after": core.settings.sleep_after if core.settings.power_down else None,
         "energy_model": asdict(ledger.energy),
-        "agent": agent,
+        "agent": agent and {key: agent[key] for key in ("lab", "cpu_limits")},
+        "datapath": agent and agent["datapath"],
+        "datapath_reason": agent and agent["datapath_reason"],
         "networks": len(core.records),
         "watts": round(watts, 6),
         "all_on_watts": round(all_on, 6),
@@ -98,8 +100,8 @@ def _warnings(core: Orchestrator) -> Iterator[str]:
         yield f"not ready: {reason}"
     elif core.audit.agent_report is None:
         yield "no agent is running, so only requests that `attach` existing machines can be embedded"
-    elif not core.audit.agent_report["cpu_limits"]:
-        yield "CPU limits are not enforced: no cgroup with the cpu controller can be written"
+    else:
+        yield from core.audit.agent_report["warnings"]
     yield from core.warnings.values()
 
 

@@ -4,7 +4,12 @@ numba renews a cached kernel when its own file changes, but not when a kernel th
 `./run` therefore drops the cache whenever a file of this package has changed.
 """
 
+import inspect
+import os
+import shutil
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
@@ -13,4 +18,22 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def kernel(function: Function) -> Function:
-    return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    try:
+        compiled = numba.njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # this user can write no cache at all, and so compiles at each start
+        return cast(Function, numba.njit(nogil=True)(function))
+    _take_over_cache(function, Path(str(compiled.stats.cache_path)))
+    return cast(Function, compiled)
+
+
+def _take_over_cache(function: Callable[..., object], own: Path) -> None:
+    """numba ignores a cache that it cannot write, so whatever root has compiled is copied to the user's."""
+    source = Path(inspect.getfile(function))
+    if own == (shared := source.with_name("__pycache__")):
+        return
+    with suppress(OSError):
+        for file in sorted(shared.glob(f"{source.stem}.{function.__name__}-*.nb[ci]")):
+            copy = own / file.name
+            if not copy.exists() or copy.stat().st_mtime < file.stat().st_mtime:
+                shutil.copyfile(file, draft := own / f"{file.name}.{os.getpid()}")
+                draft.replace(copy)

@@ -16,8 +16,8 @@ from emulation.lab.process import LabProcess
 from emulation.traffic import Pair
 
 TOPOLOGY = "topozoo/Abilene"
-PATIENCE = 15.0
-RESERVED = 20
+PATIENCE = 60.0
+RESERVED, NARROWEST = 20, 10
 PINGS_A_SECOND = 200
 
 
@@ -53,6 +53,7 @@ _REQUESTS = {
 class Demo:
     def __init__(self, lab: LabProcess) -> None:
         self.lab, self.client, self.state = lab, lab.client, lab.state
+        self.bw_unit = lab.settings.bw_unit
 
     def steps(self) -> list[Callable[[], Step]]:
         return [
@@ -68,6 +69,10 @@ class Demo:
 
     def _pair(self, name: str, source: str, target: str) -> Pair:
         return Pair(self.state, self.client.show(name), source, target)
+
+    def _pings_a_second(self, size: int, most: int) -> int:
+        """As many as fill a third of the narrowest virtual link, or less."""
+        return max(1, min(most, int(NARROWEST * self.bw_unit * 1e6 / 3 / (8 * (size + 42)))))
 
     def discover(self) -> Step:
         built, status = self.lab.settings.inventory, self.client.status()
@@ -97,10 +102,11 @@ class Demo:
 
     def talk(self) -> Step:
         far = self._pair("blue", "web", "db")
-        pings, tcp = far.ping(20, size=1472), self._pair("red", "client", "server").throughput(2)
+        pings = far.ping(20, 1 / self._pings_a_second(1472, 100), size=1472)
+        tcp = self._pair("red", "client", "server").throughput(2)
         lines = [
             f"blue: {pings.received} of {pings.sent} full-size pings from web reached db, by way of app",
-            f"red: TCP carried {tcp:.1f} Mbit/s from client to server",
+            f"red: TCP carried {tcp:.3g} Mbit/s from client to server",
         ]
         return Step(
             "Send packets inside them", not pings.lost and tcp > 0, lines, vars(pings) | {"tcp_mbps": tcp}
@@ -108,10 +114,10 @@ class Demo:
 
     def isolate(self) -> Step:
         blue, red = self._pair("blue", "web", "app"), self.client.show("red")
-        before = self._received(red)
-        own = blue.ping(50)
+        before, interval = self._received_when_quiet(red), 1 / self._pings_a_second(56, 100)
+        own = blue.ping(50, interval)
         self._aim(blue, red["macs"]["server"])
-        forged = blue.ping(50)
+        forged = blue.ping(50, interval)
         self._aim(blue, blue.network["macs"]["app"])
         leaked = self._received(red) - before
         lines = [
@@ -132,15 +138,25 @@ class Demo:
             int(enter.run(self.state, command, network["id"], node).stdout) for node in network["nodes"]
         )
 
+    def _received_when_quiet(self, network: Network) -> int:
+        """On a slow link, the last frames of its own TCP connection may still be on their way."""
+        deadline, before = time.monotonic() + PATIENCE, None
+        while (now := self._received(network)) != before and time.monotonic() < deadline:
+            before = now
+            time.sleep(0.5)
+        return now
+
     def police(self) -> Step:
-        pair = self._pair("blue", "web", "app")
-        udp = pair.best_throughput(3, 0.9 * RESERVED, udp_mbps=3 * RESERVED)
-        tcp = pair.best_throughput(3, 0.85 * RESERVED)
+        pair, reserved = self._pair("blue", "web", "app"), RESERVED * self.bw_unit
+        udp = pair.best_throughput(3, 0.9 * reserved, udp_mbps=3 * reserved)
+        tcp = pair.best_throughput(3, 0.85 * reserved)
         lines = [
-            f"blue reserved {RESERVED} Mbit/s from web to app",
-            f"UDP offered at {3 * RESERVED} Mbit/s got {udp:.1f}, and TCP got {tcp:.1f}",
+            f"blue reserved {reserved:g} Mbit/s from web to app",
+            f"UDP offered at {3 * reserved:g} Mbit/s got {udp:.3g}, and TCP got {tcp:.3g}",
         ]
-        ok = 0.9 <= udp / RESERVED <= 1.1 and 0.85 <= tcp / RESERVED <= 1.1
+        ok = 0.9 <= udp / reserved <= 1.1 and 0.85 <= tcp / reserved <= 1.1
+        if udp < 0.9 * reserved or tcp < 0.85 * reserved:
+            lines.append(f"if this machine is too slow for that, try --bw-unit {self.bw_unit / 10:g}")
         return Step("Hold bandwidth to the reservation", ok, lines, {"udp_mbps": udp, "tcp_mbps": tcp})
 
     def save(self) -> Step:
@@ -164,8 +180,9 @@ class Demo:
         return Step("Switch off what is idle", ok, lines, {"watts": watts, "all_on_watts": all_on})
 
     def reconfigure(self) -> Step:
+        rate = self._pings_a_second(56, PINGS_A_SECOND)
         with ExitStack() as streams:
-            counts = [streams.enter_context(pair.pinging(PINGS_A_SECOND)) for pair in self._every_link()]
+            counts = [streams.enter_context(pair.pinging(rate)) for pair in self._every_link()]
             moves = self.client.reconfigure("fa-vnr")["moves"]
         sent, lost, twice = (
             sum(getattr(count, key) for count in counts) for key in ("sent", "lost", "duplicates")

@@ -1,107 +1,91 @@
-"""The prerequisites of a lab, each tried for real, with the remedy for each that is missing."""
+"""`vnelive doctor`: the prerequisites, and then the proof, which is a real lab of two switches."""
 
-import os
-import shutil
-import subprocess
-import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
-from pathlib import Path
 
+from controller.settings import Settings, live_policy
+from controller.shapes import describe_datapath
 from controller.state import StateFolder
-from embedders.errors import UnavailableError
+from embedders.errors import VneliveError
+from embedders.model import Host, Link, Substrate
+from emulation import prerequisites
+from emulation.agent import enter
 from emulation.agent.cgroups import Cgroups
+from emulation.lab.process import LabProcess, quiet_lab
+from emulation.prerequisites import Check
+from emulation.verify import answers
 
-PROGRAMS = {
-    "mnexec": "mininet",
-    "ifconfig": "net-tools",
-    "ovs-vswitchd": "openvswitch-switch",
-    "ovsdb-server": "openvswitch-switch",
-    "ovs-ofctl": "openvswitch-switch",
-    "ip": "iproute2",
-    "tc": "iproute2",
-    "ping": "iputils-ping",
-    "unshare": "util-linux",
-}
+THROTTLE_PATIENCE = 20.0
 
-_TRIALS = {
-    "veth": "true",
-    "HTB": "tc qdisc add dev one root htb",
-    "TBF": "tc qdisc add dev one root tbf rate 1mbit burst 9000 latency 5ms",
-    "u32 and mirred": "tc qdisc add dev one ingress && "
-    "tc filter add dev one ingress u32 match u32 0 0 action mirred egress redirect dev two",
+_SUBSTRATE = Substrate.of((Host("s1", 100), Host("s2", 100)), (Link("s1", "s2", 10),))
+_REQUEST = {
+    "id": "trial",
+    "nodes": [{"id": "a", "cpu": 5}, {"id": "b", "cpu": 5}],
+    "links": [{"source": "a", "target": "b", "bw": 1}],
 }
 
 
 @dataclass(frozen=True)
-class Check:
-    """A lab runs without a check that is not `required`, but does less."""
+class Diagnosis:
+    """`datapath` is the one that the trial lab ran on."""
 
-    name: str
-    ok: bool
-    remedy: str
-    required: bool = True
+    checks: list[Check]
+    datapath: str | None = None
 
 
-def search_path() -> str:
-    """A user's PATH often lacks the system's tools."""
-    return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
-
-
-def _program(name: str, package: str, required: bool = True) -> Check:
-    found = shutil.which(name, path=search_path()) is not None
-    return Check(name, found, f"sudo apt-get install {package}", required)
-
-
-def _basics() -> Iterator[Check]:
-    yield Check("Linux", sys.platform == "linux", "use a Linux machine or virtual machine")
-    yield Check("root", os.geteuid() == 0, "run this with sudo; `simulate` needs no root")
-    yield from (_program(name, package) for name, package in PROGRAMS.items())
-    yield Check("mininet for Python", find_spec("mininet") is not None, "pip install mininet==2.3.0.dev6")
-    switching = Path("/dev/net/tun").exists() or Path("/sys/module/openvswitch").exists()
-    yield Check("a datapath", switching, "sudo modprobe openvswitch, or else tun")
-
-
-def _succeeds(script: str) -> bool:
-    command = ["unshare", "--net", "--mount", "--pid", "--fork", "sh", "-c", script]
-    return (
-        subprocess.run(command, capture_output=True, check=False, env={"PATH": search_path()}).returncode == 0
-    )
-
-
-def _kernel() -> Iterator[Check]:
-    isolated = _succeeds("true")
-    yield Check("namespaces", isolated, "in a container, run it with --privileged")
-    for name, script in _TRIALS.items() if isolated else ():
-        works = _succeeds(f"ip link add one type veth peer name two && {script}")
-        yield Check(name, works, f"use a kernel with {name}; on Ubuntu, install linux-modules-extra")
-
-
-def _required() -> list[Check]:
-    """The kernel cannot be tried without root and the tools."""
-    basics = list(_basics())
-    return [*basics, *_kernel()] if all(check.ok for check in basics) else basics
-
-
-def checks() -> list[Check]:
-    limits = Cgroups(StateFolder.find()).usable
-    return [
-        *_required(),
-        _program("iperf3", "iperf3 (the demo needs it)", required=False),
-        Check(
-            "CPU limits", limits, "run as root, with the cpu controller under /sys/fs/cgroup", required=False
-        ),
-        Check(
-            "Ryu 4.34",
-            find_spec("ryu") is not None,
-            "only for --runtime ryu: `./run` then installs it",
-            required=False,
-        ),
+def examine(datapath: str, tell: Callable[[str], None]) -> Diagnosis:
+    policy, _ = live_policy(None, "none", None, period=0, seed=0)
+    settings = Settings(StateFolder.find(), policy, _SUBSTRATE, datapath=datapath)
+    found = prerequisites.checks()
+    trial = Diagnosis([]) if prerequisites.unmet(found) else _try_lab(settings, tell)
+    ryu = "only for --runtime ryu: `./run` then installs it"
+    extras = [
+        prerequisites.program("iperf3", "iperf3 (the demo needs it)", required=False),
+        Check("Ryu 4.34", find_spec("ryu") is not None, ryu, required=False),
     ]
+    return replace(trial, checks=[*found, *trial.checks, *extras])
 
 
-def require_lab(*programs: str) -> None:
-    failed = [check for check in (*_required(), *(_program(name, name) for name in programs)) if not check.ok]
-    if failed:
-        raise UnavailableError("; ".join(f"a lab needs {check.name}: {check.remedy}" for check in failed))
+def _try_lab(settings: Settings, tell: Callable[[str], None]) -> Diagnosis:
+    try:
+        with quiet_lab(settings, temporary=True, tell=tell) as lab:
+            network, status = lab.client.submit(_REQUEST), lab.client.status()
+            works = network["state"] == "active" and answers(lab.state, network, "a", "b")
+            remedy = network.get("reason", "its ping got no answer; try another --datapath")
+            detail = "a ping crossed a virtual network on two switches" * works
+            checks = [
+                Check("a real lab", works, remedy, detail=detail),
+                Check("datapath in use", True, "", detail=describe_datapath(status)),
+                *([_try_cpu_limit(lab, status["warnings"])] if works else []),
+            ]
+            return Diagnosis(checks, status["datapath"])
+    except VneliveError as error:
+        return Diagnosis([Check("a real lab", False, str(error))])
+
+
+def _try_cpu_limit(lab: LabProcess, warnings: list[str]) -> Check:
+    """Spin in a node until the kernel says that it has held the node back."""
+    for warning in warnings:
+        if warning.startswith("CPU limits"):
+            return Check("CPU limits", False, warning, required=False)
+    cgroups, deadline = Cgroups(lab.state), time.monotonic() + THROTTLE_PATIENCE
+    with enter.spawn(lab.state, ["sh", "-c", "while :; do :; done"], "trial", "a") as spinner:
+        try:
+            while not (held := _has_throttled(cgroups)) and time.monotonic() < deadline:
+                time.sleep(0.05)
+        finally:
+            spinner.kill()
+    remedy = (
+        f"a busy loop ran past its limit for {THROTTLE_PATIENCE:g} s; use a kernel with CFS bandwidth control"
+    )
+    detail = f"cgroup v{1 + cgroups.unified} held back a busy loop" * held
+    return Check("CPU limits", held, remedy, required=False, detail=detail)
+
+
+def _has_throttled(cgroups: Cgroups) -> bool:
+    return any(
+        re.search(r"nr_throttled [1-9]", file.read_text()) for file in cgroups.parent.glob("*/cpu.stat")
+    )

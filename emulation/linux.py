@@ -1,9 +1,10 @@
-"""The Linux calls that Python 3.10 lacks, and the running of `ip`, `tc` and the like without a shell."""
+"""The Linux calls that some Pythons lack, and the running of `ip`, `tc` and the like without a shell."""
 
 import ctypes
 import os
 import signal
 import subprocess
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,9 +12,10 @@ from pathlib import Path
 from embedders.errors import UnavailableError
 
 NEW_MOUNT, NEW_PID, NEW_NET = 0x00020000, 0x20000000, 0x40000000
-READ_ONLY, BIND, RECURSIVE, SLAVE = 1, 1 << 12, 1 << 14, 1 << 19
+READ_ONLY, BIND, RECURSIVE, SLAVE, STRICT_ATIME = 1, 1 << 12, 1 << 14, 1 << 19, 1 << 24
+_NO_ATIME, _NO_DIRECTORY_ATIME, _RELATIVE_ATIME = 1 << 10, 1 << 11, 1 << 12
 _SET_PARENT_DEATH_SIGNAL, _DROP_CAPABILITY = 1, 24
-_PIDFD_GETFD = 438
+_PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 TOOL_LIMIT = 300.0
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -42,6 +44,22 @@ def mount(source: str, target: str, kind: str = "", flags: int = 0) -> None:
     _check(_libc.mount(*arguments), f"mount {target}")
 
 
+def mount_afresh(kind: str, target: str, flags: int = 0) -> None:
+    """Cover /proc or /sys with one that shows our own namespaces.
+
+    Without root, the kernel allows that only if access times are kept as on the mount beneath.
+    """
+    beneath = os.statvfs(target).f_flag
+    times = beneath & (_NO_ATIME | _NO_DIRECTORY_ATIME)
+    strict = 0 if beneath & (_NO_ATIME | _RELATIVE_ATIME) else STRICT_ATIME
+    mount(kind, target, kind, flags | times | strict)
+
+
+def is_rootless() -> bool:
+    """Whether this is an ordinary user, or one who is root only in a user namespace of their own."""
+    return os.geteuid() != 0 or Path("/proc/self/uid_map").read_text().split()[2:] == ["1"]
+
+
 def private_mounts() -> None:
     """Enter a mount namespace whose changes reach no other."""
     unshare(NEW_MOUNT)
@@ -61,7 +79,8 @@ def keep_capabilities(kept: Iterable[int]) -> None:
 
 def borrow_descriptor(pid: int, number: int) -> int:
     """A copy of another process's open file."""
-    process = os.pidfd_open(pid)
+    process = _libc.syscall(_PIDFD_OPEN, pid, 0)
+    _check(process < 0, "pidfd_open")
     try:
         descriptor = _libc.syscall(_PIDFD_GETFD, process, number, 0)
         _check(descriptor < 0, "pidfd_getfd")
@@ -72,6 +91,10 @@ def borrow_descriptor(pid: int, number: int) -> int:
 
 def open_namespace(kind: str) -> int:
     return os.open(f"/proc/thread-self/ns/{kind}", os.O_RDONLY)
+
+
+def is_own_namespace(descriptor: int, kind: str) -> bool:
+    return os.path.samestat(os.fstat(descriptor), os.stat(f"/proc/thread-self/ns/{kind}"))
 
 
 @contextmanager
@@ -101,7 +124,7 @@ def start(
     command: Sequence[str], lines: Iterable[str] = (), keep: Sequence[int] = ()
 ) -> subprocess.Popen[str]:
     """Start a tool with `lines` as its input and the descriptors `keep` open."""
-    with open(os.memfd_create("input"), "w+") as script:
+    with tempfile.TemporaryFile("w+") as script:
         script.writelines(f"{line}\n" for line in lines)
         script.seek(0)
         try:
@@ -125,7 +148,7 @@ def finish(*processes: subprocess.Popen[str]) -> str:
             output, errors = process.communicate(timeout=TOOL_LIMIT)
         except subprocess.TimeoutExpired:
             process.kill()
-            output, errors = process.communicate()[0], "it took too long"
+            output, errors = process.communicate()[0], f"it took over {TOOL_LIMIT:g} s"
         if process.returncode and not failure:
             failure = f"{process.args[0]!s} failed: {' '.join(errors.split())}"  # type: ignore[index]
     if failure:

@@ -1,12 +1,12 @@
 """Measured traffic between virtual nodes, with ping and iperf3."""
 
-import json
 import re
-import signal
+import selectors
 import subprocess
 import threading
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
@@ -17,8 +17,14 @@ from controller.state import StateFolder
 from emulation.agent import enter
 from emulation.linux import ToolError
 
-IN_FLIGHT = 0.5
+PATIENCE = 60.0
 TRIES = 4
+
+TOO_LATE = 3.0
+"""A ping is lost if it has no answer this many seconds after the last one that counts was sent."""
+
+LAST_LINES = 0.5
+"""Pings count for this long after their block, so that we have heard of all that were sent within it."""
 
 _ports = count(5201)
 
@@ -58,32 +64,31 @@ class Pair:
         return self.network["addresses"][self.target]
 
     def ping(self, packets: int, interval: float = 0.01, size: int = 56) -> Pings:
-        """Send a number of echo requests that may not be fragmented, and count the answers."""
-        options = (f"-c{packets}", f"-i{interval}", f"-s{size}", "-Mdo", "-W1", "-nq")
-        return _counted(self._start(self.source, "ping", *options, self.address).communicate()[0])
+        """Send a number of echo requests that may not be fragmented, and count the answers to them."""
+        with self._echoes(f"-i{interval}", f"-s{size}", "-Mdo") as echoes:
+            echoes.await_sent(packets, packets * interval + PATIENCE)
+            return echoes.count(packets)
 
     @contextmanager
     def pinging(self, per_second: int) -> Iterator[Pings]:
         """Ping throughout a block. The counts are filled in when it ends."""
         result = Pings()
         # Without a preload, ping slows down whenever an answer is outstanding.
-        options = ("-n", f"-i{1 / per_second}", f"-l{max(1, per_second // 20)}")
-        with _ended(self._start(self.source, "ping", *options, self.address)) as process:
-            assert process.stdout
-            lines = [process.stdout.readline(), process.stdout.readline()]
-            reader = threading.Thread(target=lines.extend, args=(process.stdout,))
-            reader.start()
+        with self._echoes(f"-i{1 / per_second}", f"-l{max(1, per_second // 20)}") as echoes:
+            echoes.await_sent(1, PATIENCE)
             yield result
-            time.sleep(IN_FLIGHT)
-            process.send_signal(signal.SIGINT)
-            reader.join()
-        total, answered = _counted("".join(lines[-4:])), re.findall(r"icmp_seq=(\d+) ttl", "".join(lines))
-        numbers = set(map(int, answered))
-        # Requests in flight when ping stops are not lost, as long as all of them were sent after the block.
-        in_flight = total.sent - max(numbers, default=0)
-        result.sent = total.sent - in_flight * (in_flight < IN_FLIGHT * per_second)
-        result.received = len(numbers)
-        result.duplicates = total.duplicates
+            time.sleep(LAST_LINES)
+            vars(result).update(vars(echoes.count(echoes.sent)))
+
+    @contextmanager
+    def _echoes(self, *options: str) -> Iterator["_Echoes"]:
+        with _ended(self._start(self.source, "ping", "-nO", *options, self.address)) as process:
+            echoes = _Echoes(process)
+            try:
+                yield echoes
+            finally:
+                process.kill()
+                echoes.reader.join(PATIENCE)
 
     def best_throughput(self, seconds: int, enough: float, udp_mbps: float | None = None) -> float:
         """Measure again if it falls short of `enough`: a machine that stalls can only lower the figure."""
@@ -99,22 +104,59 @@ class Pair:
         port = f"-p{next(_ports)}"
         with _ended(self._start(self.target, "iperf3", "-s1", "--forceflush", port)) as server:
             assert server.stdout
-            server.stdout.readline()
-            udp = ("-u", f"-b{udp_mbps}M", "-l1472") if udp_mbps else ()
+            with selectors.DefaultSelector() as printing:
+                printing.register(server.stdout, selectors.EVENT_READ)
+                if not printing.select(PATIENCE):
+                    raise ToolError(f"iperf3 did not start in {self.target} within {PATIENCE:g} s")
+            # The receiver counts whole blocks, and one of the usual 128 kB takes a second on a slow link.
+            options = ("-fk", "-l1472", f"-t{seconds}", *(("-u", f"-b{udp_mbps}M") if udp_mbps else ()))
             client = self._start(
-                self.source,
-                "iperf3",
-                "-J",
-                "--connect-timeout=5000",
-                f"-t{seconds}",
-                port,
-                *udp,
-                "-c",
-                self.address,
+                self.source, "iperf3", "--connect-timeout=20000", port, *options, "-c", self.address
             )
             with _ended(client):
-                printed = client.communicate(timeout=seconds + 60)[0]
-        return _report(printed)["end"]["sum_received"]["bits_per_second"] / 1e6
+                try:
+                    return received_mbps(client.communicate(timeout=seconds + PATIENCE)[0])
+                except subprocess.TimeoutExpired:
+                    raise ToolError(f"iperf3 did not end within {seconds + PATIENCE:g} s") from None
+
+
+class _Echoes:
+    """What a running ping has printed: a line for each answer, and one for each request that is still open.
+
+    ping's own summary will not do, as it gives up on the last answers within a few milliseconds.
+    """
+
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        self.sent = 0
+        self._answers: Counter[int] = Counter()
+        self._last_line = ""
+        self.reader = threading.Thread(target=self._read, args=(process.stdout,), daemon=True)
+        self.reader.start()
+
+    def _read(self, lines: Iterable[str]) -> None:
+        for self._last_line in lines:
+            if found := re.search(r"icmp_seq=(\d+)( ttl)?", self._last_line):
+                number = self.sent + (int(found[1]) - self.sent + 2**15) % 2**16 - 2**15  # it has 16 bits
+                self._answers[number] += bool(found[2])
+                self.sent = max(self.sent, number)
+
+    def await_sent(self, requests: int, seconds: float) -> None:
+        _wait(lambda: self.sent >= requests or not self.reader.is_alive(), seconds)
+        if self.sent < requests:
+            raise ToolError(f"ping sent {self.sent} of {requests} requests: {self._last_line.strip()}")
+
+    def count(self, requests: int) -> Pings:
+        """Count the first so many, once all have been answered or the rest are too late."""
+        numbers = range(1, requests + 1)
+        _wait(lambda: all(self._answers[number] for number in numbers), TOO_LATE)
+        answers = [self._answers[number] for number in numbers if self._answers[number]]
+        return Pings(requests, len(answers), sum(answers) - len(answers))
+
+
+def _wait(condition: Callable[[], bool], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.01)
 
 
 @contextmanager
@@ -126,18 +168,9 @@ def _ended(process: subprocess.Popen[str]) -> Iterator[subprocess.Popen[str]]:
             process.kill()
 
 
-def _counted(printed: str) -> Pings:
-    found = re.search(r"(\d+) packets transmitted, (\d+) received(?:, \+(\d+) duplicates)?", printed)
-    if found is None:
-        raise ToolError(f"ping failed: {printed.strip()}")
-    return Pings(*(int(number or 0) for number in found.groups()))
-
-
-def _report(printed: str) -> dict[str, Any]:
-    try:
-        report, _ = json.JSONDecoder().raw_decode(printed[printed.index("{") :])
-    except ValueError:
-        raise ToolError(f"iperf3 failed: {printed.strip()}") from None
-    if "error" in report:
-        raise ToolError(f"iperf3 failed: {report['error']}")
-    return report
+def received_mbps(printed: str) -> float:
+    """The receiver's line of `iperf3 -fk`. Before version 3.11, its JSON has only the sender's rate for UDP."""
+    found = re.search(r"([\d.]+) Kbits/sec.*receiver$", printed, re.MULTILINE)
+    if found is None or "iperf3: error" in printed:
+        raise ToolError(f"iperf3 failed: {printed.strip().rpartition(chr(10))[2]}")
+    return float(found[1]) / 1000

@@ -36,6 +36,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'vnelive' has no attribute {name!r}")
+        import_module("vnelive._packages").claim()
         home = "embedders.errors" if name.endswith("Error") else _HOMES.get(name, "vnelive._api")
         return getattr(import_module(home), name)
 

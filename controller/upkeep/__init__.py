@@ -7,7 +7,7 @@ import eventlet
 
 from controller.errors import FabricError
 from controller.operations import Operations
-from controller.solver import Worker
+from controller.solver import LOADING_SOLVERS, Worker
 from controller.upkeep.accounting import Accounting
 from controller.upkeep.audits import Audits
 from controller.upkeep.repairs import Repairs
@@ -38,21 +38,27 @@ class Upkeep:
         self.repairs, self.tidying = Repairs(self.core), Tidying(self.core)
 
     def start(self) -> None:
-        core, policy = self.core, self.core.settings.policy
-        reconfigurer = policy.reconfigurer.name if policy.reconfigurer else "none"
-        warming = [
-            eventlet.spawn(_warm_up, self.operations.solver, policy.algorithm.name, reconfigurer),
-            eventlet.spawn(_warm_up, self.repairs.solver, self.repairs.algorithm.name),
-        ]
+        core = self.core
+        eventlet.spawn_n(self._load_solvers)
         for task in (
             core.discovery.run_round,
-            Audits(core, solvers_ready=lambda: all(thread.dead for thread in warming)).audit,
+            Audits(core).audit,
             self.repairs.watch,
             Timekeeping(self.operations).keep_time,
             self.tidying.tidy,
             Accounting(core).measure,
         ):
             eventlet.spawn_n(supervise, task)
+
+    def _load_solvers(self) -> None:
+        policy, loading = self.core.settings.policy, eventlet.GreenPool()
+        reconfigurer = policy.reconfigurer.name if policy.reconfigurer else "none"
+        loading.spawn_n(_warm_up, self.operations.solver, policy.algorithm.name, reconfigurer)
+        loading.spawn_n(_warm_up, self.repairs.solver, self.repairs.algorithm.name)
+        slow = eventlet.spawn_after(SLOW_START, log.info, LOADING_SOLVERS)
+        loading.waitall()
+        slow.cancel()
+        self.core.solvers_ready = True
 
     def hand_back(self) -> None:
         """Wake all that we put to sleep, and stop all writing for good."""
@@ -61,9 +67,7 @@ class Upkeep:
 
 
 def _warm_up(worker: Worker, *solvers: str) -> None:
-    slow = eventlet.spawn_after(SLOW_START, log.info, "compiling the solvers, which is needed only once")
     try:
         worker.warm(*solvers)
     except VneliveError as error:
         log.error("the solver did not start: %s", error)
-    slow.cancel()

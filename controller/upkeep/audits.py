@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Callable
 
 import eventlet
 
@@ -21,8 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Audits:
-    def __init__(self, core: Orchestrator, solvers_ready: Callable[[], bool]) -> None:
-        self.core, self._solvers_ready = core, solvers_ready
+    def __init__(self, core: Orchestrator) -> None:
+        self.core = core
         self._unaudited: list[int] = []
         self._next_audit = 0.0
 
@@ -88,7 +87,7 @@ class Audits:
         quiet, missing = time.monotonic() - topology.last_news, topology.missing()
         synced = all(topology.switches[dpid].synced for dpid in core.fabric.channels)
         discovered = core.fabric.channels and synced and quiet > (MISSING_PATIENCE if missing else SETTLE)
-        if discovered and self._solvers_ready():
+        if discovered and core.solvers_ready:
             self._start()
 
     def _start(self) -> None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.state import StateFolder
+from emulation import linux
 
 ROOT = Path("/sys/fs/cgroup")
 PERIOD = 100_000
@@ -14,46 +15,75 @@ LEAST_QUOTA = 1000
 
 
 class Cgroups:
-    """Groups are made when a command first needs one, under a parent named after the state folder."""
+    """Groups are made when a command first needs one, under a parent named after the state folder.
+
+    `fault` says why limits cannot be enforced, once that is known.
+    """
 
     def __init__(self, state: StateFolder, root: Path = ROOT) -> None:
-        controllers = root / "cgroup.controllers"
-        self.unified = controllers.exists()
+        self.unified = (root / "cgroup.controllers").exists()
         self.top = root if self.unified else root / "cpu"
-        has_cpu = (
-            "cpu" in controllers.read_text().split()
-            if self.unified
-            else (self.top / "cpu.cfs_quota_us").exists()
-        )
-        self.usable = has_cpu and os.access(self.top, os.W_OK)
         self.parent = self.top / f"vnelive-{hashlib.blake2b(bytes(state.path), digest_size=6).hexdigest()}"
+        self.fault: str | None = None
+
+    def try_out(self) -> None:
+        """Make a group with a limit and remove it, so that `fault` is known before any command runs."""
+        if (descriptor := self.open(0, 100)) is not None:
+            os.close(descriptor)
+        self.remove_all()
 
     def open(self, slot: int, cpu: float) -> int | None:
         """The file by which a process joins the node's group, or None if limits cannot be enforced."""
         group, quota = self.parent / str(slot), min(max(LEAST_QUOTA, round(cpu / 100 * PERIOD)), 10**9)
-        if not self.usable:
+        self.fault = self._obstacle()
+        if self.fault:
             return None
         try:
             group.mkdir(parents=True, exist_ok=True)
             if self.unified:
-                for ancestor in (self.top, self.parent):
-                    (ancestor / "cgroup.subtree_control").write_text("+cpu")
+                self._hand_down_cpu(group)
                 (group / "cpu.max").write_text(f"{quota} {PERIOD}")
             else:
                 (group / "cpu.cfs_period_us").write_text(str(PERIOD))
                 (group / "cpu.cfs_quota_us").write_text(str(quota))
             return os.open(group / "cgroup.procs", os.O_WRONLY | os.O_CREAT)
-        except OSError:
-            self.usable = False
+        except OSError as error:
+            self.fault = f"cannot set up a cgroup under {self.top}: {error.strerror}"
             return None
+
+    def _obstacle(self) -> str | None:
+        if linux.is_rootless():
+            return "a lab without root cannot make cgroups; use sudo"
+        if self.unified:
+            has_cpu = "cpu" in (self.top / "cgroup.controllers").read_text().split()
+        else:
+            has_cpu = (self.top / "cpu.cfs_quota_us").exists()
+        return None if has_cpu else f"there is no cpu controller at {self.top}"
+
+    def _hand_down_cpu(self, group: Path) -> None:
+        """A container's top group holds processes, and such a group can have only threaded ones below it."""
+        for above, below in ((self.top, self.parent), (self.parent, group)):
+            (above / "cgroup.subtree_control").write_text("+cpu")
+            if _kind(below) == "domain invalid":
+                (below / "cgroup.type").write_text("threaded")
 
     def remove(self, slot: int) -> None:
         _remove(self.parent / str(slot))
 
     def remove_all(self) -> None:
+        if not self.parent.exists():
+            return
         for group in self.parent.glob("[0-9]*"):
             _remove(group)
         _remove(self.parent)
+        if _kind(self.top) == "domain threaded" and not any(map(Path.is_dir, self.top.iterdir())):
+            with suppress(OSError):  # so that the container can have ordinary groups again
+                (self.top / "cgroup.subtree_control").write_text("-cpu")
+
+
+def _kind(group: Path) -> str | None:
+    """The machine's own top group has none, nor has any group of version 1."""
+    return (group / "cgroup.type").read_text().strip() if (group / "cgroup.type").exists() else None
 
 
 def _remove(group: Path) -> None:

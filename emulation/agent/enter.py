@@ -1,19 +1,22 @@
 """Running a command in a virtual node, or beside the switches.
 
-The agent only hands over open namespaces. The caller, who must be root, enters them and starts the
-command itself, so the command has the caller's terminal and the agent never runs anything for anyone.
+The agent only hands over open namespaces. The caller enters them and starts the command itself, so the
+command has the caller's terminal and the agent never runs anything for anyone. The kernel lets in only
+root, or the owner of a lab without root.
 """
 
 import os
+import socket
 import subprocess
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from controller.agent_client import AgentClient, NoAgentError
 from controller.state import StateFolder
 from embedders.errors import UnavailableError
 from emulation import linux
+from emulation.agent import stand_in
 
 OVS_FOLDER = "/run/openvswitch"
 
@@ -30,32 +33,59 @@ def spawn(
     **options: Any,
 ) -> subprocess.Popen[Any]:
     """Like Popen, in a node or, with no network, in the substrate. A `tied` command dies with this thread."""
-    if os.geteuid():
-        raise UnavailableError("entering a virtual node or the substrate takes root; run this with sudo")
+    with _doors(state, network, node) as doors:
+        rootless = "user" in doors and not linux.is_own_namespace(doors["user"], "user")
+        if os.geteuid() and not rootless:
+            raise UnavailableError("the agent runs as root, so entering its nodes takes root; use sudo")
+        if not linux.is_own_namespace(doors["mnt"], "mnt"):
+            options["env"] = {**_or_ours(options.get("env")), "OVS_RUNDIR": OVS_FOLDER}
+
+        def enter() -> None:
+            folder = os.getcwd()
+            if rootless:
+                stand_in.fork_into(doors["user"], doors["pid"], tied)
+            linux.setns(doors["net"])
+            linux.setns(doors["mnt"])
+            if network is not None:
+                _confine(state, doors.get("cgroup"))
+            with suppress(OSError):
+                os.chdir(folder)
+            if tied:
+                linux.die_with_parent()
+
+        try:
+            with nullcontext() if rootless else linux.inside(doors["pid"], "pid"):
+                return subprocess.Popen(command, preexec_fn=enter, **options)
+        except subprocess.SubprocessError:
+            raise UnavailableError(
+                f"the kernel did not let {command[0]} enter the lab's namespaces; see `vnelive doctor`"
+            ) from None
+
+
+def _or_ours(environment: Mapping[str, str] | None) -> Mapping[str, str]:
+    return os.environ if environment is None else environment
+
+
+def udp_socket(state: StateFolder, network: str | None = None, node: str = "") -> socket.socket:
+    """A socket of a node or, with no network, of the substrate, for a process that stays outside."""
+    with _doors(state, network, node, "udp_socket") as doors:
+        return socket.socket(fileno=os.dup(doors["socket"]))
+
+
+@contextmanager
+def _doors(
+    state: StateFolder, network: str | None, node: str, operation: str = "entry"
+) -> Iterator[dict[str, int]]:
     try:
         kinds, descriptors = AgentClient(state).call_for_descriptors(
-            "entry", True, network=network, node=node
+            operation, True, network=network, node=node
         )
     except NoAgentError:
         raise UnavailableError(
-            f"no lab or agent is running on {state.path}; start one with `sudo vnelive up SUBSTRATE`"
+            f"no lab or agent is running on {state.path}; start one with `vnelive up SUBSTRATE`"
         ) from None
-    doors = dict(zip(kinds, descriptors, strict=True))
-
-    def enter() -> None:
-        folder = os.getcwd()
-        linux.setns(doors["net"])
-        linux.setns(doors["mnt"])
-        if network is not None:
-            _confine(state, doors.get("cgroup"))
-        with suppress(OSError):
-            os.chdir(folder)
-        if tied:
-            linux.die_with_parent()
-
     try:
-        with linux.inside(doors["pid"], "pid"):
-            return subprocess.Popen(command, preexec_fn=enter, **options)
+        yield dict(zip(kinds, descriptors, strict=True))
     finally:
         for descriptor in descriptors:
             os.close(descriptor)
@@ -63,7 +93,7 @@ def spawn(
 
 def _confine(state: StateFolder, cgroup: int | None) -> None:
     linux.private_mounts()
-    linux.mount("sysfs", "/sys", "sysfs", linux.READ_ONLY)
+    linux.mount_afresh("sysfs", "/sys", linux.READ_ONLY)
     if os.path.isdir(OVS_FOLDER):
         linux.mount("tmpfs", OVS_FOLDER, "tmpfs", linux.READ_ONLY)
     for secret in ("token", "agent.sock", "state.db", "state.db-wal", "state.db-shm"):

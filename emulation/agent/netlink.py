@@ -15,9 +15,11 @@ _NEW_LINK, _NEW_ADDRESS, _NEW_ROUTE, _NEW_NEIGHBOUR = 16, 20, 24, 28
 _NEW_QDISC, _NEW_CLASS, _NEW_FILTER, _DELETE_FILTER = 36, 40, 44, 45
 _REQUEST_AND_ACK, _REPLACE, _CREATE = 0x5, 0x100, 0x400
 _ROOT, _INGRESS_HOOK, _INGRESS, _SHAPER = 0xFFFFFFFF, 0xFFFFFFF1, 0xFFFF0000, 0x10000
-_FIRST_U32_HANDLE = 0x80000001
+_FIRST_U32_TABLE = 0x80000000
 _TICK = 64e-9
 _AT_ONCE = 64
+
+MOST_FILTERS = 0xFFF
 
 
 class Message(NamedTuple):
@@ -174,16 +176,22 @@ def classify(index: int, mac: str, number: int) -> Message:
 
 def redirect_from(index: int, mac: str, to: int) -> Message:
     """tc filter replace dev DEVICE ingress prio 1 handle 800::1 u32 match ether src MAC action mirred ... TO"""
-    options = _match(mac, source=True), _redirect(to)
-    return Message(_NEW_FILTER, _tc(index, _FIRST_U32_HANDLE, _INGRESS, "u32", *options, priority=1))
+    return Message(_NEW_FILTER, _ingress_filter(index, 1, _match(mac, source=True), _redirect(to)))
 
 
-def redirect_to(index: int, priority: int, mac: str, to: int) -> Message:
-    """tc filter add dev DEVICE ingress prio PRIORITY u32 match ether dst MAC action mirred ... TO"""
-    options = _match(mac, source=False), _redirect(to)
-    return Message(_NEW_FILTER, _tc(index, 0, _INGRESS, "u32", *options, priority=priority))
+def redirect_to(index: int, number: int, mac: str, to: int) -> Message:
+    """tc filter replace dev DEVICE ingress prio 1 handle 800::NUMBER u32 match ether dst MAC action mirred ... TO"""
+    return Message(_NEW_FILTER, _ingress_filter(index, number, _match(mac, source=False), _redirect(to)))
 
 
-def delete_redirect(index: int, priority: int) -> Message:
-    """tc filter delete dev DEVICE ingress prio PRIORITY"""
-    return Message(_DELETE_FILTER, _tc(index, 0, _INGRESS, "u32", priority=priority), 0)
+def delete_redirect(index: int, number: int) -> Message:
+    """tc filter delete dev DEVICE ingress prio 1 handle 800::NUMBER u32"""
+    return Message(_DELETE_FILTER, _ingress_filter(index, number), 0)
+
+
+def _ingress_filter(index: int, number: int, *options: bytes) -> bytes:
+    """All filters of an interface share one priority, and so one table of u32.
+
+    Kernels from before November 2024 never reuse the number of a table, and have 2,048 for an interface.
+    """
+    return _tc(index, _FIRST_U32_TABLE | number, _INGRESS, "u32", *options, priority=1)

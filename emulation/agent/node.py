@@ -60,7 +60,7 @@ class Plan(BaseModel):
 
 
 class Node:
-    """`slot` is unique among the agent's nodes, and numbers its interface, its filters and its cgroup."""
+    """`slot` is unique among the agent's nodes, and numbers its interface and its cgroup."""
 
     def __init__(self, plan: Plan, slot: int) -> None:
         self.plan, self.slot = plan, slot

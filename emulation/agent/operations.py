@@ -2,12 +2,15 @@
 
 import os
 import re
+import socket
+import subprocess
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from controller.agent_client import DEADLINE
 from controller.errors import NotFoundError
 from controller.state import StateFolder
 from emulation import linux
@@ -29,12 +32,18 @@ class Handover:
 
 
 class Agent:
-    """`set_link` fails or restores a substrate link. Only our own lab provides it."""
+    """Only our own lab provides `set_link`, which fails or restores a substrate link, and `datapath_reason`,
+    which says why it could not use the kernel's datapath.
+    """
 
-    OPERATIONS = ("report", "serve", "keep", "remove", "ping", "link", "entry")
+    OPERATIONS = ("report", "serve", "keep", "remove", "ping", "link", "entry", "udp_socket")
 
-    def __init__(self, state: StateFolder, set_link: SetLink | None = None) -> None:
+    def __init__(
+        self, state: StateFolder, set_link: SetLink | None = None, datapath_reason: str | None = None
+    ) -> None:
         self.cgroups = Cgroups(state)
+        self.cgroups.try_out()
+        self._datapath_reason = datapath_reason
         self.uplinks = Uplinks()
         self._set_link = set_link
         self._networks: dict[str, dict[str, Node]] = {}
@@ -48,8 +57,24 @@ class Agent:
                 name: {node.plan.mac: [node.sends_by, sorted(node.receives_from)] for node in nodes.values()}
                 for name, nodes in self._networks.items()
             }
-            facts = {"lab": self._set_link is not None, "cpu_limits": self.cgroups.usable}
-            return facts | {"servers": list(self.uplinks.names), "networks": networks}
+            return {
+                "lab": self._set_link is not None,
+                "cpu_limits": self.cgroups.fault is None,
+                "datapath": self.uplinks.datapath,
+                "datapath_reason": self._datapath_reason,
+                "warnings": list(self._warnings()),
+                "servers": list(self.uplinks.names),
+                "networks": networks,
+            }
+
+    def _warnings(self) -> Iterator[str]:
+        if self.cgroups.fault:
+            yield f"CPU limits are not enforced: {self.cgroups.fault}"
+        if linux.is_rootless():
+            yield (
+                "without root, Open vSwitch has no priority over other processes and small buffers, "
+                "so a busy machine may cost packets and bandwidth"
+            )
 
     def serve(self, dpids: list[int]) -> None:
         with self._lock:
@@ -119,7 +144,11 @@ class Agent:
                 process = linux.start(
                     ["env", "LC_ALL=C", "ping", "-nqA", f"-c{count}", "-W2", "-s1472", "-Mdo", ip]
                 )
-        printed = process.communicate()[0]
+        try:
+            printed = process.communicate(timeout=DEADLINE)[0]
+        except subprocess.TimeoutExpired:
+            process.kill()
+            printed = process.communicate()[0]
         received, times = re.search(r"(\d+) received", printed), re.search(r"= [\d.]+/([\d.]+)/", printed)
         return {
             "sent": count,
@@ -133,14 +162,23 @@ class Agent:
         self._set_link(source, target, up)
 
     def entry(self, network: str | None = None, node: str = "") -> Handover:
-        """The namespaces of a node, or of the substrate. Entering them takes root."""
+        """The namespaces of a node, or of the substrate. Entering them takes the agent's own rights."""
         with self._lock:
             found = None if network is None else self._node(network, node)
             doors = {kind: linux.open_namespace(kind) for kind in ("pid", "mnt")}
+            if linux.is_rootless():
+                doors["user"] = linux.open_namespace("user")
             doors["net"] = os.dup(found.namespace) if found else linux.open_namespace("net")
             if found and (group := self.cgroups.open(found.slot, found.plan.cpu)) is not None:
                 doors["cgroup"] = group
             return Handover(doors)
+
+    def udp_socket(self, network: str | None = None, node: str = "") -> Handover:
+        """A new socket in a node's network, or in the substrate's."""
+        with self._lock:
+            found = None if network is None else self._node(network, node)
+            with linux.inside(found.namespace) if found else nullcontext():
+                return Handover({"socket": socket.socket(socket.AF_INET, socket.SOCK_DGRAM).detach()})
 
     def _node(self, network: str, node: str) -> Node:
         if network not in self._networks:

@@ -2,12 +2,12 @@
 
 import json
 import os
-import resource
 import socket
 import threading
 from contextlib import suppress
 
 from controller.errors import NotFoundError
+from controller.launch import allow_open_files
 from controller.state import StateFolder
 from embedders.errors import VneliveError
 from emulation.agent.operations import Agent, Handover
@@ -17,8 +17,7 @@ LONGEST_CALL = 1 << 26
 
 def serve_in_background(agent: Agent, state: StateFolder) -> None:
     """The caller holds the folder's agent lock."""
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))  # each node holds one open
+    allow_open_files()  # each node holds one open
     listener, owner = socket.socket(socket.AF_UNIX), state.path.stat()
     state.withdraw("agent.sock")
     with state.agent_socket() as address:
@@ -27,7 +26,7 @@ def serve_in_background(agent: Agent, state: StateFolder) -> None:
             listener.bind(address)
         finally:
             os.umask(mask)
-        os.chown(address, owner.st_uid, owner.st_gid, follow_symlinks=False)
+        os.chown(address, owner.st_uid, -1, follow_symlinks=False)
     listener.listen(128)
 
     def accept() -> None:

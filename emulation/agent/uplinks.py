@@ -13,8 +13,10 @@ import hashlib
 import json
 import os
 import socket
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import count, filterfalse
 
 from controller.topology import UPLINK_PREFIX
 from emulation import linux
@@ -26,7 +28,11 @@ class Uplinks:
     def __init__(self) -> None:
         self.names: dict[int, str] = {}
         """For each datapath id, the name of both ends of its uplink."""
+        self.datapath: str | None = None
+        """`kernel` or `user`, if all the bridges that were last seen agree."""
         self._inner: dict[int, int] = {}
+        self._filters: dict[int, dict[Node, int]] = {}
+        """For each datapath id, the number of the filter by which its uplink delivers to each node."""
         with linux.inside(None):
             linux.set_network_options(linux.NO_IPV6)
             self.namespace = linux.open_namespace("net")
@@ -34,7 +40,7 @@ class Uplinks:
 
     def serve(self, dpids: Iterable[int]) -> set[int]:
         """Give these switches an uplink, if they are bridges of this machine. Returns those made anew."""
-        bridges = _bridges()
+        bridges, self.datapath = _bridges()
         wanted = {dpid: _uplink_name(dpid) for dpid in dpids if dpid in bridges}
         present = {name for _, name in socket.if_nameindex()}
         new = {dpid: name for dpid, name in wanted.items() if dpid not in self.names or name not in present}
@@ -43,7 +49,10 @@ class Uplinks:
             linux.batch("ip", [f"link delete {name}" for name in new.values() if name in present])
         linux.batch(
             "ip",
-            [f"link add {name} type veth peer name {name} {far}" for name in new.values()],
+            [
+                f"link add {name} address {_new_mac()} type veth peer name {name} {far}"
+                for name in new.values()
+            ],
             [self.namespace],
         )
         linux.set_network_options({f"ipv6/conf/{name}/disable_ipv6": 1 for name in new.values()})
@@ -54,6 +63,7 @@ class Uplinks:
         )
         linux.batch("ip", [f"link set {name} up" for name in wanted.values()])
         self.names.update(new)
+        self._filters.update({dpid: {} for dpid in new})
         _vsctl(["--if-exists", "del-port", name] for name in wanted.values())
         _vsctl(["add-port", bridges[dpid], name] for dpid, name in wanted.items())
         return set(new)
@@ -78,6 +88,10 @@ class Uplinks:
         for sends_by, receives_from in wanted.values():
             if unserved := {sends_by, *receives_from} - self.names.keys() - {None}:
                 raise linux.ToolError(f"switch {unserved.pop():016x} has no server")
+        arrivals = Counter(dpid for node, (_, dpids) in wanted.items() for dpid in dpids - node.receives_from)
+        for dpid, more in arrivals.items():
+            if len(self._filters[dpid]) + more > netlink.MOST_FILTERS:
+                raise linux.ToolError(f"switch {dpid:016x} has room for {netlink.MOST_FILTERS} virtual nodes")
         try:
             self._kernel.send(
                 change for node, servers in wanted.items() for change in self._changes(node, *servers)
@@ -90,11 +104,13 @@ class Uplinks:
         self, node: Node, sends_by: int | None, receives_from: set[int]
     ) -> Iterator[netlink.Message]:
         for dpid in receives_from - node.receives_from:
-            yield netlink.redirect_to(self._inner[dpid], node.slot, node.plan.mac, node.veth)
+            taken = set(self._filters[dpid].values())
+            number = self._filters[dpid][node] = next(filterfalse(taken.__contains__, count(1)))
+            yield netlink.redirect_to(self._inner[dpid], number, node.plan.mac, node.veth)
         if sends_by is not None and sends_by != node.sends_by:
             yield netlink.redirect_from(node.veth, node.plan.mac, self._inner[sends_by])
         for dpid in node.receives_from - receives_from:
-            yield netlink.delete_redirect(self._inner[dpid], node.slot)
+            yield netlink.delete_redirect(self._inner[dpid], self._filters[dpid].pop(node))
 
 
 def _uplink_name(dpid: int) -> str:
@@ -104,13 +120,18 @@ def _uplink_name(dpid: int) -> str:
     )
 
 
-def _bridges() -> dict[int, str]:
-    table = json.loads(
-        linux.run(
-            "ovs-vsctl", "--timeout=15", "--format=json", "--columns=datapath_id,name", "list", "Bridge"
-        )
-    )
-    return {int(dpid, 16): name for dpid, name in table["data"] if isinstance(dpid, str)}
+def _new_mac() -> str:
+    """udev replaces an address that the kernel chose, and the controller would take that for another port."""
+    return (b"\x02" + os.urandom(5)).hex(":")
+
+
+def _bridges() -> tuple[dict[int, str], str | None]:
+    """The name of the bridge with each datapath id, and the datapath that they all use."""
+    columns = "--columns=datapath_id,name,datapath_type"
+    table = json.loads(linux.run("ovs-vsctl", "--timeout=15", "--format=json", columns, "list", "Bridge"))
+    rows = [row for row in table["data"] if isinstance(row[0], str)]
+    datapaths = {"user" if kind == "netdev" else "kernel" for _, _, kind in rows}
+    return {int(dpid, 16): name for dpid, name, _ in rows}, datapaths.pop() if len(datapaths) == 1 else None
 
 
 def _vsctl(commands: Iterable[list[str]]) -> None:

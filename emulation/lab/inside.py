@@ -5,30 +5,44 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 
 from controller import launch
 from controller.settings import Settings
+from embedders.errors import UnavailableError
+from embedders.model import Substrate
 from emulation import linux
 from emulation.agent.operations import Agent
 from emulation.agent.server import serve_in_background
 from emulation.lab.network import Network
 from emulation.lab.openvswitch import OpenVSwitch
 from emulation.lab.service import Service
+from emulation.lab.startup import LAST_STEP, STEP_FILE
+
+SERVERS_AT_ONCE = 50
 
 
 def run(settings: Settings, listener: int) -> None:
-    assert settings.inventory
+    substrate, state = settings.inventory, settings.state
+    assert substrate
+    step = partial(state.write, STEP_FILE)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    settings.state.lock("agent")
+    state.lock("agent")
+    _require_open_files(substrate)
     linux.set_network_options(linux.NO_IPV6)
     linux.run("ip", "link", "set", "lo", "up")
-    switches = OpenVSwitch()
-    network = Network(settings.inventory, settings.bw_unit, settings.openflow_port)
+    step("starting Open vSwitch")
+    switches = OpenVSwitch(state, settings.datapath, step)
+    network = Network(substrate, settings.bw_unit, settings.openflow_port, switches, step)
     network.start()
-    agent = Agent(settings.state, network.set_link)
-    agent.serve([host.dpid for host in settings.inventory.hosts if host.dpid])
+    agent = Agent(state, network.set_link, switches.datapath_reason)
+    dpids = [host.dpid for host in substrate.hosts if host.dpid]
+    for done in range(0, len(dpids), SERVERS_AT_ONCE):
+        step(f"giving each switch its server: {done} of {len(dpids)}")
+        agent.serve(dpids[done : done + SERVERS_AT_ONCE])
     switches.widen_buffers()
-    serve_in_background(agent, settings.state)
+    serve_in_background(agent, state)
+    step(LAST_STEP)
     parcel = launch.parcel(settings)
     command = launch.controller_command(parcel, listener, alone=False)
     controller = Service("the controller", lambda: subprocess.Popen(command, pass_fds=(parcel, listener)))
@@ -42,3 +56,17 @@ def run(settings: Settings, listener: int) -> None:
         controller.process.terminate()
         with suppress(subprocess.TimeoutExpired):
             controller.process.wait(2)
+
+
+def _require_open_files(substrate: Substrate) -> None:
+    """Open vSwitch takes a few for each bridge and one for each port, and never raises its own limit.
+
+    We ask for little more than that, since each of Mininet's shells closes every number up to the limit.
+    """
+    needed = 100 + 6 * len(substrate.hosts) + 2 * len(substrate.links)
+    allowed = launch.allow_open_files(1024 + 2 * needed)
+    if allowed < needed:
+        raise UnavailableError(
+            f"this substrate takes about {needed:,} open files, and the hard limit is {allowed:,}; "
+            "raise it (`ulimit -Hn`, or nofile in /etc/security/limits.conf), or use a smaller substrate"
+        )

@@ -1,8 +1,7 @@
 """The substrate as a Mininet network of Open vSwitch bridges, with each link shaped to its bandwidth."""
 
-import os
-import subprocess
-from pathlib import Path
+import shlex
+from collections.abc import Sequence
 from typing import Any
 
 from mininet.link import Intf, Link
@@ -13,9 +12,13 @@ from controller.errors import NotFoundError
 from embedders.model import Ends, Substrate, ends
 from emulation import linux
 from emulation.lab.layout import bridge_names
+from emulation.lab.openvswitch import OpenVSwitch
+from emulation.lab.startup import Tell
 
 HEADROOM, SPARE_KBPS = 1.05, 1000
 """A full link must still carry labels, LLDP and best-effort links."""
+
+PORTS_AT_ONCE = 200
 
 
 class _BatchedInterface(Intf):
@@ -36,24 +39,27 @@ class _LateController(RemoteController):
         """It starts after the switches."""
 
 
-def has_kernel_datapath() -> bool:
-    if os.environ.get("VNELIVE_DATAPATH") == "user":
-        return False
-    if not Path("/sys/module/openvswitch").exists() and Path("/sbin/modprobe").exists():
-        subprocess.run(["/sbin/modprobe", "--quiet", "openvswitch"], capture_output=True, check=False)
-    return Path("/sys/module/openvswitch").exists()
+class _Switch(OVSSwitch):
+    """Mininet would run the switches' commands itself, with no deadline and no look at the result."""
+
+    @classmethod
+    def batchStartup(cls, switches: Sequence[OVSSwitch]) -> Sequence[OVSSwitch]:
+        return switches
 
 
 class Network:
-    def __init__(self, substrate: Substrate, bw_unit: float, openflow_port: int) -> None:
+    def __init__(
+        self, substrate: Substrate, bw_unit: float, openflow_port: int, ovs: OpenVSwitch, step: Tell
+    ) -> None:
+        self._ovs, self._step = ovs, step
         Mininet.inited = True  # or it would raise kernel limits for the whole machine
-        self.mininet = Mininet(switch=OVSSwitch, link=_BatchedLink, intf=_BatchedInterface, build=False)
+        self.mininet = Mininet(switch=_Switch, link=_BatchedLink, intf=_BatchedInterface, build=False)
         self.mininet.addController(_LateController("controller-0", ip="127.0.0.1", port=openflow_port))
-        options = {"protocols": "OpenFlow13", "datapath": "kernel" if has_kernel_datapath() else "user"}
-        switches = {
-            host.id: self.mininet.addSwitch(bridge, dpid=f"{host.dpid:016x}", batch=True, **options)
-            for host, bridge in zip(substrate.hosts, bridge_names(substrate).values(), strict=True)
-        }
+        options = {"protocols": "OpenFlow13", "datapath": ovs.datapath, "batch": True}
+        switches: dict[str, OVSSwitch] = {}
+        for host, bridge in zip(substrate.hosts, bridge_names(substrate).values(), strict=True):
+            step(f"starting Mininet: {len(switches)} of {len(substrate.hosts)} switches")
+            switches[host.id] = self.mininet.addSwitch(bridge, dpid=f"{host.dpid:016x}", **options)
         self._links: dict[Ends, tuple[list[str], int]] = {}
         for link in substrate.links:
             made: Any = self.mininet.addLink(switches[link.source], switches[link.target])
@@ -62,10 +68,26 @@ class Network:
 
     def start(self) -> None:
         pairs = [names for names, _ in self._links.values()]
-        linux.batch("ip", [f"link add name {one} type veth peer name {other}" for one, other in pairs])
-        linux.batch("ip", [f"link set dev {name} up" for names in pairs for name in names])
+        for done in range(0, len(pairs), PORTS_AT_ONCE):
+            self._step(f"making the links: {done} of {len(pairs)}")
+            some = pairs[done : done + PORTS_AT_ONCE]
+            linux.batch("ip", [f"link add name {one} type veth peer name {other}" for one, other in some])
+            linux.batch("ip", [f"link set dev {name} up" for names in some for name in names])
         self.mininet.start()
+        self._make_bridges()
         self.shape()
+
+    def _make_bridges(self) -> None:
+        """A few at a time, so that a large substrate shows progress."""
+        switches, words = self.mininet.switches, list[str]()
+        for count, switch in enumerate(switches, 1):
+            if not words:
+                self._step(f"making the switches: {count - 1} of {len(switches)}")
+            words += shlex.split(" ".join(switch.commands))
+            switch.batch = False
+            if words.count("add-port") + words.count("add-br") >= PORTS_AT_ONCE or count == len(switches):
+                self._ovs.configure(*words)
+                words = []
 
     def shape(self) -> None:
         """Open vSwitch clears an interface's queueing when it takes it on, so this comes after."""

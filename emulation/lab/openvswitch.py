@@ -1,6 +1,10 @@
-"""The lab's private Open vSwitch, tuned for the user-space datapath, where one thread does everything."""
+"""The lab's private Open vSwitch: its daemons, their logs, and the choice of its datapath.
+
+The kernel keeps a datapath for each network namespace, so ours and the system's never meet.
+"""
 
 import os
+import re
 import socket
 import subprocess
 import time
@@ -8,73 +12,141 @@ from contextlib import suppress
 from ctypes.util import find_library
 from pathlib import Path
 
-from emulation import linux
+from controller.state import StateFolder
+from embedders.errors import UnavailableError
+from emulation import linux, prerequisites
 from emulation.agent.enter import OVS_FOLDER
 from emulation.lab.service import Service
+from emulation.lab.startup import Tell, quoted
 
 PRIORITY = -10
 RECEIVE_BUFFER = 2 << 20
+TRIAL_LIMIT = 30
 _SO_RCVBUFFORCE = 33
+_DAEMONS = ("ovsdb-server", "ovs-vswitchd")
 
 _SWITCH_OPTIONS = ("n-handler-threads=1", "n-revalidator-threads=1", "stats-update-interval=3600000")
 """Polling every port's statistics into the database stalls forwarding, and nothing reads them there."""
 
 _DAEMON_OPTIONS = (
-    "-vconsole:off",
-    "-vsyslog:off",
-    "-vfile:warn",
-    "--log-file",
-    "--pidfile",
-    "--overwrite-pidfile",
+    *("-vconsole:off", "-vsyslog:off", "-vfile:info", "-vpoll_loop:file:warn"),
+    *("--log-file", "--pidfile", "--overwrite-pidfile"),
 )
 
 
 class OpenVSwitch:
-    def __init__(self) -> None:
-        os.environ.update(dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR"), OVS_FOLDER))
+    """`datapath` is `kernel` or `user`. If `auto` had to fall back, `datapath_reason` says why."""
+
+    def __init__(self, state: StateFolder, wanted: str, step: Tell) -> None:
+        self._state = state
+        os.environ.update(
+            OVS_RUNDIR=OVS_FOLDER, OVS_DBDIR=OVS_FOLDER, OVS_LOGDIR=str(state.path), OVS_SYSLOG_METHOD="null"
+        )
+        self._services: dict[str, Service] = {}
+        self._start_database()
+        if wanted == "auto" and os.environ.get("VNELIVE_DATAPATH") == "user":
+            wanted = "user"
+        self.datapath_reason = None if wanted == "user" else self._start_on_kernel(step)
+        if wanted == "kernel" and self.datapath_reason:
+            raise UnavailableError(
+                f"cannot use the kernel's datapath: {self.datapath_reason}; `--datapath user` does without it"
+            )
+        self.datapath = "user" if wanted == "user" or self.datapath_reason else "kernel"
+        if self.datapath == "user":
+            self._start("ovs-vswitchd", "--disable-system")
+
+    def _start(self, daemon: str, *arguments: str) -> None:
+        self._services[daemon] = Service(daemon, lambda: _daemon(daemon, *arguments))
+
+    def _start_database(self) -> None:
         file, address = f"{OVS_FOLDER}/conf.db", f"{OVS_FOLDER}/db.sock"
         linux.run("ovsdb-tool", "create", file)
-        self._database = Service(
-            "ovsdb-server", lambda: _daemon("ovsdb-server", file, f"--remote=punix:{address}")
-        )
-        while not Path(address).exists() and self._database.process.poll() is None:
+        self._start("ovsdb-server", file, f"--remote=punix:{address}")
+        deadline = time.monotonic() + TRIAL_LIMIT
+        while not (Path(address).exists() or self._death()) and time.monotonic() < deadline:
             time.sleep(0.01)
         options = (f"other_config:{option}" for option in _SWITCH_OPTIONS)
-        linux.run(
-            "ovs-vsctl",
-            "--retry",
-            "--timeout=20",
-            "--no-wait",
-            "init",
-            "--",
-            "set",
-            "Open_vSwitch",
-            ".",
-            *options,
-        )
-        self._switches = Service("ovs-vswitchd", lambda: _daemon("ovs-vswitchd", "--disable-system"))
+        self.configure("--retry", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *options)
+
+    def _start_on_kernel(self, step: Tell) -> str | None:
+        """Try a bridge on the kernel's datapath. If that fails, stop the daemon and return why."""
+        if fault := prerequisites.kernel_datapath_fault():
+            return fault
+        step("trying the kernel's datapath")
+        self._start("ovs-vswitchd")
+        limit = f"--timeout={TRIAL_LIMIT}"
+        if not (fault := self._fault_of(limit, "add-br", "trial")):
+            try:
+                features = linux.run("ovs-ofctl", limit, "-O", "OpenFlow13", "meter-features", "trial")
+                fault = None if re.search(r"max_meter:[1-9]", features) else "it has no meters"
+            except linux.ToolError as error:
+                fault = str(error)
+        if fault:
+            process = self._services.pop("ovs-vswitchd").process
+            process.kill()
+            process.wait(TRIAL_LIMIT)
+            logged = _complaints(self._state, "ovs-vswitchd")
+            fault += f" (its log says: {logged[-1].rpartition('|')[2]})" if logged else ""
+        self.configure(*["--no-wait"] * bool(fault), "--if-exists", "del-br", "trial")
+        return fault
+
+    def configure(self, *words: str) -> None:
+        """Run ovs-vsctl, and raise UnavailableError with the log's tail unless the change has taken effect."""
+        if fault := self._fault_of(f"--timeout={linux.TOOL_LIMIT:.0f}", *words):
+            raise UnavailableError(f"{fault}{log_tails(self._state)}")
+
+    def _fault_of(self, *words: str) -> str | None:
+        """ovs-vsctl would wait for a daemon that has died, and exits with 0 if a bridge could not be made."""
+        with linux.start(["ovs-vsctl", *words]) as process:
+            while True:
+                with suppress(subprocess.TimeoutExpired):
+                    errors = process.communicate(timeout=0.1)[1]
+                    break
+                if death := self._death():
+                    process.kill()
+                    return death
+        if process.returncode:
+            return f"ovs-vsctl failed: {' '.join(errors.split()) or 'Open vSwitch did not answer in time'}"
+        failed = re.search(r"Error detected while setting up '(.*?)'", errors)
+        return f"Open vSwitch could not set up {failed[1]}" if failed else None
+
+    def _death(self) -> str | None:
+        for service in self._services.values():
+            if (status := service.process.poll()) is not None:
+                return f"{service.name} ended with status {status}"
+        return None
 
     def revive(self) -> bool:
         """Start again what has died. True once that was the switches, and their bridges are back."""
-        self._database.revive()
-        if not self._switches.revive():
+        try:
+            _, restarted = (self._services[daemon].revive() for daemon in _DAEMONS)
+        except UnavailableError as error:
+            raise UnavailableError(f"{error}{log_tails(self._state)}") from None
+        if not restarted or self._fault_of(
+            f"--timeout={linux.TOOL_LIMIT:.0f}",
+            "set",
+            "Open_vSwitch",
+            ".",
+            f"other_config:restarted={time.time()}",
+        ):
             return False
-        linux.run("ovs-vsctl", "set", "Open_vSwitch", ".", f"other_config:restarted={time.time()}")
         self.widen_buffers()
         return True
 
     def widen_buffers(self) -> None:
-        """By default a port holds some 90 frames while the switch is busy, as it is when a port goes down.
+        """In user space, a port holds some 90 frames while the switch is busy, as when a port goes down.
 
         Open vSwitch has no setting for that, and the kernel's default belongs to the whole machine.
+        Only root may pass the machine's maximum.
         """
-        pid = self._switches.process.pid
-        for name in os.listdir(f"/proc/{pid}/fd"):
+        pid = self._services["ovs-vswitchd"].process.pid
+        option = socket.SO_RCVBUF if linux.is_rootless() else _SO_RCVBUFFORCE
+        for name in os.listdir(f"/proc/{pid}/fd") if self.datapath == "user" else ():
             with suppress(OSError):
                 if os.readlink(f"/proc/{pid}/fd/{name}").startswith("socket:"):
                     with socket.socket(fileno=linux.borrow_descriptor(pid, int(name))) as borrowed:
                         if borrowed.family == socket.AF_PACKET:
-                            borrowed.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, RECEIVE_BUFFER)
+                            borrowed.setsockopt(socket.SOL_SOCKET, option, RECEIVE_BUFFER)
 
 
 def _daemon(*command: str) -> subprocess.Popen[bytes]:
@@ -85,3 +157,23 @@ def _daemon(*command: str) -> subprocess.Popen[bytes]:
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, process.pid, PRIORITY)
     return process
+
+
+def clear_logs(state: StateFolder) -> None:
+    for daemon in _DAEMONS:
+        state.withdraw(f"{daemon}.log")
+
+
+def log_tails(state: StateFolder) -> str:
+    """The last warnings and errors of each daemon. If there are none, what the switches said last."""
+    tails = "".join(quoted(f"{daemon}.log", _complaints(state, daemon)[-5:]) for daemon in _DAEMONS)
+    return tails or quoted("ovs-vswitchd.log", _log(state, "ovs-vswitchd")[-3:])
+
+
+def _complaints(state: StateFolder, daemon: str) -> list[str]:
+    return [line for line in _log(state, daemon) if re.search(r"\|(WARN|ERR|EMER)\|", line)]
+
+
+def _log(state: StateFolder, daemon: str) -> list[str]:
+    file = state.path / f"{daemon}.log"
+    return file.read_text(errors="replace").splitlines() if file.exists() else []

@@ -15,25 +15,39 @@ from controller.settings import Settings
 from controller.solver import python_module
 from controller.state import StateFolder
 from embedders.errors import UnavailableError
-from emulation import doctor
-from emulation.lab.keeper import sweep
+from emulation import prerequisites
+from emulation.lab import openvswitch
+from emulation.lab.keeper import EXIT_PATIENCE, sweep
 from emulation.lab.layout import with_dpids
+from emulation.lab.startup import StalledError, Startup, Tell, quoted
+
+STOP_PATIENCE = EXIT_PATIENCE + 30.0
 
 
 class LabProcess:
-    """`log` takes what the lab and its controller print; by default that goes to standard error."""
+    """`log` takes what the lab and its controller print; by default that goes to standard error.
+
+    `tell` hears of each step of the start.
+    """
 
     def __init__(
-        self, settings: Settings, port: int | None = 0, log: IO[bytes] | None = None, fresh: bool = False
+        self,
+        settings: Settings,
+        port: int | None = 0,
+        log: IO[bytes] | None = None,
+        fresh: bool = False,
+        tell: Tell | None = None,
     ) -> None:
         assert settings.inventory
         self.settings = replace(settings, inventory=with_dpids(settings.inventory))
         self.state = settings.state
         self._port, self._log, self._fresh = port, log, fresh
+        self._log_start = log.tell() if log else 0
+        self._startup = Startup(self.state, settings.inventory, tell or (lambda _step: None))
         self._cleanup = ExitStack()
 
     def __enter__(self) -> "LabProcess":
-        """Returns once the controller is ready."""
+        """Returns once the controller is ready, and has found every switch and link."""
         try:
             self._start()
             self._await_ready()
@@ -47,9 +61,9 @@ class LabProcess:
 
     def _start(self) -> None:
         settings, state = self.settings, self.state
-        doctor.require_lab()
-        launch.require_runtime(settings)
         state.create()
+        prerequisites.require_lab()
+        launch.require_runtime(settings)
         lock = state.lock("lab")
         self._cleanup.callback(os.close, lock)
         for role in ("controller", "agent"):
@@ -59,56 +73,64 @@ class LabProcess:
         if self._fresh:
             store.set_aside(state.database)
         store.inspect(state.database, settings.inventory)
+        openvswitch.clear_logs(state)
         # Bound here, on the host's network, so that it can be reached though the controller runs inside.
         with listening.listen(settings.listen, self._port) as listener:
             self.url = listening.url_of(listener)
             self.client = Client(url=self.url, token=state.token())
             descriptors = (launch.parcel(settings), listener.fileno(), lock)
+            keeper = [*prerequisites.as_root(), *python_module("emulation.lab.keeper")]
             self._keeper = subprocess.Popen(
-                [*python_module("emulation.lab.keeper"), str(state.path), *map(str, descriptors)],
+                [*keeper, str(state.path), *map(str, descriptors)],
                 stdin=subprocess.PIPE,
                 stdout=self._log or 2,
                 stderr=self._log,
                 bufsize=0,
                 pass_fds=descriptors,
                 start_new_session=True,
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "PATH": doctor.search_path()},
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "PATH": prerequisites.search_path()},
             )
             self._cleanup.callback(self._stop)
             os.close(descriptors[0])
         state.write("url", self.url)
 
     def _await_ready(self) -> None:
-        """A call waits in the socket's queue until the controller starts, and fails if the lab dies."""
-        while self._keeper.poll() is None:
-            with suppress(UnavailableError):
-                if self.client.status()["ready"]:
-                    return
-            time.sleep(0.1)
-        raise UnavailableError(f"the lab did not start{self._last_words()}")
+        try:
+            ready = self._startup.follow(self.client, lambda: self._keeper.poll() is None)
+        except StalledError as error:
+            raise UnavailableError(f"{error}{openvswitch.log_tails(self.state)}{self._log_tail()}") from None
+        if not ready:
+            raise UnavailableError(f"the lab did not start{self._log_tail() or '; the reason is above'}")
 
-    def _last_words(self) -> str:
+    def _log_tail(self) -> str:
         if self._log is None:
-            return "; the reason is above"
-        with open(self._log.name, errors="replace") as log:
-            return f": {' '.join(log.read().splitlines()[-3:])}"
+            return ""
+        with open(self._log.name, "rb") as log:
+            log.seek(self._log_start)
+            return quoted("lab.log", log.read().decode(errors="replace").splitlines()[-15:])
 
     def wait(self) -> None:
         """Block while the lab runs. It only ends by itself if it has failed."""
         while self._keeper.poll() is None:
             time.sleep(0.2)
-        raise UnavailableError(f"the lab has stopped{self._last_words()}")
+        raise UnavailableError(f"the lab has stopped{self._log_tail() or '; the reason is above'}")
 
     def _stop(self) -> None:
         assert self._keeper.stdin
         with suppress(OSError), self._keeper.stdin as lifeline:
             lifeline.write(b".")
-        self._keeper.wait()
+        try:
+            self._keeper.wait(STOP_PATIENCE)
+        except subprocess.TimeoutExpired:
+            self._keeper.kill()
+            raise UnavailableError(
+                f"the lab did not stop within {STOP_PATIENCE:g} s, and was killed"
+            ) from None
 
 
 @contextmanager
 def quiet_lab(
-    settings: Settings, temporary: bool, port: int | None = 0, fresh: bool = False
+    settings: Settings, temporary: bool, port: int | None = 0, fresh: bool = False, tell: Tell | None = None
 ) -> Iterator[LabProcess]:
     """A lab that logs to `lab.log`, in its state folder or in a `temporary` one."""
     with ExitStack() as stack:
@@ -117,4 +139,4 @@ def quiet_lab(
             settings = replace(settings, state=StateFolder.find(folder))
         settings.state.create()
         log = stack.enter_context(open(settings.state.path / "lab.log", "ab"))
-        yield stack.enter_context(LabProcess(settings, port, log, fresh))
+        yield stack.enter_context(LabProcess(settings, port, log, fresh, tell))

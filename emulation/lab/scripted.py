@@ -1,8 +1,9 @@
 """A lab for a script to use."""
 
+import logging
 import subprocess
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,14 @@ from controller.state import StateFolder
 from embedders.model import Substrate
 from emulation.agent import enter
 from emulation.formats import load_substrate
+from emulation.lab.keeper import EXIT_PATIENCE
 from emulation.lab.process import quiet_lab
+
+log = logging.getLogger("vnelive")
 
 
 class Lab:
-    """`vnelive up` as a context manager. It needs root, and leaves nothing running however the script ends.
+    """`vnelive up` as a context manager. It leaves nothing running however the script ends.
 
     With no `state` it uses a temporary folder. The controller's log is `lab.log` in the state folder.
     """
@@ -41,6 +45,7 @@ class Lab:
         bw_unit: float = 1.0,
         runtime: str = "os-ken",
         apps: Sequence[str] = (),
+        datapath: str = "auto",
     ) -> None:
         policy, plugins = live_policy(algorithm, reconfigure, options, period, seed)
         self._temporary = state is None
@@ -54,17 +59,28 @@ class Lab:
             bw_unit=bw_unit,
             runtime=runtime,
             apps=tuple(apps),
+            datapath=datapath,
         )
+        self._commands: list[subprocess.Popen[Any]] = []
 
     def __enter__(self) -> "Lab":
         with ExitStack() as stack:
-            lab = stack.enter_context(quiet_lab(self._settings, self._temporary))
+            lab = stack.enter_context(quiet_lab(self._settings, self._temporary, tell=log.info))
+            stack.callback(self._end_commands)
             self.client, self.state, self.url = lab.client, lab.state.path, lab.url
             self._running = stack.pop_all()
         return self
 
     def __exit__(self, *_error: object) -> None:
         self._running.close()
+
+    def _end_commands(self) -> None:
+        """The kernel keeps a lab's PID namespace until we, their parent, have waited for them."""
+        while self._commands:
+            command = self._commands.pop()
+            command.kill()
+            with suppress(subprocess.TimeoutExpired):
+                command.wait(EXIT_PATIENCE)
 
     def run(
         self,
@@ -80,8 +96,13 @@ class Lab:
     def popen(
         self, command: Sequence[str], network: str | None = None, node: str = "", **options: Any
     ) -> subprocess.Popen[Any]:
-        """Start a command there and do not wait. `options` are those of `subprocess.Popen`."""
-        return enter.spawn(StateFolder(self.state), command, network, node, **options)
+        """Start a command there and do not wait. `options` are those of `subprocess.Popen`.
+
+        If it still runs when the lab ends, it is killed.
+        """
+        started = enter.spawn(StateFolder(self.state), command, network, node, **options)
+        self._commands.append(started)
+        return started
 
 
 def _substrate_of(given: Any) -> Substrate:

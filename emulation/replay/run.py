@@ -7,11 +7,13 @@ from typing import Any
 
 from controller.client import Client
 from controller.settings import Settings
+from controller.shapes import describe_datapath
 from controller.state import StateFolder
 from embedders.errors import InputError
 from embedders.model import Workload
 from embedders.policy import require_unsplit
 from emulation import runs
+from emulation.agent.enter import udp_socket
 from emulation.lab.process import LabProcess, quiet_lab
 from emulation.replay.curve import Curve
 from emulation.replay.driver import Driver, replay_on
@@ -19,7 +21,6 @@ from emulation.replay.journal import Journal, Line
 from emulation.replay.observer import Observer, survey
 from emulation.replay.pace import Pace
 from emulation.replay.report import Prediction, report
-from emulation.replay.sockets import udp_socket
 from emulation.replay.spot_checks import SpotChecks
 from emulation.replay.traffic import Traffic
 from emulation.replay.venue import is_vacant, running_lab
@@ -89,6 +90,7 @@ def prepared(
         else:
             lab = stack.enter_context(_new_lab(settings, tell))
             client, state = lab.client, lab.state
+        tell(f"datapath: {describe_datapath(client.status())}")
         tell("setting every port to its state at time 0")
         begun = stack.enter_context(replay_on(client, _opening(plan)))
         equipment = survey(state, workload.substrate, settings.energy)
@@ -105,7 +107,7 @@ def _new_lab(settings: Settings, tell: Callable[[str], None]) -> AbstractContext
     if not (vacant := is_vacant(settings)):
         tell(f"{settings.state.path} holds another lab's state, so this one gets a temporary folder")
     tell(f"building {len(settings.inventory.hosts)} switches and {len(settings.inventory.links)} links")
-    return quiet_lab(settings, temporary=not vacant)
+    return quiet_lab(settings, temporary=not vacant, tell=tell)
 
 
 def _predict(plan: Plan) -> Prediction:

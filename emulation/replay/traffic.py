@@ -8,10 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from controller.launch import allow_open_files
 from controller.shapes import Network
 from controller.state import StateFolder
 from controller.wiring import kbps_of
-from emulation.replay.sockets import udp_socket
+from emulation.agent.enter import udp_socket
 
 PORT = 9
 PAYLOAD = bytes(1400)
@@ -53,6 +54,7 @@ class Traffic:
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self) -> "Traffic":
+        allow_open_files()  # each node takes one
         self._thread.start()
         return self
 

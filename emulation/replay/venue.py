@@ -1,6 +1,5 @@
 """Whether a lab runs on the state folder already, and whether it will do for a replay."""
 
-import os
 from collections.abc import Collection
 from typing import Any
 
@@ -10,24 +9,23 @@ from controller.settings import Settings
 from controller.shapes import Status
 from embedders.errors import InputError, UnavailableError
 from embedders.model import Substrate, ends
-from emulation import doctor
+from emulation import prerequisites
 
-FIXED_AT_START = ("bw_unit", "runtime")
+FIXED_AT_START = ("bw_unit", "runtime", "datapath")
 
 _REMEDY = "stop it, or give --state another folder"
 
 
 def running_lab(settings: Settings, chosen: Collection[str]) -> Client | None:
     """None if there is none, and one can be started. `chosen` names the settings that the user gave."""
+    settings.state.create()  # another user's lab must not pass for no lab
     try:
         client = Client(settings.state.path)
         status = client.status()
     except UnavailableError:
-        doctor.require_lab()
+        prerequisites.require_lab()
         return None
     require_fit(status, settings, chosen)
-    if os.geteuid():
-        raise UnavailableError("reading the lab's interfaces takes root; run this with sudo")
     return client
 
 
@@ -51,7 +49,7 @@ def require_fit(status: Status, settings: Settings, chosen: Collection[str]) -> 
         raise InputError(f"{lab} has another substrate than the workload: {difference}; {_REMEDY}")
     running: dict[str, Any] = dict(status)
     for key in FIXED_AT_START:
-        if key in chosen and running[key] != getattr(settings, key):
+        if key in chosen and getattr(settings, key) not in (running[key], "auto"):
             raise InputError(f"{lab} runs with --{key.replace('_', '-')} {running[key]}; {_REMEDY}")
     failed = [f"node {node['id']}" for node in status["nodes"] if node["state"] == "failed"]
     failed += [

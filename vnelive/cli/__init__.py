@@ -10,8 +10,7 @@ from importlib import import_module
 
 import typer
 
-from embedders.errors import VneliveError
-from vnelive.cli.output import note
+from vnelive._packages import claim
 
 _IN_HELP_ORDER = (
     *("demo", "serve", "networks", "execute", "inspect"),
@@ -33,6 +32,10 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    claim()
+    from embedders.errors import VneliveError
+    from vnelive.cli.output import note
+
     try:
         build()()
     except VneliveError as error:

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from controller.signals import on_stop
 from vnelive.cli.output import note, say
 
 if TYPE_CHECKING:
     from emulation.lab.process import LabProcess
-
-_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @contextmanager
@@ -18,11 +17,10 @@ def stopping_on_signals() -> Iterator[None]:
     """The first signal to stop raises KeyboardInterrupt. Later ones are ignored, so that clean-up finishes."""
 
     def stop(_number: int, _frame: object) -> None:
-        for number in _STOPS:
-            signal.signal(number, signal.SIG_IGN)
+        on_stop(signal.SIG_IGN)
         raise KeyboardInterrupt
 
-    before = {number: signal.signal(number, stop) for number in _STOPS}
+    before = on_stop(stop)
     try:
         yield
     finally:

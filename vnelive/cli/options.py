@@ -16,7 +16,10 @@ LAB_MBIT = 100
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 State = Annotated[
     Path | None,
-    typer.Option(help="The lab's state folder. Default: $VNELIVE_STATE, else ~/.local/state/vnelive."),
+    typer.Option(
+        readable=False,  # another user's folder is no usage error, and has a message of its own
+        help="The lab's state folder. Default: $VNELIVE_STATE, else ~/.local/state/vnelive.",
+    ),
 ]
 Algorithm = Annotated[
     str | None,
@@ -35,6 +38,9 @@ CpuWatts = Annotated[float, typer.Option(min=0, max=1e9, help="Modelled watts of
 SleepAfter = Annotated[float, typer.Option(help="Seconds of idleness before a link or node is switched off.")]
 PowerDown = Annotated[bool, typer.Option(help="Switch idle links and nodes off.")]
 BwUnit = Annotated[float, typer.Option(help="Mbit/s for one unit of bandwidth.")]
+Datapath = Annotated[
+    str, typer.Option(help="Open vSwitch's datapath: kernel, user, or auto for the kernel's if it works.")
+]
 Runtime = Annotated[str, typer.Option(help="What the app runs on: os-ken or ryu.")]
 Port = Annotated[
     int | None, typer.Option(min=0, max=65535, help="The HTTP port; 0 picks one. Default: 8780 if free.")

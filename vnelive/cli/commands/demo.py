@@ -23,32 +23,43 @@ def demo(
     keep: Annotated[
         bool, typer.Option("--keep", help="Print the dashboard's link, and stay up afterwards.")
     ] = False,
+    bw_unit: Annotated[
+        float, typer.Option(help="Mbit/s for one unit of bandwidth. Try 0.05 on a slow machine.")
+    ] = 1.0,
     runtime: options.Runtime = "os-ken",
+    datapath: options.Datapath = "auto",
     port: options.Port = None,
     fresh: options.Fresh = False,
     as_json: options.Json = False,
     state: options.State = None,
 ) -> None:
-    """Show the whole job on a real topology, with every claim measured. Needs root."""
+    """Show the whole job on a real topology, with every claim measured."""
     status = INTERRUPTED
     with stopping_on_signals(), suppress(KeyboardInterrupt), ExitStack() as stack:
         from controller import listening
         from controller.settings import Settings, live_policy
         from controller.state import StateFolder
         from embedders.errors import InputError
-        from emulation import doctor
+        from emulation import prerequisites
         from emulation.demo import TOPOLOGY, Demo
         from emulation.formats import load_substrate
         from emulation.lab.process import quiet_lab
 
-        doctor.require_lab("iperf3")
+        prerequisites.require_lab("iperf3")
         policy, _ = live_policy(None, "fa-vnr", None, period=0, seed=0)
         settings = Settings(
-            StateFolder.find(state), policy, load_substrate(TOPOLOGY), sleep_after=1.0, runtime=runtime
+            StateFolder.find(state),
+            policy,
+            load_substrate(TOPOLOGY),
+            sleep_after=1.0,
+            bw_unit=bw_unit,
+            runtime=runtime,
+            datapath=datapath,
         )
         (note if as_json else say)(f"Starting Mininet on {TOPOLOGY}, from the Internet Topology Zoo")
-        with progress("starting the lab"):
-            lab = stack.enter_context(quiet_lab(settings, not (keep or state), port, fresh))
+        lab = stack.enter_context(
+            quiet_lab(settings, not (keep or state), port, fresh, lambda step: note(f"   {step}"))
+        )
         if lab.client.list():
             raise InputError(f"{lab.state.path} holds virtual networks, and the demo needs none; add --fresh")
         if keep:
@@ -61,7 +72,12 @@ def demo(
 
 
 def _narrate(story: "Demo", as_json: bool) -> bool:
-    tell, steps = note if as_json else say, []
+    from controller.shapes import describe_datapath
+
+    tell, steps, status = note if as_json else say, [], story.client.status()
+    tell(f"Open vSwitch's datapath: {describe_datapath(status)}")
+    for warning in status["warnings"]:
+        note(f"warning: {warning}")
     for number, take in enumerate(story.steps(), 1):
         with progress("measuring"):
             step = take()
@@ -71,5 +87,7 @@ def _narrate(story: "Demo", as_json: bool) -> bool:
     failed = sum(not step.ok for step in steps)
     tell(f"\n{failed} of {len(steps)} claims failed." if failed else f"\nAll {len(steps)} claims held.")
     if as_json:
-        print_json({"ok": not failed, "steps": [asdict(step) for step in steps]})
+        print_json(
+            {"ok": not failed, "datapath": status["datapath"], "steps": [asdict(step) for step in steps]}
+        )
     return not failed

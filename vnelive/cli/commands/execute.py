@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from controller.signals import on_stop
 from embedders.errors import InputError
 from vnelive.cli import options
 from vnelive.cli.output import note
@@ -39,8 +40,7 @@ def execute(
         if number != signal.SIGINT or not _in_foreground():
             process.send_signal(number)
 
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, pass_on)
+    on_stop(pass_on)
     status = process.wait()
     raise typer.Exit(status if status >= 0 else 128 - status)
 

@@ -8,7 +8,7 @@ import typer
 
 from embedders.errors import UnavailableError
 from vnelive.cli import options
-from vnelive.cli.output import print_json, print_table, progress, say
+from vnelive.cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from controller.shapes import Status
@@ -55,6 +55,8 @@ def status(
 
 
 def _print_summary(report: "Status") -> None:
+    from controller.shapes import describe_datapath
+
     for kind, items in (("nodes", report["nodes"]), ("links", report["links"])):
         states = Counter(item["state"] for item in items)
         say(f"{kind}: {states['awake']} awake, {states['asleep']} asleep, {states['failed']} failed")
@@ -64,6 +66,7 @@ def _print_summary(report: "Status") -> None:
     )
     say(f"virtual networks: {report['networks']}")
     say(f"algorithm: {report['algorithm']}; reconfigurer: {report['reconfigure']}")
+    say(f"datapath: {describe_datapath(report)}")
     for warning in report["warnings"]:
         say(f"warning: {warning}")
 
@@ -93,21 +96,22 @@ def verify(
     raise typer.Exit(not ok)
 
 
-@app.command(short_help="Check the prerequisites of a lab.")
-def doctor(as_json: options.Json = False) -> None:
-    """Check each prerequisite of a lab, and give the remedy for what is missing."""
-    from emulation.doctor import checks
+@app.command(short_help="Check the prerequisites, and try a small lab.")
+def doctor(datapath: options.Datapath = "auto", as_json: options.Json = False) -> None:
+    """Check each prerequisite, with the remedy for what is missing, and then try a real lab of two switches."""
+    from emulation.doctor import examine
+    from emulation.prerequisites import unmet
 
-    found = checks()
-    ok = all(check.ok for check in found if check.required)
+    found = examine(datapath, lambda step: note(f"trial lab: {step}"))
+    ok = not unmet(found.checks)
     if as_json:
-        print_json({"ok": ok, "checks": [asdict(check) for check in found]})
+        print_json({"ok": ok, **asdict(found)})
     else:
         rows = (
-            (check.name, "ok", "")
+            (check.name, "ok", check.detail)
             if check.ok
-            else (check.name, "MISSING" if check.required else "optional", check.remedy)
-            for check in found
+            else (check.name, "MISSING" if check.required else "optional", check.advice)
+            for check in found.checks
         )
-        print_table(("Prerequisite", "Result", "Remedy"), rows)
+        print_table(("Prerequisite", "Result", "Remedy or finding"), rows)
     raise typer.Exit(0 if ok else UnavailableError.exit_status)

@@ -1,6 +1,5 @@
 """`vnelive replay`."""
 
-import signal
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from controller.signals import on_stop
 from embedders.energy import EnergyModel
 from embedders.errors import InputError, VneliveError
 from vnelive.cli import options
@@ -22,7 +22,7 @@ app = typer.Typer()
 
 INTERRUPTED = 130
 
-_OF_THE_LAB = ("sleep_after", "power_down", "bw_unit", "runtime")
+_OF_THE_LAB = ("sleep_after", "power_down", "bw_unit", "runtime", "datapath")
 
 
 @app.command(short_help="Play a workload live, and validate its energy savings.")
@@ -55,10 +55,11 @@ def replay(
     power_down: options.PowerDown = True,
     bw_unit: options.BwUnit = 1.0,
     runtime: options.Runtime = "os-ken",
+    datapath: options.Datapath = "auto",
     state: options.State = None,
     as_json: options.Json = False,
 ) -> None:
-    """Play a workload on a live lab, and check its decisions and energy against the simulator. Needs root.
+    """Play a workload on a live lab, and check its decisions and energy against the simulator.
 
     It uses the lab that runs on the state folder, or starts one. Ctrl-C keeps the results so far.
     """
@@ -119,8 +120,7 @@ def _play(plan: "Plan", trace: Path | None) -> tuple["Run", dict[str, Any], Vnel
         progress(plan.settings.policy.algorithm.name, len(plan.workload.requests)) as step,
         prepared(plan, note, write, step) as run,
     ):
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda *_: run.driver.stop())
+        on_stop(lambda *_: run.driver.stop())
         try:
             run.driver.play(plan.workload)
         except VneliveError as failure:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from embedders.energy import EnergyModel
+from embedders.errors import UnavailableError
 from vnelive.cli import options
 from vnelive.cli.lifecycle import announce, stopping_on_signals
 from vnelive.cli.options import LAB_MBIT
@@ -52,6 +53,7 @@ def up(
     apps: Apps = None,
     time_limit: TimeLimit = 30.0,
     runtime: options.Runtime = "os-ken",
+    datapath: options.Datapath = "auto",
     port: options.Port = None,
     listen: Listen = "127.0.0.1",
     fresh: options.Fresh = False,
@@ -59,14 +61,16 @@ def up(
 ) -> None:
     """Start a Mininet lab with its agent and controller, and run until Ctrl-C."""
     with stopping_on_signals(), suppress(KeyboardInterrupt):
+        from controller.shapes import describe_datapath
         from emulation.formats import load_substrate
         from emulation.lab.process import LabProcess
 
         built = load_substrate(substrate, note)
-        settings = _settings(context.params, built)
+        settings = _settings(context.params, built, datapath=datapath)
         _warn_of_speeds(built, bw_unit)
         note(f"building {len(built.hosts)} switches and {len(built.links)} links")
-        with LabProcess(settings, port, fresh=fresh) as lab:
+        with LabProcess(settings, port, fresh=fresh, tell=note) as lab:
+            note(f"datapath: {describe_datapath(lab.client.status())}")
             announce(lab)
             lab.wait()
 
@@ -172,18 +176,19 @@ def agent(state: options.State = None) -> None:
     """Run the agent alone: it makes the virtual nodes for a Mininet that you start. Needs root."""
     with stopping_on_signals(), suppress(KeyboardInterrupt):
         from controller.state import StateFolder
-        from emulation import doctor
+        from emulation import prerequisites
         from emulation.agent.operations import Agent
         from emulation.agent.server import serve_in_background
 
-        doctor.require_lab()
-        os.environ["PATH"] = doctor.search_path()
+        if os.geteuid():
+            raise UnavailableError("the agent changes this machine's switches, so run it with sudo")
+        prerequisites.require_lab()
+        os.environ["PATH"] = prerequisites.search_path()
         folder = StateFolder.find(state)
         folder.create()
         folder.lock("agent")
         running = Agent(folder)
         try:
-            running.cgroups.remove_all()
             serve_in_background(running, folder)
             say(f"ready: {folder.path / 'agent.sock'}")
             signal.pause()

@@ -1,0 +1,94 @@
+"""Following a lab's start step by step, so that one that has stalled fails and says where.
+
+The lab names each step in a file of the state folder. Once it has started the controller, `status` tells the rest.
+"""
+
+import copy
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from controller.client import Client
+from controller.solver import COMPILE_LIMIT, LOADING_SOLVERS
+from controller.state import StateFolder
+from embedders.errors import InputError, UnavailableError
+from embedders.model import Substrate
+
+STEP_FILE = "step"
+FIRST_STEP, LAST_STEP = "making the lab's namespaces", "starting the controller"
+PATIENCE = 60.0
+TELL_AGAIN = 5.0
+
+Tell = Callable[[str], None]
+
+
+class StalledError(UnavailableError):
+    """One step of the start has lasted too long."""
+
+
+class Startup:
+    """A step may end in a count, after a colon. `tell` hears each step, and now and then its count."""
+
+    def __init__(self, state: StateFolder, built: Substrate, tell: Tell) -> None:
+        self.state, self._built, self._tell = state, built, tell
+        self._patience = _patience()
+        self._seen: set[str] = set()
+        self._step, self._since, self._told = "", 0.0, 0.0
+
+    def follow(self, client: Client, alive: Callable[[], bool]) -> bool:
+        """True once the lab is ready, and False if it has ended first. Raises StalledError."""
+        client = copy.copy(client)
+        client._patience = self._patience
+        self._note(FIRST_STEP)
+        while alive():
+            with suppress(UnavailableError):
+                step = self._discovery(client) if LAST_STEP in self._seen else self.state.read(STEP_FILE)
+                if step is None:
+                    return True
+                self._note(step)
+            limit = self._patience + COMPILE_LIMIT * (self._step == LOADING_SOLVERS)
+            if time.monotonic() - self._since > limit:
+                raise StalledError(
+                    f'the lab has stalled: it made no progress for {limit:g} s at "{self._step}". '
+                    "On a very slow machine, set VNELIVE_PATIENCE to more seconds"
+                )
+            time.sleep(0.05)
+        return False
+
+    def _discovery(self, client: Client) -> str | None:
+        """The call waits in the socket's queue until the controller runs, and fails if the lab ends."""
+        status, built = client.status(), self._built
+        switches, links = len(status["nodes"]), len(status["links"])
+        if switches < len(built.hosts) or links < len(built.links):
+            return (
+                f"discovering the substrate: {switches} of {len(built.hosts)} switches "
+                f"and {links} of {len(built.links)} links"
+            )
+        if status["ready"]:
+            return None
+        return LOADING_SOLVERS if LOADING_SOLVERS in status["warnings"][0] else "checking the switches"
+
+    def _note(self, step: str) -> None:
+        """Only a step that is new counts as progress, so a start that goes round in circles ends too."""
+        if step in self._seen:
+            return
+        self._since = time.monotonic()
+        if step.partition(":")[0] != self._step.partition(":")[0] or self._since - self._told > TELL_AGAIN:
+            self._tell(step)
+            self._told = self._since
+        self._seen.add(step)
+        self._step = step
+
+
+def quoted(log: str, lines: list[str]) -> str:
+    """The end of a log, to follow an error's message."""
+    return f"\n{log} ends with:" + "".join(f"\n  {line}" for line in lines) if lines else ""
+
+
+def _patience() -> float:
+    given = os.environ.get("VNELIVE_PATIENCE") or str(PATIENCE)
+    with suppress(ValueError):
+        if 0 < float(given) <= 1e6:
+            return float(given)
+    raise InputError(f"VNELIVE_PATIENCE must be a number of seconds, above 0 and at most 1e6, not {given!r}")

@@ -12,7 +12,7 @@ from itertools import count, pairwise
 
 from controller.shapes import Network
 from controller.state import StateFolder
-from emulation.agent.enter import udp_socket
+from emulation.agent.enter import open_socket
 
 PORT = 9000
 PATIENCE = 30.0
@@ -42,7 +42,7 @@ def ends_of(state: StateFolder, network: Network) -> Iterator[dict[str, End]]:
     ends = {}
     try:
         for node, ip in network["addresses"].items():
-            ends[node] = bound(udp_socket(state, network["id"], node), ip)
+            ends[node] = bound(open_socket(state, network["id"], node), ip)
         yield ends
     finally:
         for end in ends.values():

@@ -5,7 +5,7 @@ import os
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -109,7 +109,7 @@ def inside(namespace: int | None, kind: str = "net") -> Iterator[None]:
         os.close(home)
 
 
-def set_network_options(options: dict[str, int]) -> None:
+def set_network_options(options: Mapping[str, object]) -> None:
     """Write under /proc/sys/net, which is this network namespace's own. What a kernel lacks needs no setting."""
     for name, value in options.items():
         path = Path("/proc/sys/net", name)

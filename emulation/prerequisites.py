@@ -65,14 +65,10 @@ def program(name: str, package: str, required: bool = True) -> Check:
     return Check(name, found, f"sudo apt-get install {package}", required)
 
 
-def kernel_datapath_fault() -> str | None:
-    """Why the kernel's datapath is not even worth trying. This loads its module if need be."""
-    if linux.is_rootless():
-        return "it takes root"
+def load_kernel_module() -> bool:
+    """Whether the module of the kernel's datapath is there, after an attempt to load it."""
     module = Path("/sys/module/openvswitch")
-    if not module.exists():
-        _fault_of("modprobe", "openvswitch")
-    return None if module.exists() else "the openvswitch module is not loaded, and modprobe cannot load it"
+    return module.exists() or not _fault_of("modprobe", module.name)
 
 
 def _basics() -> Iterator[Check]:
@@ -107,7 +103,9 @@ def _kernel() -> Iterator[Check]:
         fault = _try_isolated(f"ip link add one type veth peer name two && {script}")
         remedy = f"use a kernel with {name}; on Ubuntu, install linux-modules-extra"
         yield Check(name, not fault, remedy, detail=fault or "")
-    switching = os.access("/dev/net/tun", os.R_OK | os.W_OK) or not kernel_datapath_fault()
+    switching = os.access("/dev/net/tun", os.R_OK | os.W_OK) or (
+        not linux.is_rootless() and load_kernel_module()
+    )
     remedy = "run this with sudo, or make /dev/net/tun writable for everyone"
     yield Check("a datapath", switching, remedy if os.geteuid() else "sudo modprobe openvswitch, or else tun")
 

@@ -33,7 +33,7 @@ def spawn(
     **options: Any,
 ) -> subprocess.Popen[Any]:
     """Like Popen, in a node or, with no network, in the substrate. A `tied` command dies with this thread."""
-    with _doors(state, network, node) as doors:
+    with _handed_over(state, "entry", network=network, node=node) as doors:
         rootless = "user" in doors and not linux.is_own_namespace(doors["user"], "user")
         if os.geteuid() and not rootless:
             raise UnavailableError("the agent runs as root, so entering its nodes takes root; use sudo")
@@ -66,20 +66,18 @@ def _or_ours(environment: Mapping[str, str] | None) -> Mapping[str, str]:
     return os.environ if environment is None else environment
 
 
-def udp_socket(state: StateFolder, network: str | None = None, node: str = "") -> socket.socket:
-    """A socket of a node or, with no network, of the substrate, for a process that stays outside."""
-    with _doors(state, network, node, "udp_socket") as doors:
+def open_socket(
+    state: StateFolder, network: str | None = None, node: str = "", icmp: bool = False
+) -> socket.socket:
+    """A UDP or ping socket of a node or, with no network, of the substrate, for a process that stays outside."""
+    with _handed_over(state, "open_socket", network=network, node=node, icmp=icmp) as doors:
         return socket.socket(fileno=os.dup(doors["socket"]))
 
 
 @contextmanager
-def _doors(
-    state: StateFolder, network: str | None, node: str, operation: str = "entry"
-) -> Iterator[dict[str, int]]:
+def _handed_over(state: StateFolder, operation: str, **arguments: object) -> Iterator[dict[str, int]]:
     try:
-        kinds, descriptors = AgentClient(state).call_for_descriptors(
-            operation, True, network=network, node=node
-        )
+        kinds, descriptors = AgentClient(state).call_for_descriptors(operation, True, **arguments)
     except NoAgentError:
         raise UnavailableError(
             f"no lab or agent is running on {state.path}; start one with `vnelive up SUBSTRATE`"

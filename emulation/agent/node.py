@@ -22,7 +22,8 @@ from emulation.agent import netlink
 SHAPER_SHARE = 0.985
 """TCP does badly against a meter that drops, and well behind a queue that runs just under the meter."""
 
-_OPTIONS = linux.NO_IPV6 | {
+_OPTIONS = {
+    **linux.NO_IPV6,
     "ipv4/ip_forward": 1,
     **{
         f"ipv4/conf/{which}/{option}": 0
@@ -30,6 +31,7 @@ _OPTIONS = linux.NO_IPV6 | {
         for option in ("send_redirects", "rp_filter")
     },
     "ipv4/ip_default_ttl": 255,
+    "ipv4/ping_group_range": f"{os.getegid()} {os.getegid()}",
 }
 _LOOPBACK = 1
 _SIOCETHTOOL, _SET_TX_CHECKSUM = 0x8946, 0x17

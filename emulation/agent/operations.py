@@ -36,7 +36,7 @@ class Agent:
     which says why it could not use the kernel's datapath.
     """
 
-    OPERATIONS = ("report", "serve", "keep", "remove", "ping", "link", "entry", "udp_socket")
+    OPERATIONS = ("report", "serve", "keep", "remove", "ping", "link", "entry", "open_socket")
 
     def __init__(
         self, state: StateFolder, set_link: SetLink | None = None, datapath_reason: str | None = None
@@ -173,12 +173,13 @@ class Agent:
                 doors["cgroup"] = group
             return Handover(doors)
 
-    def udp_socket(self, network: str | None = None, node: str = "") -> Handover:
-        """A new socket in a node's network, or in the substrate's."""
+    def open_socket(self, network: str | None = None, node: str = "", icmp: bool = False) -> Handover:
+        """A new UDP or ping socket in a node's network, or in the substrate's."""
+        kind = socket.AF_INET, socket.SOCK_DGRAM, socket.IPPROTO_ICMP if icmp else socket.IPPROTO_UDP
         with self._lock:
             found = None if network is None else self._node(network, node)
             with linux.inside(found.namespace) if found else nullcontext():
-                return Handover({"socket": socket.socket(socket.AF_INET, socket.SOCK_DGRAM).detach()})
+                return Handover({"socket": socket.socket(*kind).detach()})
 
     def _node(self, network: str, node: str) -> Node:
         if network not in self._networks:

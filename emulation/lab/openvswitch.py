@@ -70,9 +70,10 @@ class OpenVSwitch:
 
     def _start_on_kernel(self, step: Tell) -> str | None:
         """Try a bridge on the kernel's datapath. If that fails, stop the daemon and return why."""
-        if fault := prerequisites.kernel_datapath_fault():
-            return fault
+        if linux.is_rootless():
+            return "it takes root"
         step("trying the kernel's datapath")
+        has_module = prerequisites.load_kernel_module()
         self._start("ovs-vswitchd")
         limit = f"--timeout={TRIAL_LIMIT}"
         if not (fault := self._fault_of(limit, "add-br", "trial")):
@@ -87,6 +88,8 @@ class OpenVSwitch:
             process.wait(TRIAL_LIMIT)
             logged = _complaints(self._state, "ovs-vswitchd")
             fault += f" (its log says: {logged[-1].rpartition('|')[2]})" if logged else ""
+            if not has_module:
+                fault = "the openvswitch module is not loaded, and modprobe cannot load it"
         self.configure(*["--no-wait"] * bool(fault), "--if-exists", "del-br", "trial")
         return fault
 

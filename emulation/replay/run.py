@@ -13,7 +13,7 @@ from embedders.errors import InputError
 from embedders.model import Workload
 from embedders.policy import require_unsplit
 from emulation import runs
-from emulation.agent.enter import udp_socket
+from emulation.agent.enter import open_socket
 from emulation.lab.process import LabProcess, quiet_lab
 from emulation.replay.curve import Curve
 from emulation.replay.driver import Driver, replay_on
@@ -94,7 +94,7 @@ def prepared(
         tell("setting every port to its state at time 0")
         begun = stack.enter_context(replay_on(client, _opening(plan)))
         equipment = survey(state, workload.substrate, settings.energy)
-        observer = Observer(equipment, stack.enter_context(udp_socket(state)))
+        observer = Observer(equipment, stack.enter_context(open_socket(state)))
         traffic = stack.enter_context(_traffic(plan, state, client)) if plan.traffic else None
         journal = Journal(workload, settings.energy, trace, progress)
         tell(f"playing {journal.metrics.horizon:,.0f} units of time at {plan.speed:g} a second")

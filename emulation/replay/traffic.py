@@ -12,7 +12,7 @@ from controller.launch import allow_open_files
 from controller.shapes import Network
 from controller.state import StateFolder
 from controller.wiring import kbps_of
-from emulation.agent.enter import udp_socket
+from emulation.agent.enter import open_socket
 
 PORT = 9
 PAYLOAD = bytes(1400)
@@ -67,7 +67,7 @@ class Traffic:
     def start(self, network: Network) -> None:
         load, request = _Load(), network["request"]
         for node in (node["id"] for node in request["nodes"] if "attach" not in node):
-            opened = load.sockets[node] = udp_socket(self.state, network["id"], node)
+            opened = load.sockets[node] = open_socket(self.state, network["id"], node)
             opened.setblocking(False)
             opened.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
             opened.bind((network["addresses"][node], PORT))

@@ -8,14 +8,33 @@ from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
+from controller.agent_client import AgentClient
+from controller.client import Client
 from controller.rules import COOKIE
 from controller.state import StateFolder
 from embedders.errors import UnavailableError
 from emulation import switches
+from emulation.agent import enter
 from emulation.traffic import Pair
 from emulation.verify import verify
 
+ROOT = Path(__file__).parents[2]
 VNELIVE = str(Path(sys.executable).with_name("vnelive"))
+
+
+class RunningLab:
+    """A lab that a command has started, with the members of `vnelive.Lab` that the helpers below use."""
+
+    def __init__(self, state):
+        self.state, self.client = state, Client(state)
+
+    def run(self, command, network=None, node="", timeout=None):
+        return enter.run(StateFolder(self.state), command, network, node, timeout)
+
+
+def saved(folder, name, value):
+    (folder / name).write_text(json.dumps(value))
+    return folder / name
 
 
 def substrate(*walks, cpu=100, bw=100):
@@ -95,6 +114,21 @@ def link_status(lab, one, other):
     return next(
         link for link in lab.client.status()["links"] if {link["source"], link["target"]} == {one, other}
     )
+
+
+def set_link(lab, source, target, up):
+    AgentClient(StateFolder(lab.state)).call("link", source=source, target=target, up=up)
+
+
+def attached(number):
+    """Mininet's host of this number, on the first port of its switch."""
+    place = {"switch": f"s{number}", "port": 1, "mac": f"00:00:00:00:00:0{number}", "ip": f"10.0.0.{number}"}
+    return {"id": f"h{number}", "attach": place}
+
+
+def joined(name, *nodes, bw=10):
+    links = [{"source": one["id"], "target": other["id"], "bw": bw} for one, other in pairwise(nodes)]
+    return {"id": name, "nodes": nodes, "links": links}
 
 
 def faults(lab):

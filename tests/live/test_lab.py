@@ -16,20 +16,13 @@ import pytest
 from controller.state import StateFolder
 from emulation.agent.cgroups import Cgroups
 from tests.live import rig
-from tests.live.rig import VNELIVE, chain, cli, foreground, substrate, until
+from tests.live.rig import ROOT, VNELIVE, chain, cli, foreground, saved, substrate, until
 from vnelive import Client, Lab
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture
 def state(tmp_path):
     return tmp_path / ("a state folder with a name too long for the address of a Unix socket" * 2)
-
-
-def saved(folder, name, value):
-    (folder / name).write_text(json.dumps(value))
-    return folder / name
 
 
 def up(state, file, *words, **options):

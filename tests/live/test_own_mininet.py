@@ -7,12 +7,11 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
-from tests.live.rig import VNELIVE, chain, foreground, until
+from tests.live.rig import VNELIVE, attached, chain, foreground, joined, until
 
 MACHINE = """
 mkdir -p /run/openvswitch; mount -t tmpfs tmpfs /run/openvswitch; mount -t sysfs sysfs /sys; ip link set lo up
@@ -103,16 +102,6 @@ def machine(tmp_path):
             os.kill(init, signal.SIGKILL)
 
 
-def attached(number):
-    place = {"switch": f"s{number}", "port": 1, "mac": f"00:00:00:00:00:0{number}", "ip": f"10.0.0.{number}"}
-    return {"id": f"h{number}", "attach": place}
-
-
-def joined(name, *nodes):
-    links = [{"source": one["id"], "target": other["id"], "bw": 10} for one, other in pairwise(nodes)]
-    return {"id": name, "nodes": nodes, "links": links}
-
-
 def test_with_no_agent_existing_hosts_are_joined_and_what_slept_is_woken_at_the_end(machine):
     controller = machine.start(VNELIVE, "controller", "--port", 0, "--sleep-after", 0.2)
     with ThreadPoolExecutor() as pool:
@@ -152,6 +141,7 @@ def test_with_an_agent_nodes_are_made_on_parallel_links_and_on_a_switch_that_joi
         ("s4", 100),
     ]
     assert [link["bw"] for link in status["links"]] == [44, 70, 70, 70]
+    assert status["datapath"] == "user"
     assert any("CPU limits are not enforced" in warning for warning in status["warnings"])
 
     machine.run("ip", "link", "set", status["links"][0]["interfaces"][0], "down")

@@ -5,10 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from controller.agent_client import AgentClient
-from controller.state import StateFolder
 from tests.live import rig
-from tests.live.rig import chain, faults, link_status, reaches, sh, substrate, tenant_rules, until
+from tests.live.rig import chain, faults, link_status, reaches, set_link, sh, substrate, tenant_rules, until
 from vnelive import Lab
 
 RECONNECT = "ovs-vsctl set-controller {0} tcp:127.0.0.1:6653 -- set Controller {0} max_backoff=1000"
@@ -29,10 +27,6 @@ def lab(running):
     for link in running.client.status()["links"]:
         set_link(running, link["source"], link["target"], up=True)
     until(lambda: running.client.status()["watts"] == 0)
-
-
-def set_link(lab, source, target, up):
-    AgentClient(StateFolder(lab.state)).call("link", source=source, target=target, up=up)
 
 
 def path(lab, name="blue"):

@@ -1,0 +1,169 @@
+"""Run this folder's tests on a stock Debian 13: `sudo .venv/bin/python -m tests.stock.guest [PYTEST OPTIONS]`.
+
+The guest is built afresh from the Debian mirror in apt's settings, and `./run` sets it up as it would a user's
+machine. It then boots with no network under QEMU's software emulation, so it needs no KVM. Its CPU is some
+fifteen times slower than ours: it shows whether things work, and never how fast.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import ssl
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+RELEASE = "trixie"
+TOOLS = {"mmdebstrap": "mmdebstrap", "qemu-system-x86_64": "qemu-system-x86", "mke2fs": "e2fsprogs"}
+SYSTEM = "linux-image-amd64,systemd-sysv,udev,dbus,libpam-systemd,sudo,kmod,procps,python3"
+CHECKOUT = "srv/vnelive"
+BUILD_SECONDS, TEST_SECONDS = 1800, 2400
+
+# The solvers are compiled here, at full speed, so they must not be compiled for this CPU alone.
+ENVIRONMENT = {"NUMBA_CPU_NAME": "generic", "LANG": "C.UTF-8"}
+
+SET_UP = f"""
+useradd --create-home --shell /bin/bash student
+cd /{CHECKOUT}
+./run demo --help >/dev/null
+.venv/bin/pip install --quiet --constraint constraints.txt pytest pytest-timeout
+.venv/bin/python -m compileall -q vnelive emulation controller embedders
+systemctl enable tests.service
+"""
+
+SERVICE = """
+[Unit]
+After=openvswitch-switch.service systemd-user-sessions.service systemd-logind.service
+SuccessAction=poweroff-immediate
+FailureAction=poweroff-immediate
+[Service]
+EnvironmentFile=/etc/environment
+WorkingDirectory=/{checkout}
+ExecStart=/bin/sh /root/tests.sh
+[Install]
+WantedBy=multi-user.target
+"""
+
+
+def say(text):
+    print(f"guest: {text}", flush=True)
+
+
+def output_of(*command):
+    return subprocess.run(command, check=True, capture_output=True, text=True, timeout=600).stdout
+
+
+def install_tools():
+    output_of("apt-get", "update")
+    missing = [package for program, package in TOOLS.items() if not shutil.which(program)]
+    output_of("apt-get", "install", "-y", "--no-install-recommends", "debian-archive-keyring", *missing)
+
+
+def mirror():
+    listed = output_of(
+        "apt-get", "indextargets", "--format", "$(REPO_URI)", "Origin: Debian", "Label: Debian"
+    )
+    if found := os.environ.get("DEBIAN_MIRROR") or next(iter(listed.split()), None):
+        return found
+    sys.exit("guest: apt's settings name no Debian mirror; give one in DEBIAN_MIRROR")
+
+
+def stage_files(folder, pytest_options):
+    """What is laid over the bare system: the checkout as git sees it, and the service that runs the tests."""
+    top = Path(__file__).parents[2]
+    listing = ("ls-files", "-z", "--cached", "--others", "--exclude-standard")
+    for name in output_of("git", "-C", top, "-c", f"safe.directory={top}", *listing).split("\0"):
+        if (top / name).is_file():
+            (folder / CHECKOUT / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(top / name, folder / CHECKOUT / name)
+    pytest = shlex.join([".venv/bin/pytest", "tests/stock", "-v", "--durations=0", *pytest_options])
+    files = {
+        "etc/environment": "".join(f"{key}={value}\n" for key, value in ENVIRONMENT.items()),
+        "etc/hostname": "localhost\n",
+        "etc/sudoers.d/student": "student ALL=(ALL) NOPASSWD: ALL\n",
+        "etc/systemd/system/tests.service": SERVICE.format(checkout=CHECKOUT),
+        "root/tests.sh": f'{{ {pytest} 2>&1; echo "pytest exited with $?"; }} | cat >/dev/ttyS1; sleep 1\n',
+        "root/trusted.crt": Path(
+            os.environ.get("PIP_CERT") or ssl.get_default_verify_paths().cafile
+        ).read_text(),
+    }
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def build(folder, pytest_options):
+    root, staged = folder / "root", folder / "staged"
+    stage_files(staged, pytest_options)
+    routes = {
+        key: value for key, value in os.environ.items() if re.fullmatch("(?i).*_proxy|PIP_INDEX_URL", key)
+    }
+    settings = {**ENVIRONMENT, **routes, "PATH": "/usr/sbin:/usr/bin", "PIP_CERT": "/root/trusted.crt"}
+    set_up = ["env", "-i", *(f"{key}={value}" for key, value in settings.items()), "sh", "-ec", SET_UP]
+    proxies = [line for line in output_of("apt-config", "dump").splitlines() if "::Proxy" in line]
+    command = [
+        *("unshare", "--mount", "--pid", "--kill-child", "mmdebstrap", "--variant=minbase"),
+        *(f"--include={SYSTEM}", "--dpkgopt=force-unsafe-io", *(f"--aptopt={line}" for line in proxies)),
+        f'--customize-hook=cp -r {shlex.quote(str(staged))}/. "$1"; cp /etc/hosts "$1/etc"',
+        f'--customize-hook=chroot "$1" {shlex.join(set_up)}',
+        *(RELEASE, root, mirror()),
+    ]
+    with open(folder / "build.log", "w") as log:
+        done = subprocess.run(command, stdout=log, stderr=log, timeout=BUILD_SECONDS, check=False)
+    if done.returncode:
+        sys.exit(f"{tail(folder / 'build.log')}\nguest: it could not be built")
+    output_of("mke2fs", "-q", "-t", "ext4", "-d", root, folder / "disk", "6G")
+
+
+def boot(folder):
+    """Returns pytest's exit status. The two odd choices, an old CPU and fixed addresses, speed up emulation."""
+    root = folder / "root"
+    command = [
+        *("timeout", str(TEST_SECONDS), "qemu-system-x86_64", "-nodefaults", "-nic", "none", "-no-reboot"),
+        *("-accel", "tcg,thread=multi", "-cpu", "Nehalem", "-smp", "2", "-m", "4G", "-display", "none"),
+        *("-kernel", root / "vmlinuz", "-initrd", root / "initrd.img"),
+        *("-append", "root=/dev/vda rw console=ttyS0 panic=1 mitigations=off norandmaps"),
+        *("-drive", f"file={folder / 'disk'},format=raw,if=virtio,cache=unsafe"),
+        *("-serial", f"file:{folder / 'console.log'}", "-serial", "stdio"),
+    ]
+    status = None
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "text": True, "errors": "replace"}
+    with subprocess.Popen(command, **pipes) as qemu:
+        try:
+            for line in qemu.stdout:
+                if ended := re.match(r"pytest exited with (\d+)", line):
+                    status = int(ended[1])
+                else:
+                    print(line, end="", flush=True)
+        finally:
+            qemu.terminate()
+    if status is None:
+        sys.exit(f"{tail(folder / 'console.log')}\nguest: it crashed, or gave no verdict in {TEST_SECONDS} s")
+    return status
+
+
+def tail(log):
+    return "\n".join(log.read_text(errors="replace").splitlines()[-40:]) if log.exists() else ""
+
+
+def main():
+    if os.geteuid() or os.uname().machine != "x86_64":
+        sys.exit("guest: building it takes root, on an x86-64 machine")
+    os.environ["DEBIAN_FRONTEND"], started = "noninteractive", time.monotonic()
+    os.umask(0o022)
+    try:
+        with tempfile.TemporaryDirectory(prefix="vnelive-guest-", dir="/var/tmp") as name:
+            say(f"building Debian {RELEASE}, which takes a few minutes")
+            install_tools()
+            build(Path(name), sys.argv[1:])
+            say(f"built in {time.monotonic() - started:.0f} s; booting")
+            sys.exit(boot(Path(name)))
+    except subprocess.SubprocessError as error:
+        sys.exit(f"guest: {error}\n{getattr(error, 'stderr', None) or ''}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,226 @@
+"""vnelive on a stock Debian 13, as its user `student` runs it. `guest` boots that machine and runs these.
+
+They change the whole machine, so they refuse to run on any other. A lab takes over a minute to start there,
+so each is used for several tests.
+"""
+
+import re
+import resource
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+
+from emulation.traffic import received_mbps
+from tests.live import rig
+from tests.live.rig import ROOT, RunningLab, attached, chain, joined, pair, reaches, sh, substrate, until
+
+pytestmark = pytest.mark.timeout(1200)
+
+HOME = Path("/home/student")
+CGROUPS = Path("/sys/fs/cgroup")
+SLOW = 300
+
+IN_A_CONTAINER = """
+import os, pathlib
+from controller.state import StateFolder
+from emulation.agent.cgroups import Cgroups
+cgroups = Cgroups(StateFolder(pathlib.Path("/state")))
+cgroups.try_out()
+if not (spinner := os.fork()):
+    os.write(cgroups.open(1, cpu=10), b"0")
+    os.execlp("timeout", "timeout", "3", "sh", "-c", "while :; do :; done")
+os.waitpid(spinner, 0)
+print(cgroups.fault, (cgroups.parent / "1/cpu.stat").read_text())
+cgroups.remove_all()
+"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def stock_machine():
+    assert HOME.exists() and socket.if_nameindex() == [(1, "lo")], "these tests run only in their guest"
+    assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == 1024
+    assert (CGROUPS / "cgroup.controllers").exists()
+    assert system("systemctl is-active ovs-vswitchd") == "active\n"
+
+
+def system(script):
+    return subprocess.run(
+        script, shell=True, check=True, stdout=subprocess.PIPE, text=True, timeout=SLOW
+    ).stdout
+
+
+@contextmanager
+def student(line, log):
+    """Start a command line as the student. It is stopped as by Ctrl-C."""
+    command = ["setpriv", "--reuid=student", "--regid=student", "--init-groups", "--reset-env", "sh", "-c"]
+    script = f"set -a; . /etc/environment; exec {line}"
+    with (
+        open(log, "w") as file,
+        subprocess.Popen(
+            [*command, script],
+            cwd=ROOT,
+            stdin=subprocess.PIPE,
+            stdout=file,
+            stderr=subprocess.STDOUT,
+            text=True,
+            bufsize=1,
+        ) as process,
+    ):
+
+        def printed(pattern):
+            until(lambda: re.search(pattern, log.read_text()) or process.poll() is not None, 3 * SLOW)
+            assert (found := re.search(pattern, log.read_text())), log.read_text()
+            return found
+
+        process.printed = printed
+        try:
+            yield process
+        finally:
+            process.send_signal(signal.SIGINT)
+            process.stdin.close()
+            process.wait(SLOW)
+            print(log.read_text())
+
+
+def traces():
+    """All that a lab could leave behind, and what the system's Open vSwitch holds."""
+    programs = system("ps -eo comm=").split()
+    ours = sorted(name for name in programs if re.match("python|vnelive|ovs|bash|sleep|iperf", name))
+    groups = sorted(CGROUPS.glob("**/vnelive-*"))
+    switch = system("ovs-vsctl show; ovs-dpctl show; cat /run/openvswitch/*.pid")
+    return ours, socket.if_nameindex(), groups, Path("/proc/self/mounts").read_text(), switch
+
+
+def migrates_without_loss(lab, source, hosts):
+    lab.client.submit(chain("moving", source, None))
+    with pair(lab, "moving").pinging(100) as pings:
+        for host in hosts:
+            assert lab.client.migrate("moving", "b", host)["nodes"]["b"] == host
+    assert (pings.sent > 50, pings.lost, pings.duplicates) == (True, 0, 0)
+    lab.client.delete("moving")
+
+
+def repairs(lab, source, target):
+    assert lab.client.submit(chain("cut", source, target))["links"][0]["path"] == [source, target]
+    rig.set_link(lab, source, target, up=False)
+    until(lambda: len(lab.client.show("cut")["links"][0]["path"]) > 2, SLOW)
+    assert reaches(lab, "cut")
+
+
+class TestWithSudo:
+    @pytest.fixture(scope="class")
+    def demo(self, tmp_path_factory):
+        system("ovs-vsctl add-br s1")  # the lab has a bridge of this name too
+        before = traces()
+        with student(
+            "sudo ./run demo --bw-unit 0.05 --keep", tmp_path_factory.mktemp("demo") / "log"
+        ) as demo:
+            demo.printed("ready: ")
+            demo.before = before
+            yield demo
+        system("ovs-vsctl del-br s1")
+
+    @pytest.fixture
+    def lab(self, demo):
+        return RunningLab(Path("/root/.local/state/vnelive"))
+
+    def test_every_claim_of_the_demo_holds_on_the_kernels_datapath(self, demo, lab):
+        demo.printed("datapath: kernel\n(?s:.*)All 8 claims held")
+        assert (lab.client.status()["datapath"], lab.client.status()["warnings"]) == ("kernel", [])
+        assert int(re.search(r"hit:(\d+)", sh(lab, "ovs-dpctl show"))[1]) > 1000
+
+    def test_cgroup_v2_holds_a_node_to_its_cpu(self, lab):
+        lab.client.submit(chain("spin", None, cpu=10))
+        lab.run(["timeout", "5", "sh", "-c", "while :; do :; done"], "spin", "a")
+        (stat,) = (file.read_text() for file in CGROUPS.glob("vnelive-*/*/cpu.stat"))
+        figures = {key: int(value) for key, value in map(str.split, stat.splitlines())}
+        assert figures["nr_throttled"] > 10
+        assert figures["usage_usec"] < 0.13 * figures["nr_periods"] * 100_000
+
+    def test_a_node_goes_to_and_fro_without_loss(self, lab):
+        migrates_without_loss(lab, "New York", ["Atlanta", "Chicago"] * 2)
+
+    def test_a_failed_link_is_gone_round(self, lab):
+        repairs(lab, "New York", "Chicago")
+
+    def test_the_lab_neither_needs_nor_disturbs_the_systems_open_vswitch(self, demo, lab):
+        assert traces()[-1] == demo.before[-1]
+        system("systemctl stop openvswitch-switch")
+        try:
+            assert "Chicago" in sh(lab, "ovs-vsctl list-br")
+            assert reaches(lab, "cut")
+        finally:
+            system("systemctl start openvswitch-switch")
+
+    def test_a_switch_daemon_that_is_killed_comes_back_with_its_flows(self, lab):
+        sh(lab, "kill -9 $(cat /run/openvswitch/ovs-vswitchd.pid)")
+        until(lambda: "is restarted" in (lab.state / "lab.log").read_text(), SLOW)
+        until(lambda: lab.client.submit(chain("after", "Denver", "Seattle"))["state"] == "active", SLOW)
+        until(lambda: reaches(lab, "after") and reaches(lab, "cut"), SLOW)
+
+    def test_no_interface_cgroup_or_process_is_left(self, demo):
+        demo.send_signal(signal.SIGINT)
+        assert demo.wait(SLOW) == 0
+        assert traces()[:-1] == demo.before[:-1]
+
+
+def test_without_sudo_a_lab_runs_in_user_space_and_migrates_and_repairs(tmp_path):
+    before, ring = traces(), rig.saved(HOME, "ring.json", substrate("12341"))
+    with student(f"./run up {ring} --bw-unit 0.05 --reconfigure none", tmp_path / "up") as up:
+        up.printed("datapath: user, as the kernel's cannot be used: it takes root\n(?s:.*)ready: ")
+        up.printed("CPU limits are not enforced")
+        lab = RunningLab(HOME / ".local/state/vnelive")
+        migrates_without_loss(lab, "s1", ["s3", "s2"] * 2)
+        repairs(lab, "s1", "s2")
+        with student("./run exec cut a -- ping -c1 -W30 198.18.0.2", tmp_path / "exec") as command:
+            assert command.wait(SLOW) == 0
+    assert (up.returncode, traces()) == (0, before)
+
+
+def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_path):
+    before, state = traces(), HOME / "vne"
+    with ExitStack() as stack:
+
+        def start(line, name):
+            return stack.enter_context(student(line, tmp_path / name))
+
+        controller = start(f"./run controller --state {state} --reconfigure none", "controller")
+        controller.printed("listening: ")
+        options = "--controller remote --switch ovs,protocols=OpenFlow13 --topo linear,3 --mac"
+        mininet = start(f"sudo mn {options}", "mn")
+        start(f"sudo ./run agent --state {state}", "agent").printed("ready: ")
+        mininet.printed("Starting CLI")
+        controller.printed("ready: ")
+        lab = RunningLab(state)
+        until(lambda: len(lab.client.status()["links"]) == 2, SLOW)
+        until(lambda: lab.client.status()["datapath"] == "kernel", SLOW)
+
+        hosts = joined("hosts", attached(1), attached(3), {"id": "ours", "cpu": 50, "host": "s2"}, bw=1)
+        address = lab.client.submit(hosts)["addresses"]["ours"]
+        print(f"h1 ping -c1 -W30 {address}; echo ping gave $?", file=mininet.stdin)
+        assert mininet.printed(r"ping gave (\d+)")[1] == "0"
+        print("h3 iperf3 -s1 -D; until ss -Hltn | grep -q 5201; do sleep 0.2; done", file=mininet.stdin)
+        print("h1 iperf3 -c h3 -fk -l8000 -t10 -O2; echo iperf3 gave $?", file=mininet.stdin)
+        report = mininet.printed(r"(?s)Connecting to host.*iperf3 gave \d")[0]
+        assert 0.8 <= received_mbps(report.replace("\r", "")) <= 1.1
+        assert not rig.faults(lab)
+    assert traces()[:-1] == before[:-1]
+
+
+def test_a_cpu_limit_holds_where_the_top_cgroup_has_processes_as_in_a_container():
+    (CGROUPS / "cgroup.subtree_control").write_text("+cpu")
+    (box := CGROUPS / "box").mkdir()
+    inner = f'umount {CGROUPS}; mount -t cgroup2 none {CGROUPS}; exec "$0" -c "$1"'
+    script = f'echo 0 >{box}/cgroup.procs; exec unshare --cgroup --mount sh -ec \'{inner}\' "$0" "$1"'
+    printed = subprocess.check_output(["sh", "-ec", script, sys.executable, IN_A_CONTAINER], text=True)
+    assert re.match(r"None (?s:.*)nr_throttled [1-9]", printed)
+    assert ((box / "cgroup.type").read_text(), (box / "cgroup.subtree_control").read_text()) == (
+        "domain\n",
+        "",
+    )
+    box.rmdir()

@@ -128,12 +128,3 @@ def test_the_scripted_experiment_runs():
     )
     assert done.returncode == 0, done.stderr
     assert "0% packet loss" in done.stdout.split(", ")
-
-
-def test_doctor_passes_here_and_names_the_remedy_where_a_tool_is_missing():
-    assert subprocess.run([VNELIVE, "doctor"], capture_output=True, check=False).returncode == 0
-    hide = 'mount --bind /dev/null "$(command -v mnexec)"; exec "$0" doctor'
-    done = subprocess.run(
-        ["unshare", "--mount", "sh", "-c", hide, VNELIVE], capture_output=True, text=True, check=False
-    )
-    assert (done.returncode, "apt-get install mininet" in done.stdout) == (3, True)

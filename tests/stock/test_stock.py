@@ -74,7 +74,8 @@ def student(line, log):
 
         def printed(pattern):
             until(lambda: re.search(pattern, log.read_text()) or process.poll() is not None, 3 * SLOW)
-            assert (found := re.search(pattern, log.read_text())), log.read_text()
+            found = re.search(pattern, log.read_text())
+            assert found, log.read_text()
             return found
 
         process.printed = printed
@@ -114,7 +115,8 @@ def repairs(lab, source, target):
 
 class TestWithSudo:
     @pytest.fixture(scope="class")
-    def demo(self, tmp_path_factory):
+    @classmethod
+    def demo(cls, tmp_path_factory):
         system("ovs-vsctl add-br s1")  # the lab has a bridge of this name too
         before = traces()
         with student(

@@ -83,7 +83,7 @@ def stage_files(folder, pytest_options):
     files = {
         "etc/environment": "".join(f"{key}={value}\n" for key, value in ENVIRONMENT.items()),
         "etc/hostname": "localhost\n",
-        "etc/sudoers.d/student": "student ALL=(ALL) NOPASSWD: ALL\n",
+        "etc/sudoers.d/student": "student ALL=(ALL) NOPASSWD: ALL\nDefaults env_keep += NUMBA_CPU_NAME\n",
         "etc/systemd/system/tests.service": SERVICE.format(checkout=CHECKOUT),
         "root/tests.sh": f'{{ {pytest} 2>&1; echo "pytest exited with $?"; }} | cat >/dev/ttyS1; sleep 1\n',
         "root/trusted.crt": Path(
@@ -125,7 +125,7 @@ def boot(folder):
         *("timeout", str(TEST_SECONDS), "qemu-system-x86_64", "-nodefaults", "-nic", "none", "-no-reboot"),
         *("-accel", "tcg,thread=multi", "-cpu", "Nehalem", "-smp", "2", "-m", "4G", "-display", "none"),
         *("-kernel", root / "vmlinuz", "-initrd", root / "initrd.img"),
-        *("-append", "root=/dev/vda rw console=ttyS0 panic=1 mitigations=off norandmaps"),
+        *("-append", "root=/dev/vda rw console=ttyS0 quiet panic=1 mitigations=off norandmaps"),
         *("-drive", f"file={folder / 'disk'},format=raw,if=virtio,cache=unsafe"),
         *("-serial", f"file:{folder / 'console.log'}", "-serial", "stdio"),
     ]

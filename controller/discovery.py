@@ -1,8 +1,8 @@
 """Finding links with LLDP, and noticing those that stay up but stop forwarding.
 
 The stock topology app cannot serve: it paces LLDP too slowly for a large substrate, and forgets a link
-that sleeps. Here a probe counts as missed only once its switches have answered a barrier after it, so a
-slow switch or a slow controller makes no link flap.
+that sleeps. Here a probe counts as missed only once its switches have answered a barrier after it, and
+the later that frames have been arriving, the longer we wait for them. So a slow machine makes no link flap.
 """
 
 import secrets
@@ -24,6 +24,9 @@ BURST = 60
 MISSES_TO_FAIL = 3
 STALL_LIMIT = 10.0
 
+LONGEST_PATIENCE = 10.0
+LAG_HALF_LIFE = 10.0
+
 FRESH = 1.0
 """A frame older than this proves no new link, so that a machine on an edge port cannot replay one."""
 
@@ -37,6 +40,14 @@ class Discovery:
         self._round_started = 0.0
         self._key = secrets.token_bytes(32)
         self._misses: Counter[Wire] = Counter()
+        self._worst_lag, self._worst_lag_at = 0.0, time.monotonic()
+
+    def patience(self) -> float:
+        """For how long a frame may be on its way: a few times the longest that one has lately taken."""
+        return min(4 * self._recent_lag(), LONGEST_PATIENCE)
+
+    def _recent_lag(self) -> float:
+        return self._worst_lag * 0.5 ** ((time.monotonic() - self._worst_lag_at) / LAG_HALF_LIFE)
 
     def probe(self, ports: Iterable[Port]) -> None:
         for port in ports:
@@ -67,6 +78,8 @@ class Discovery:
             return
         if wire and known and not wire.silent:
             self.heard[at] = origin, sent
+            if (lag := time.monotonic() - sent) > self._recent_lag():
+                self._worst_lag, self._worst_lag_at = min(lag, LONGEST_PATIENCE), time.monotonic()
         elif time.monotonic() - sent < FRESH:
             self._on_new_frame(at, origin, sent)
 
@@ -134,7 +147,8 @@ class Discovery:
         self._misses = Counter(
             {wire: self._misses[wire] + all(port.dpid in answered for port in wire.ports) for wire in missed}
         )
+        too_old = time.monotonic() - self.patience()
         for wire, misses in self._misses.items():
-            if misses >= MISSES_TO_FAIL and not wire.silent:
+            if misses >= MISSES_TO_FAIL and not wire.silent and not self.passes(wire, too_old):
                 wire.silent = True
                 self.on_change()

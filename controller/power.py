@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import eventlet
 
 from controller import messages
-from controller.discovery import Discovery
+from controller.discovery import LONGEST_PATIENCE, Discovery
 from controller.errors import FabricError
 from controller.runtime import parser
 from controller.topology import Topology, Wire
@@ -51,7 +51,7 @@ class Power:
         return len(sleepers)
 
     def _await_life(self, wires: list[Wire]) -> list[Wire]:
-        """Return those that stay dead. The last tries each wait for the switches, so slow is not dead."""
+        """Return those that stay dead."""
         started = time.monotonic()
         due = dict.fromkeys(wires, started)
         while wires and (now := time.monotonic()) < started + WAKE_LIMIT:
@@ -61,12 +61,20 @@ class Power:
                     self._probe([wire])
             eventlet.sleep(0.002)
             wires = [wire for wire in wires if not self._is_alive(wire, started)]
-        for _ in range(LAST_TRIES):
-            if wires:
-                self._probe(wires)
-                self._switch(wires, enabled=True)
-                eventlet.sleep(0.05)
-                wires = [wire for wire in wires if not self._is_alive(wire, started)]
+        return self._last_tries(wires, started)
+
+    def _last_tries(self, wires: list[Wire], started: float) -> list[Wire]:
+        """Slow is not dead: each try waits for the switches, and counts only if the kernel shows carrier."""
+        tries = 0
+        while wires:
+            waited = time.monotonic() - started
+            if tries >= LAST_TRIES and waited > self.discovery.patience():
+                break
+            tries += waited > LONGEST_PATIENCE or all(map(self.topology.is_live, wires))
+            self._probe(wires)
+            self._switch(wires, enabled=True)
+            eventlet.sleep(0.05)
+            wires = [wire for wire in wires if not self._is_alive(wire, started)]
         return wires
 
     def _probe(self, wires: list[Wire]) -> None:

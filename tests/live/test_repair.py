@@ -1,5 +1,6 @@
 """Links and switches that fail, and flows that someone edits."""
 
+import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -66,6 +67,27 @@ def test_a_link_that_will_not_wake_has_failed_and_the_request_goes_round_it(lab)
     set_link(lab, "s1", "s2", up=False)
     lab.client.submit(chain("blue", "s1", "s2"))
     assert (path(lab), reaches(lab, "blue"), link_status(lab, "s1", "s2")["state"]) == ("132", True, "failed")
+
+
+def test_a_link_whose_carrier_comes_late_has_not_failed(lab):
+    until(lambda: link_status(lab, "s1", "s2")["state"] == "asleep")
+    port = link_status(lab, "s1", "s2")["interfaces"][0]
+    sh(lab, f"ip link set {port} mode dormant")  # it shows no carrier until it is told to
+    with ThreadPoolExecutor() as pool:
+        answer = pool.submit(lab.client.submit, chain("blue", "s1", "s2"))
+        until(lambda: rig.interfaces(lab)[port]["operstate"] == "DORMANT")
+        time.sleep(4)  # twice what a link that has carrier gets
+        assert not answer.done()
+        sh(lab, f"ip link set {port} mode default state up")
+    assert (path(lab), reaches(lab, "blue")) == ("12", True)
+
+
+def test_a_link_whose_frames_come_seconds_late_has_not_failed(lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    port = link_status(lab, "s1", "s2")["interfaces"][0]
+    sh(lab, f"tc qdisc replace dev {port} root tbf rate 800bit burst 100 limit 9999")  # too slow for LLDP
+    until(lambda: json.loads(sh(lab, f"tc -json -statistics qdisc show dev {port}"))[0]["qlen"] >= 6, 60)
+    assert (path(lab), link_status(lab, "s1", "s2")["state"]) == ("12", "awake")
 
 
 def test_a_network_that_cannot_be_mended_is_kept_as_degraded_and_comes_back(lab):

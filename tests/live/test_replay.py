@@ -14,7 +14,7 @@ from controller.state import StateFolder
 from embedders.policy import Policy
 from emulation.lab import Lab
 from emulation.replay.run import Plan, prepared
-from tests.live.rig import VNELIVE, chain, cli, link_status, sh, substrate, tenant_rules, until
+from tests.live.rig import VNELIVE, chain, cli, foreground, link_status, sh, substrate, tenant_rules, until
 
 SUBSTRATE = substrate("123451", "13")
 PLUG_IN = str(Path(__file__).parents[2] / "examples" / "my_algorithm.py")
@@ -75,7 +75,14 @@ def lab():
         yield running
 
 
-def test_it_equals_the_simulator_with_migrations_and_traffic(lab, tmp_path):
+@pytest.fixture
+def two_busy_loops():
+    spin = ("sh", "-c", "echo; while :; do :; done")
+    with foreground(*spin, start_new_session=True), foreground(*spin, start_new_session=True):
+        yield
+
+
+def test_it_equals_the_simulator_with_migrations_and_traffic_on_a_busy_machine(lab, tmp_path, two_busy_loops):
     path, live_trace, simulated_trace = (
         workload(tmp_path, crowd()),
         tmp_path / "live",

@@ -1,5 +1,6 @@
 """Packets in and between virtual networks."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -171,6 +172,18 @@ def test_twenty_migrations_under_traffic_lose_nothing_and_keep_a_connection_open
     assert pings.sent > 3000
     assert (pings.lost, pings.duplicates) == (0, 0)
     assert not faults(lab)
+
+
+def test_nodes_come_and_go_on_one_table_of_filters_which_older_kernels_would_not_free(lab):
+    lab.client.submit(chain("stays", "s1", "s2"))
+    for name in ("first", "second", "third"):
+        lab.client.submit(chain(name, "s1", "s2"))
+    lab.client.delete("second")
+    lab.client.submit(chain("fourth", "s1", "s2"))
+    everywhere = "for ns in $(find /proc/2/fd -lname 'net:*'); do nsenter --net=$ns {} || true; done"
+    filters = sh(lab, everywhere.format("tc filter show dev vneup1 ingress"))
+    assert sorted(re.findall(r" fh (\S+)", filters)) == ["800:", "800::1", "800::2", "800::3", "800::4"]
+    assert all(reaches(lab, name) for name in ("stays", "first", "third", "fourth"))
 
 
 def test_a_command_runs_under_its_nodes_cpu_limit(lab):

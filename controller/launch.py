@@ -2,9 +2,7 @@
 
 import os
 import pickle
-import resource
 import tempfile
-from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -16,15 +14,6 @@ from embedders.errors import UnavailableError
 def require_runtime(settings: Settings) -> None:
     if settings.runtime == "ryu" and find_spec("ryu") is None:
         raise UnavailableError("Ryu is not installed; `./run` installs it when it is given `--runtime ryu`")
-
-
-def allow_open_files(wanted: int = 65_535) -> int:
-    """Raise the limit on open files, which is usually 1,024, as far towards `wanted` as we may. Returns it."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    for limit in (min(wanted, hard), wanted):  # only root may pass the hard limit
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, limit), max(hard, limit)))
-    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
 
 
 def parcel(value: object) -> int:

@@ -7,12 +7,14 @@ import socket
 import eventlet
 import eventlet.wsgi
 
-from controller import api, launch, listening, plugins, runtime
+from controller import api, listening, plugins, runtime
+from controller.open_files import allow_open_files
 from controller.operations import Operations
 from controller.orchestrator import Orchestrator
 from controller.settings import Settings
 from controller.signals import on_stop
 from controller.upkeep import Upkeep, supervise
+from embedders.errors import InputError
 
 IDLE_CONNECTION = 60.0
 
@@ -31,7 +33,7 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
     state.lock("controller")
     stop: list[int] = []
     on_stop(lambda number, _frame: stop.append(number))
-    launch.allow_open_files()  # each switch and each client takes one
+    allow_open_files()  # each switch and each client takes one
     for spec in settings.plugins:
         plugins.load(spec)
     listener = socket.socket(fileno=descriptor)
@@ -90,7 +92,12 @@ def _start_openflow(core: Orchestrator) -> None:
             core.warn(
                 f"app {spec}", f"--app {spec} does nothing: {module.__file__} has no {settings.runtime} app"
             )
-    runtime.start_apps(names, settings.openflow_listen, settings.openflow_port, vnelive=core)
+    try:
+        runtime.start_apps(names, settings.openflow_listen, settings.openflow_port, vnelive=core)
+    except ImportError as error:
+        raise InputError(
+            f"cannot load what {', '.join(settings.apps)} needs of {settings.runtime}: {error}"
+        ) from None
 
 
 def _announce(core: Orchestrator, url: str) -> None:

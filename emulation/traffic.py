@@ -119,5 +119,5 @@ def received_mbps(printed: str) -> float:
     """The receiver's line of `iperf3 -fk`. Before version 3.11, its JSON has only the sender's rate for UDP."""
     found = re.search(r"([\d.]+) Kbits/sec.*receiver$", printed, re.MULTILINE)
     if found is None or "iperf3: error" in printed:
-        raise ToolError(f"iperf3 failed: {printed.strip().rpartition(chr(10))[2]}")
+        raise ToolError("iperf3 failed: " + printed.strip().rpartition("\n")[2])
     return float(found[1]) / 1000

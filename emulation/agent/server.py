@@ -7,7 +7,7 @@ import threading
 from contextlib import suppress
 
 from controller.errors import NotFoundError
-from controller.launch import allow_open_files
+from controller.open_files import allow_open_files
 from controller.state import StateFolder
 from embedders.errors import VneliveError
 from emulation.agent.operations import Agent, Handover

@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from controller import launch
+from controller.open_files import allow_open_files
 from controller.settings import Settings
 from embedders.errors import UnavailableError
 from embedders.model import Substrate
@@ -64,7 +65,7 @@ def _require_open_files(substrate: Substrate) -> None:
     We ask for little more than that, since each of Mininet's shells closes every number up to the limit.
     """
     needed = 100 + 6 * len(substrate.hosts) + 2 * len(substrate.links)
-    allowed = launch.allow_open_files(1024 + 2 * needed)
+    allowed = allow_open_files(1024 + 2 * needed)
     if allowed < needed:
         raise UnavailableError(
             f"this substrate takes about {needed:,} open files, and the hard limit is {allowed:,}; "

@@ -69,38 +69,43 @@ class OpenVSwitch:
         self.configure("--retry", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *options)
 
     def _start_on_kernel(self, step: Tell) -> str | None:
-        """Try a bridge on the kernel's datapath. If that fails, stop the daemon and return why."""
+        """If the kernel's datapath does not work, leave no daemon running on it, and return why."""
         if linux.is_rootless():
             return "it takes root"
         step("trying the kernel's datapath")
         has_module = prerequisites.load_kernel_module()
         self._start("ovs-vswitchd")
-        limit = f"--timeout={TRIAL_LIMIT}"
-        if not (fault := self._fault_of(limit, "add-br", "trial")):
-            try:
-                features = linux.run("ovs-ofctl", limit, "-O", "OpenFlow13", "meter-features", "trial")
-                fault = None if re.search(r"max_meter:[1-9]", features) else "it has no meters"
-            except linux.ToolError as error:
-                fault = str(error)
-        if fault:
-            process = self._services.pop("ovs-vswitchd").process
-            process.kill()
-            process.wait(TRIAL_LIMIT)
-            logged = _complaints(self._state, "ovs-vswitchd")
-            fault += f" (its log says: {logged[-1].rpartition('|')[2]})" if logged else ""
-            if not has_module:
-                fault = "the openvswitch module is not loaded, and modprobe cannot load it"
-        self.configure(*["--no-wait"] * bool(fault), "--if-exists", "del-br", "trial")
-        return fault
+        if not (fault := self._try_bridge()):
+            self.configure("del-br", "trial")
+            return None
+        process = self._services.pop("ovs-vswitchd").process
+        process.kill()
+        process.wait(TRIAL_LIMIT)
+        self.configure("--no-wait", "--if-exists", "del-br", "trial")
+        if not has_module:
+            return "the openvswitch module is not loaded, and modprobe cannot load it"
+        logged = _complaints(self._state, "ovs-vswitchd")
+        return f"{fault} (its log says: {logged[-1].rpartition('|')[2]})" if logged else fault
+
+    def _try_bridge(self) -> str | None:
+        if fault := self._fault_of("add-br", "trial", seconds=TRIAL_LIMIT):
+            return fault
+        try:
+            features = linux.run(
+                "ovs-ofctl", f"--timeout={TRIAL_LIMIT}", "-OOpenFlow13", "meter-features", "trial"
+            )
+        except linux.ToolError as error:
+            return str(error)
+        return None if re.search(r"max_meter:[1-9]", features) else "it has no meters"
 
     def configure(self, *words: str) -> None:
         """Run ovs-vsctl, and raise UnavailableError with the log's tail unless the change has taken effect."""
-        if fault := self._fault_of(f"--timeout={linux.TOOL_LIMIT:.0f}", *words):
+        if fault := self._fault_of(*words):
             raise UnavailableError(f"{fault}{log_tails(self._state)}")
 
-    def _fault_of(self, *words: str) -> str | None:
+    def _fault_of(self, *words: str, seconds: float = linux.TOOL_LIMIT) -> str | None:
         """ovs-vsctl would wait for a daemon that has died, and exits with 0 if a bridge could not be made."""
-        with linux.start(["ovs-vsctl", *words]) as process:
+        with linux.start(["ovs-vsctl", f"--timeout={seconds:.0f}", *words]) as process:
             while True:
                 with suppress(subprocess.TimeoutExpired):
                     errors = process.communicate(timeout=0.1)[1]
@@ -125,13 +130,8 @@ class OpenVSwitch:
             _, restarted = (self._services[daemon].revive() for daemon in _DAEMONS)
         except UnavailableError as error:
             raise UnavailableError(f"{error}{log_tails(self._state)}") from None
-        if not restarted or self._fault_of(
-            f"--timeout={linux.TOOL_LIMIT:.0f}",
-            "set",
-            "Open_vSwitch",
-            ".",
-            f"other_config:restarted={time.time()}",
-        ):
+        stamp = f"other_config:restarted={time.time()}"  # ovs-vsctl returns once the daemon has applied it
+        if not restarted or self._fault_of("set", "Open_vSwitch", ".", stamp):
             return False
         self.widen_buffers()
         return True

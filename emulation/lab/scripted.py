@@ -61,7 +61,7 @@ class Lab:
             apps=tuple(apps),
             datapath=datapath,
         )
-        self._commands: list[subprocess.Popen[Any]] = []
+        self._commands: set[subprocess.Popen[Any]] = set()
 
     def __enter__(self) -> "Lab":
         with ExitStack() as stack:
@@ -101,7 +101,8 @@ class Lab:
         If it still runs when the lab ends, it is killed.
         """
         started = enter.spawn(StateFolder(self.state), command, network, node, **options)
-        self._commands.append(started)
+        self._commands -= {earlier for earlier in list(self._commands) if earlier.poll() is not None}
+        self._commands.add(started)
         return started
 
 

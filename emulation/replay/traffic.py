@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from controller.launch import allow_open_files
+from controller.open_files import allow_open_files
 from controller.shapes import Network
 from controller.state import StateFolder
 from controller.wiring import kbps_of

@@ -10,6 +10,8 @@ from emulation import prerequisites
 def lab_prerequisites():
     """In CI a live test that cannot run fails. Elsewhere it is skipped, with the remedy."""
     try:
+        if os.geteuid():
+            raise UnavailableError("the live tests need root; run them with sudo")
         prerequisites.require_lab("iperf3")
     except UnavailableError as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))

@@ -53,8 +53,6 @@ class Student:
 
 @pytest.fixture(scope="module")
 def student(tmp_path_factory):
-    if os.geteuid():
-        pytest.skip("becoming another user takes root")
     return Student(tmp_path_factory.mktemp("home"))
 
 

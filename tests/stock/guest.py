@@ -79,7 +79,7 @@ def stage_files(folder, pytest_options):
         if (top / name).is_file():
             (folder / CHECKOUT / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(top / name, folder / CHECKOUT / name)
-    pytest = shlex.join([".venv/bin/pytest", "tests/stock", "-v", "--durations=0", *pytest_options])
+    pytest = shlex.join([".venv/bin/pytest", "tests/stock", "-v", "--durations=5", *pytest_options])
     files = {
         "etc/environment": "".join(f"{key}={value}\n" for key, value in ENVIRONMENT.items()),
         "etc/hostname": "localhost\n",

@@ -50,6 +50,11 @@ _REQUESTS = {
 }
 
 
+def pings_a_second(bw_unit: float, size: int, most: int) -> int:
+    """As many as fill a tenth of the narrowest virtual link, or less, so that a small unit spares a slow machine."""
+    return max(1, min(most, int(NARROWEST * bw_unit * 1e6 / 10 / (8 * (size + 42)))))
+
+
 class Demo:
     def __init__(self, lab: LabProcess) -> None:
         self.lab, self.client, self.state = lab, lab.client, lab.state
@@ -70,9 +75,8 @@ class Demo:
     def _pair(self, name: str, source: str, target: str) -> Pair:
         return Pair(self.state, self.client.show(name), source, target)
 
-    def _pings_a_second(self, size: int, most: int) -> int:
-        """As many as fill a third of the narrowest virtual link, or less."""
-        return max(1, min(most, int(NARROWEST * self.bw_unit * 1e6 / 3 / (8 * (size + 42)))))
+    def _if_too_slow(self) -> str:
+        return f"if this machine is too slow for that, try --bw-unit {self.bw_unit / 10:g}"
 
     def discover(self) -> Step:
         built, status = self.lab.settings.inventory, self.client.status()
@@ -102,7 +106,7 @@ class Demo:
 
     def talk(self) -> Step:
         far = self._pair("blue", "web", "db")
-        pings = far.ping(20, 1 / self._pings_a_second(1472, 100), size=1472)
+        pings = far.ping(20, 1 / pings_a_second(self.bw_unit, 1472, 100), size=1472)
         tcp = self._pair("red", "client", "server").throughput(2)
         lines = [
             f"blue: {pings.received} of {pings.sent} full-size pings from web reached db, by way of app",
@@ -114,7 +118,7 @@ class Demo:
 
     def isolate(self) -> Step:
         blue, red = self._pair("blue", "web", "app"), self.client.show("red")
-        before, interval = self._received_when_quiet(red), 1 / self._pings_a_second(56, 100)
+        before, interval = self._received_when_quiet(red), 1 / pings_a_second(self.bw_unit, 56, 100)
         own = blue.ping(50, interval)
         self._aim(blue, red["macs"]["server"])
         forged = blue.ping(50, interval)
@@ -156,7 +160,7 @@ class Demo:
         ]
         ok = 0.9 <= udp / reserved <= 1.1 and 0.85 <= tcp / reserved <= 1.1
         if udp < 0.9 * reserved or tcp < 0.85 * reserved:
-            lines.append(f"if this machine is too slow for that, try --bw-unit {self.bw_unit / 10:g}")
+            lines.append(self._if_too_slow())
         return Step("Hold bandwidth to the reservation", ok, lines, {"udp_mbps": udp, "tcp_mbps": tcp})
 
     def save(self) -> Step:
@@ -180,7 +184,7 @@ class Demo:
         return Step("Switch off what is idle", ok, lines, {"watts": watts, "all_on_watts": all_on})
 
     def reconfigure(self) -> Step:
-        rate = self._pings_a_second(56, PINGS_A_SECOND)
+        rate = pings_a_second(self.bw_unit, 56, PINGS_A_SECOND)
         with ExitStack() as streams:
             counts = [streams.enter_context(pair.pinging(rate)) for pair in self._every_link()]
             moves = self.client.reconfigure("fa-vnr")["moves"]
@@ -192,6 +196,8 @@ class Demo:
             for move in moves
         ]
         lines.append(f"{sent} pings crossed the virtual links meanwhile: {lost} lost, {twice} duplicated")
+        if lost and self.client.status()["datapath"] == "user":
+            lines.append(f"a switch in user space drops what it cannot keep up with; {self._if_too_slow()}")
         measured = {"moves": moves, "sent": sent, "lost": lost, "duplicates": twice}
         return Step("Migrate under traffic", bool(moves) and not (lost or twice), lines, measured)
 

@@ -21,6 +21,11 @@ TOOLS = {"mmdebstrap": "mmdebstrap", "qemu-system-x86_64": "qemu-system-x86", "m
 SYSTEM = "linux-image-amd64,systemd-sysv,udev,dbus,libpam-systemd,sudo,kmod,procps,python3"
 CHECKOUT = "srv/vnelive"
 BUILD_SECONDS, TEST_SECONDS = 1800, 2400
+KERNEL_OPTIONS = "root=/dev/vda rw console=ttyS0 quiet oops=panic panic=1 mitigations=off norandmaps"
+
+# Linux patches its own code by way of a breakpoint. With two emulated CPUs, now and then one of them still
+# meets that breakpoint after it has gone from memory. That crash says nothing about the product.
+STALE_BREAKPOINT, BOOTS = "Oops: int3:", 3
 
 # The solvers are compiled here, at full speed, so they must not be compiled for this CPU alone.
 ENVIRONMENT = {"NUMBA_CPU_NAME": "generic", "LANG": "C.UTF-8"}
@@ -118,31 +123,40 @@ def build(folder, pytest_options):
     output_of("mke2fs", "-q", "-t", "ext4", "-d", root, folder / "disk", "6G")
 
 
+def verdict(folder):
+    """Returns pytest's exit status."""
+    console = folder / "console.log"
+    for boots_left in reversed(range(BOOTS)):
+        printed = boot(folder)
+        if ended := re.search(r"pytest exited with (\d+)", printed):
+            return int(ended[1])
+        stale = console.exists() and STALE_BREAKPOINT in console.read_text(errors="replace")
+        if not (stale and boots_left) or re.search("FAILED|ERROR", printed):
+            break
+        say("its kernel met a stale breakpoint, which is the emulator's fault; booting afresh")
+    sys.exit(f"{tail(console)}\nguest: it crashed, or gave no verdict in {TEST_SECONDS} s")
+
+
 def boot(folder):
-    """Returns pytest's exit status. The two odd choices, an old CPU and fixed addresses, speed up emulation."""
+    """Returns what the tests printed. The two odd choices, an old CPU and fixed addresses, speed up emulation."""
     root = folder / "root"
     command = [
         *("timeout", str(TEST_SECONDS), "qemu-system-x86_64", "-nodefaults", "-nic", "none", "-no-reboot"),
         *("-accel", "tcg,thread=multi", "-cpu", "Nehalem", "-smp", "2", "-m", "4G", "-display", "none"),
-        *("-kernel", root / "vmlinuz", "-initrd", root / "initrd.img"),
-        *("-append", "root=/dev/vda rw console=ttyS0 quiet panic=1 mitigations=off norandmaps"),
-        *("-drive", f"file={folder / 'disk'},format=raw,if=virtio,cache=unsafe"),
+        *("-kernel", root / "vmlinuz", "-initrd", root / "initrd.img", "-append", KERNEL_OPTIONS),
+        *("-drive", f"file={folder / 'disk'},format=raw,if=virtio,cache=unsafe,snapshot=on"),
         *("-serial", f"file:{folder / 'console.log'}", "-serial", "stdio"),
     ]
-    status = None
+    printed = ""
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "text": True, "errors": "replace"}
     with subprocess.Popen(command, **pipes) as qemu:
         try:
             for line in qemu.stdout:
-                if ended := re.match(r"pytest exited with (\d+)", line):
-                    status = int(ended[1])
-                else:
-                    print(line, end="", flush=True)
+                print(line, end="", flush=True)
+                printed += line
         finally:
             qemu.terminate()
-    if status is None:
-        sys.exit(f"{tail(folder / 'console.log')}\nguest: it crashed, or gave no verdict in {TEST_SECONDS} s")
-    return status
+    return printed
 
 
 def tail(log):
@@ -160,7 +174,7 @@ def main():
             install_tools()
             build(Path(name), sys.argv[1:])
             say(f"built in {time.monotonic() - started:.0f} s; booting")
-            sys.exit(boot(Path(name)))
+            sys.exit(verdict(Path(name)))
     except subprocess.SubprocessError as error:
         sys.exit(f"guest: {error}\n{getattr(error, 'stderr', None) or ''}")
 

@@ -6,7 +6,7 @@ A database that is damaged, newer than this release or made for another substrat
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -155,6 +155,7 @@ class Store:
     def __init__(self, path: Path, inventory: Substrate | None) -> None:
         self.found = inspect(path, inventory)
         self.totals = self.found.totals
+        self._shown = asdict(self.totals)
         self._saved_substrate: Substrate | None = None
         self._database = sqlite3.connect(path, timeout=1.0)
         if not self._database.execute("PRAGMA user_version").fetchone()[0]:
@@ -185,6 +186,15 @@ class Store:
     def save_totals(self) -> None:
         with self._writing():
             self._put_fact("totals", asdict(self.totals))
+
+    def totals_to_show(self) -> dict[str, float]:
+        """They are stored first, so that no crash makes them go back. A full disk does not hide them."""
+        totals = asdict(self.totals)
+        if totals != self._shown:
+            self._shown = totals
+            with suppress(FabricError), self._writing():
+                self._put_fact("totals", totals)
+        return {name: value for name, value in totals.items() if name != "installs"}
 
     def save_topology(self, topology: Topology, unless_saved: bool = False) -> None:
         if unless_saved and self._saved_substrate is topology.substrate():

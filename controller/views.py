@@ -69,8 +69,6 @@ def _rule(core: Orchestrator, rule: Rule) -> Json:
 def status(core: Orchestrator) -> Json:
     ledger, policy, agent = core.ledger, core.scheduler.policy, core.audit.agent_report
     watts, all_on = modelled_watts(core.topology, ledger)
-    totals = asdict(core.store.totals)
-    del totals["installs"]
     cpu_used, bw_used = (ledger.cpu_used / TICKS).tolist(), (ledger.bw_used / TICKS).tolist()
     return {
         "ready": core.why_not_ready() is None,
@@ -88,7 +86,7 @@ def status(core: Orchestrator) -> Json:
         "networks": len(core.records),
         "watts": round(watts, 6),
         "all_on_watts": round(all_on, 6),
-        "totals": totals,
+        "totals": core.store.totals_to_show(),
         "warnings": list(_warnings(core)),
         "nodes": [_node(core, *pair) for pair in zip(ledger.substrate.hosts, cpu_used, strict=True)],
         "links": [_link(core, *pair) for pair in zip(ledger.substrate.links, bw_used, strict=True)],

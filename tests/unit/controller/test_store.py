@@ -38,6 +38,21 @@ def test_a_database_of_version_1_opens_whole(path):
     assert (opened.totals.accepted, opened.totals.rejected, opened.totals.joules > 0) == (1, 1, True)
 
 
+def test_totals_that_were_shown_outlive_a_crash(path):
+    with closing(store.Store(path, TRIANGLE)) as opened:
+        opened.totals.joules, opened.totals.accepted = 1e6, 7
+        shown = opened.totals_to_show()
+        found = store.inspect(path, TRIANGLE).totals
+    assert (shown["joules"], shown["accepted"]) == (found.joules, found.accepted) == (1e6, 7)
+
+
+def test_totals_are_shown_though_they_cannot_be_stored(path):
+    opened = store.Store(path, TRIANGLE)
+    opened.close()
+    opened.totals.accepted = 7
+    assert opened.totals_to_show()["accepted"] == 7
+
+
 def test_what_is_saved_reads_back_equal(path, tmp_path):
     with closing(store.Store(path, TRIANGLE)) as old:
         old.recall_topology(topology := Topology(TRIANGLE, 0, 0))

@@ -30,6 +30,15 @@ def execute(
     if not substrate and len(words) < 3:
         raise InputError("write `vnelive exec VN NODE -- CMD...` or `vnelive exec --substrate -- CMD...`")
     network, node, command = (None, "", words) if substrate else (words[0], words[1], words[2:])
+    early: list[int] = []
+
+    def hold(number: int, _frame: object) -> None:
+        """The command may already run. A second signal is from someone who will not wait for it."""
+        if early:
+            raise typer.Exit(128 + number)
+        early.append(number)
+
+    on_stop(hold)
     try:
         process = spawn(StateFolder.find(state), command, network, node, tied=True)
     except OSError as error:
@@ -41,6 +50,8 @@ def execute(
             process.send_signal(number)
 
     on_stop(pass_on)
+    for number in early:
+        process.send_signal(number)
     status = process.wait()
     raise typer.Exit(status if status >= 0 else 128 - status)
 

@@ -20,9 +20,9 @@ from itertools import combinations, pairwise
 from typing import Any
 
 import vnelive
-from controller.agent_client import AgentClient
-from controller.state import StateFolder
-from emulation.verify import verify
+from controller.protocol.agent_client import AgentClient
+from controller.protocol.state import StateFolder
+from emulation.checks.verify import verify
 
 WEIGHTS = {"submit": 32, "delete": 22, "migrate": 20, "reconfigure": 4, "link": 14, "switch": 6, "kill": 2}
 SETTLING = 60.0

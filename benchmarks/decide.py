@@ -12,16 +12,16 @@ from dataclasses import replace
 from functools import cache
 
 from benchmarks import baseline
-from embedders import registry
-from embedders.decisions import Decision, Task
 from embedders.errors import VneliveError
-from embedders.ledger import Ledger
+from embedders.formats import load_workload
 from embedders.model import Workload
-from embedders.policy import Policy
-from embedders.warmup import warm
-from emulation.formats import load_workload
-from emulation.scenarios import generate
-from emulation.simulator import simulate
+from embedders.model.ledger import Ledger
+from embedders.scheduling import registry
+from embedders.scheduling.decisions import Decision, Task
+from embedders.scheduling.policy import Policy
+from embedders.scheduling.warmup import warm
+from embedders.simulation.scenarios import generate
+from embedders.simulation.simulator import simulate
 
 FIRST_REQUESTS = {"ilp": 3, "d-vine-sp": 100, "d-vine-lb": 100, "wine": 100, "vm-aco": 100}
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks.decide import decision_ms
-from embedders import registry
 from embedders.model import Workload
-from embedders.policy import Policy
-from emulation.scenarios import generate
+from embedders.scheduling import registry
+from embedders.scheduling.policy import Policy
+from embedders.simulation.scenarios import generate
 
 EFFORTS = (0.1, 1, 10)
 SHORTENED = {"ilp": {"time_limit": 0.2}}

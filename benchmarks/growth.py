@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.decide import decision_ms
 from embedders.model import Host, Link, Substrate
-from embedders.policy import Policy
-from emulation.scenarios import generate
+from embedders.scheduling.policy import Policy
+from embedders.simulation.scenarios import generate
 
 
 def ring_with_chords(hosts: int, links: int) -> Substrate:

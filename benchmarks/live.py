@@ -21,15 +21,15 @@ from typing import Any
 
 from live_probe import await_packets, ends_of, streaming
 
-from controller.agent_client import AgentClient
-from controller.settings import Settings, live_policy
-from controller.shapes import Network
-from controller.state import StateFolder
-from controller.wiring import kbps_of
+from controller.install.deployment import kbps_of
+from controller.protocol.agent_client import AgentClient
+from controller.protocol.settings import Settings, live_policy
+from controller.protocol.shapes import Network
+from controller.protocol.state import StateFolder
 from embedders.errors import InfeasibleError, VneliveError
-from emulation import scenarios
+from embedders.formats import load_substrate
+from embedders.simulation import scenarios
 from emulation.agent import enter
-from emulation.formats import load_substrate
 from emulation.lab.process import LabProcess, quiet_lab
 
 VERSION = 1

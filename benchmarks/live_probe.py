@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 
-from controller.shapes import Network
-from controller.state import StateFolder
+from controller.protocol.shapes import Network
+from controller.protocol.state import StateFolder
 from emulation.agent.enter import open_socket
 
 PORT = 9000

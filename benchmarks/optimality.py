@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from statistics import fmean
 from typing import NamedTuple
 
-from embedders.decisions import Admit, Decision, Task
-from embedders.ledger import Ledger
 from embedders.model import Request
-from embedders.policy import Policy
-from emulation.scenarios import generate
-from emulation.simulator import simulate
+from embedders.model.ledger import Ledger
+from embedders.scheduling.decisions import Admit, Decision, Task
+from embedders.scheduling.policy import Policy
+from embedders.simulation.scenarios import generate
+from embedders.simulation.simulator import simulate
 
 SCENARIO = {"hosts": 20, "links": 60, "nodes_max": 6, "requests": 230, "rate": 0.015}
 WARM_UP, EVERY = 30, 5

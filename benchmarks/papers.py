@@ -10,9 +10,9 @@ import argparse
 from dataclasses import dataclass
 from statistics import mean, stdev
 
-from embedders.policy import Policy
-from emulation.scenarios import generate
-from emulation.simulator import simulate
+from embedders.scheduling.policy import Policy
+from embedders.simulation.scenarios import generate
+from embedders.simulation.simulator import simulate
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from statistics import fmean
 from benchmarks.decide import decision_ms
 from embedders.errors import VneliveError
 from embedders.model import Workload
-from embedders.policy import DEFAULT_PERIOD, Policy
-from emulation.scenarios import generate
+from embedders.scheduling.policy import DEFAULT_PERIOD, Policy
+from embedders.simulation.scenarios import generate
 
 SCENARIOS = ["wx100", "rw-pso", "vne-abc", "fa-vnr", "large", "e-aco-light", "e-aco-heavy"]
 SOLVERS = [("rw-maxmatch", "none"), ("anneal", "none"), ("anneal", "repack")]

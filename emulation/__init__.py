@@ -1,1 +1,5 @@
-"""Experiments: the Mininet lab, the agent, file formats, the simulator and reports."""
+"""All that needs a lab.
+
+`agent` makes the virtual nodes, and `lab` runs Mininet with an agent and a controller. `checks` measures a
+lab with packets, and `replay` plays a workload on one.
+"""

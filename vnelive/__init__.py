@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.client import Client
+    from controller.protocol.client import Client
     from embedders.errors import InfeasibleError, InputError, UnavailableError, VneliveError
     from emulation.lab import Lab
     from vnelive._api import Embedding, Workload, embed, load, request_json, simulate
@@ -28,7 +28,7 @@ __all__ = [
     "simulate",
 ]
 
-_HOMES = {"Client": "controller.client", "Lab": "emulation.lab"}
+_HOMES = {"Client": "controller.protocol.client", "Lab": "emulation.lab"}
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.
 if not TYPE_CHECKING:

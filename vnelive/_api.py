@@ -7,18 +7,19 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from controller import plugins, schema
-from controller.schema.parsing import timed
-from controller.solver import TIME_LIMIT
-from embedders import model, registry
-from embedders.decisions import Admit
-from embedders.energy import EnergyModel
+from embedders import model, schema
 from embedders.errors import InfeasibleError, InputError
-from embedders.ledger import Ledger
-from embedders.policy import DEFAULT_PERIOD, Policy
-from emulation import runs
-from emulation.formats import loading
-from emulation.results import results_json
+from embedders.formats import loading
+from embedders.model.energy import EnergyModel
+from embedders.model.ledger import Ledger
+from embedders.plugins import user_code
+from embedders.plugins.worker import TIME_LIMIT
+from embedders.scheduling import registry
+from embedders.scheduling.decisions import Admit
+from embedders.scheduling.policy import DEFAULT_PERIOD, Policy
+from embedders.schema.parsing import timed
+from embedders.simulation import runs
+from embedders.simulation.results import results_json
 from vnelive import _graphs
 from vnelive._graphs import Network, Source
 
@@ -75,7 +76,7 @@ def embed(
         raise InputError(f"{solver.name} splits a virtual link over several paths; run it with simulate")
     ledger, wanted = Ledger(_graphs.substrate_of(substrate)), _graphs.request_of(request, "request")
     task = Admit((wanted,), policy.algorithm, seed=seed)
-    with runs.decider(policy, plugins.spec_of(solver.name), TIME_LIMIT) as decide:
+    with runs.decider(policy, user_code.spec_of(solver.name), TIME_LIMIT) as decide:
         (decision,) = decide(task, ledger) if decide else task.decide(ledger)
     if decision.embedding is None:
         raise InfeasibleError(decision.reason)
@@ -122,7 +123,7 @@ def _name_of(algorithm: AnyAlgorithm) -> str:
     if not callable(algorithm):
         return runs.algorithm_name(algorithm)
     name = f"{getattr(algorithm, '__name__', type(algorithm).__name__)}()"
-    registry.add(plugins.algorithm_of(algorithm, name))
+    registry.add(user_code.algorithm_of(algorithm, name))
     return name
 
 

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from controller.schema import request_json, substrate_json
 from embedders.errors import InputError
+from embedders.formats import interpret, loading, native
+from embedders.formats.readers.in_memory import drawing_of, id_of
+from embedders.formats.reading import Reading
 from embedders.model import Request, Substrate
-from emulation.formats import interpret, loading, native
-from emulation.formats.in_memory import drawing_of, id_of
-from emulation.formats.reading import Reading
+from embedders.schema import request_json, substrate_json
 
 Source: TypeAlias = str | os.PathLike[str]
 Network: TypeAlias = nx.Graph | Mapping[str, Any] | Source

@@ -1,1 +1,1 @@
-"""Embedding algorithms, one family a module. `embedders.registry` names them."""
+"""Embedding algorithms, one family a module. `embedders.scheduling.registry` names them."""

@@ -13,13 +13,13 @@ from pydantic import Field
 
 from embedders.algorithms.maxmatch import PAPER
 from embedders.algorithms.pso import RwPsoOptions, rw_pso
-from embedders.arrays import Floats, Ints
+from embedders.kernels.programs.flows import add_flows, add_placement, bw_unit
+from embedders.kernels.programs.highs import Program
+from embedders.kernels.programs.paths import embedding_of, shorten_weightless
 from embedders.model import Embedding
-from embedders.problem import Problem
-from embedders.programs.flows import add_flows, add_placement, bw_unit
-from embedders.programs.highs import Program
-from embedders.programs.paths import embedding_of, shorten_weightless
-from embedders.solvers import Algorithm, Options
+from embedders.model.arrays import Floats, Ints
+from embedders.model.problem import Problem
+from embedders.model.solver import Algorithm, Options
 
 
 class IlpOptions(Options):

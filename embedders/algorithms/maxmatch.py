@@ -7,13 +7,13 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from embedders.arrays import Flags, Floats, Ints
-from embedders.jit import kernel
+from embedders.kernels.jit import kernel
+from embedders.kernels.ranking import candidates, node_rank, resource_rank
+from embedders.kernels.routing import map_links
 from embedders.model import Embedding
-from embedders.problem import Problem
-from embedders.ranking import candidates, node_rank, resource_rank
-from embedders.routing import map_links
-from embedders.solvers import Algorithm, Options
+from embedders.model.arrays import Flags, Floats, Ints
+from embedders.model.problem import Problem
+from embedders.model.solver import Algorithm, Options
 
 PAPER = 'Cheng et al., "Virtual network embedding through topology awareness and optimization"'
 

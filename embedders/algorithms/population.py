@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.random import Generator
 
-from embedders.arrays import Demand, Flags, Floats, Graph, Ints
-from embedders.jit import kernel
-from embedders.problem import Problem
-from embedders.ranking import candidates
-from embedders.routing import new_paths, new_search, route_links, unroute
-from embedders.sampling import UNPLACED, complete
+from embedders.kernels.jit import kernel
+from embedders.kernels.ranking import candidates
+from embedders.kernels.routing import new_paths, new_search, route_links, unroute
+from embedders.kernels.sampling import UNPLACED, complete
+from embedders.model.arrays import Demand, Flags, Floats, Graph, Ints
+from embedders.model.problem import Problem
 
 
 class Landscape:

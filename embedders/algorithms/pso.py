@@ -10,12 +10,12 @@ from pydantic import Field, model_validator
 
 from embedders.algorithms.maxmatch import PAPER, NodeRankOptions, node_ranks, resource_ranks
 from embedders.algorithms.population import Landscape, equal_ranks
-from embedders.arrays import Flags, Floats, Ints
+from embedders.kernels.routing import map_links
+from embedders.kernels.sampling import UNPLACED
 from embedders.model import Embedding
-from embedders.problem import Problem
-from embedders.routing import map_links
-from embedders.sampling import UNPLACED
-from embedders.solvers import Algorithm, Options
+from embedders.model.arrays import Flags, Floats, Ints
+from embedders.model.problem import Problem
+from embedders.model.solver import Algorithm, Options
 
 
 class SwarmOptions(Options):

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from embedders.arrays import Floats, Ints
+from embedders.kernels.programs.flows import add_flows, add_placement, bw_unit, join_hosts
+from embedders.kernels.programs.highs import Program
+from embedders.kernels.programs.paths import embedding_of, shorten_weightless
+from embedders.kernels.ranking import candidates
+from embedders.kernels.routing import map_links
 from embedders.model import Embedding
-from embedders.problem import Problem
-from embedders.programs.flows import add_flows, add_placement, bw_unit, join_hosts
-from embedders.programs.highs import Program
-from embedders.programs.paths import embedding_of, shorten_weightless
-from embedders.ranking import candidates
-from embedders.routing import map_links
-from embedders.solvers import Algorithm, Options
+from embedders.model.arrays import Floats, Ints
+from embedders.model.problem import Problem
+from embedders.model.solver import Algorithm, Options
 
 PAPER = (
     'Chowdhury et al., "ViNEYard: Virtual network embedding algorithms '

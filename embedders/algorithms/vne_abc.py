@@ -9,12 +9,12 @@ from numpy.random import Generator
 from pydantic import Field
 
 from embedders.algorithms.population import Landscape, equal_ranks
-from embedders.arrays import Floats, Ints
-from embedders.jit import kernel
+from embedders.kernels.jit import kernel
+from embedders.kernels.routing import map_links
 from embedders.model import Embedding
-from embedders.problem import Problem
-from embedders.routing import map_links
-from embedders.solvers import Algorithm, Options
+from embedders.model.arrays import Floats, Ints
+from embedders.model.problem import Problem
+from embedders.model.solver import Algorithm, Options
 
 
 class VneAbcOptions(Options):

@@ -10,14 +10,14 @@ from numpy.random import Generator
 from pydantic import Field
 
 from embedders.algorithms.vine import PAPER, VineOptions, relaxation, round_to_hosts
-from embedders.arrays import Floats
 from embedders.errors import InfeasibleError
-from embedders.ledger import Ledger
+from embedders.kernels.ranking import candidates
+from embedders.kernels.routing import map_links
 from embedders.model import Embedding, Request
-from embedders.problem import Problem
-from embedders.ranking import candidates
-from embedders.routing import map_links
-from embedders.solvers import Algorithm
+from embedders.model.arrays import Floats
+from embedders.model.ledger import Ledger
+from embedders.model.problem import Problem
+from embedders.model.solver import Algorithm
 
 LIVE_WINDOW = {"window": 2.0}
 

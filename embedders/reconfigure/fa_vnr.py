@@ -11,14 +11,14 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from embedders.arrays import TICKS, Demand, Floats, Graph, Ints, ticks
-from embedders.jit import kernel
-from embedders.ledger import Booking, Ledger
+from embedders.kernels.jit import kernel
+from embedders.kernels.ranking import adjacent_bw
+from embedders.kernels.routing import map_links, new_paths, new_search, route_links, unroute
 from embedders.model import Embedding, Move, Route, ends
-from embedders.problem import Problem
-from embedders.ranking import adjacent_bw
-from embedders.routing import map_links, new_paths, new_search, route_links, unroute
-from embedders.solvers import Options, Reconfigurer
+from embedders.model.arrays import TICKS, Demand, Floats, Graph, Ints, ticks
+from embedders.model.ledger import Booking, Ledger
+from embedders.model.problem import Problem
+from embedders.model.solver import Options, Reconfigurer
 
 NOISE = 1e-9
 

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from controller.state import StateFolder
+from controller.protocol.state import StateFolder
 from emulation import linux
 
 ROOT = Path("/sys/fs/cgroup")

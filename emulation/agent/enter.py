@@ -12,8 +12,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
-from controller.agent_client import AgentClient, NoAgentError
-from controller.state import StateFolder
+from controller.protocol.agent_client import AgentClient, NoAgentError
+from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
 from emulation import linux
 from emulation.agent import stand_in

@@ -10,9 +10,9 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from controller.agent_client import DEADLINE
-from controller.errors import NotFoundError
-from controller.state import StateFolder
+from controller.protocol.agent_client import DEADLINE
+from controller.protocol.errors import NotFoundError
+from controller.protocol.state import StateFolder
 from emulation import linux
 from emulation.agent.cgroups import Cgroups
 from emulation.agent.node import Node, Plan, end_processes

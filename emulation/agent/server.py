@@ -6,9 +6,9 @@ import socket
 import threading
 from contextlib import suppress
 
-from controller.errors import NotFoundError
-from controller.open_files import allow_open_files
-from controller.state import StateFolder
+from controller.process.open_files import allow_open_files
+from controller.protocol.errors import NotFoundError
+from controller.protocol.state import StateFolder
 from embedders.errors import VneliveError
 from emulation.agent.operations import Agent, Handover
 

@@ -18,7 +18,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import count, filterfalse
 
-from controller.topology import UPLINK_PREFIX
+from controller.substrate.topology import UPLINK_PREFIX
 from emulation import linux
 from emulation.agent import netlink
 from emulation.agent.node import Node

@@ -7,15 +7,15 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from controller import launch
-from controller.open_files import allow_open_files
-from controller.settings import Settings
+from controller.process import launch
+from controller.process.open_files import allow_open_files
+from controller.protocol.settings import Settings
 from embedders.errors import UnavailableError
 from embedders.model import Substrate
 from emulation import linux
 from emulation.agent.operations import Agent
 from emulation.agent.server import serve_in_background
-from emulation.lab.network import Network
+from emulation.lab.bridges import Network
 from emulation.lab.openvswitch import OpenVSwitch
 from emulation.lab.service import Service
 from emulation.lab.startup import LAST_STEP, STEP_FILE

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
-from controller.topology import UPLINK_PREFIX
+from controller.substrate.topology import UPLINK_PREFIX
 from embedders.model import Substrate
 
 _SAFE = re.compile(r"[A-Za-z][A-Za-z0-9]{0,7}")

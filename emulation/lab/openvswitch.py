@@ -12,7 +12,7 @@ from contextlib import suppress
 from ctypes.util import find_library
 from pathlib import Path
 
-from controller.state import StateFolder
+from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
 from emulation import linux, prerequisites
 from emulation.agent.enter import OVS_FOLDER

@@ -9,15 +9,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import IO
 
-from controller import launch, listening, store
-from controller.client import Client
-from controller.settings import Settings
-from controller.solver import python_module
-from controller.state import StateFolder
+from controller.core import store
+from controller.process import launch
+from controller.protocol import listening
+from controller.protocol.client import Client
+from controller.protocol.settings import Settings
+from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
+from embedders.plugins.interpreter import python_module
 from emulation import prerequisites
 from emulation.lab import openvswitch
-from emulation.lab.keeper import EXIT_PATIENCE, sweep
+from emulation.lab.isolation import EXIT_PATIENCE, sweep
 from emulation.lab.layout import with_dpids
 from emulation.lab.startup import StalledError, Startup, Tell, quoted
 
@@ -79,7 +81,7 @@ class LabProcess:
             self.url = listening.url_of(listener)
             self.client = Client(url=self.url, token=state.token())
             descriptors = (launch.parcel(settings), listener.fileno(), lock)
-            keeper = [*prerequisites.as_root(), *python_module("emulation.lab.keeper")]
+            keeper = [*prerequisites.as_root(), *python_module("emulation.lab.isolation")]
             self._keeper = subprocess.Popen(
                 [*keeper, str(state.path), *map(str, descriptors)],
                 stdin=subprocess.PIPE,

@@ -7,14 +7,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from controller.client import Client
-from controller.schema import parse_substrate
-from controller.settings import LIVE_PERIOD, SLEEP_AFTER, Settings, live_policy
-from controller.state import StateFolder
+from controller.protocol.client import Client
+from controller.protocol.settings import LIVE_PERIOD, SLEEP_AFTER, Settings, live_policy
+from controller.protocol.state import StateFolder
+from embedders.formats import load_substrate
 from embedders.model import Substrate
+from embedders.schema import parse_substrate
 from emulation.agent import enter
-from emulation.formats import load_substrate
-from emulation.lab.keeper import EXIT_PATIENCE
+from emulation.lab.isolation import EXIT_PATIENCE
 from emulation.lab.process import quiet_lab
 
 log = logging.getLogger("vnelive")

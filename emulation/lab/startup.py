@@ -9,11 +9,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from controller.client import Client
-from controller.solver import COMPILE_LIMIT, LOADING_SOLVERS
-from controller.state import StateFolder
+from controller.protocol.client import Client
+from controller.protocol.state import StateFolder
 from embedders.errors import InputError, UnavailableError
 from embedders.model import Substrate
+from embedders.plugins.worker import COMPILE_LIMIT, LOADING_SOLVERS
 
 STEP_FILE = "step"
 FIRST_STEP, LAST_STEP = "making the lab's namespaces", "starting the controller"

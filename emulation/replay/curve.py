@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from emulation.metrics import Sample
+from embedders.simulation.metrics import Sample
 
 
 class Level(NamedTuple):

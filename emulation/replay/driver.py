@@ -7,19 +7,19 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from controller.client import Client
-from controller.errors import ConflictError
-from controller.schema import request_json
-from controller.shapes import Network
+from controller.protocol.client import Client
+from controller.protocol.errors import ConflictError
+from controller.protocol.shapes import Network
 from embedders.errors import UnavailableError, VneliveError
 from embedders.model import Request, Workload
-from embedders.scheduler import SAME_INSTANT
+from embedders.scheduling.scheduler import SAME_INSTANT
+from embedders.schema import request_json
+from embedders.simulation.simulator import arrivals
 from emulation.replay.journal import Journal
 from emulation.replay.observer import Observer
 from emulation.replay.pace import Pace
 from emulation.replay.spot_checks import SpotChecks
 from emulation.replay.traffic import Traffic
-from emulation.simulator import arrivals
 
 HEARTBEAT = 10.0
 """Seconds between calls while nothing is due, well within the controller's lease."""

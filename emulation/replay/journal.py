@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from controller.events import Event
+from controller.core.events import Event
 from embedders.algorithms.ilp import Solved
-from embedders.decisions import Decision
-from embedders.energy import EnergyModel
 from embedders.model import Embedding, Route, Workload
-from emulation.metrics import Metrics
-from emulation.results import Trace
+from embedders.model.energy import EnergyModel
+from embedders.scheduling.decisions import Decision
+from embedders.simulation.metrics import Metrics
+from embedders.simulation.results import Trace
 
 Line = dict[str, Any]
 

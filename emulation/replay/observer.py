@@ -11,10 +11,10 @@ import struct
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from controller.state import StateFolder
-from embedders.energy import EnergyModel
+from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
 from embedders.model import Ends, Substrate, ends
+from embedders.model.energy import EnergyModel
 from emulation import linux
 from emulation.agent import enter
 from emulation.lab.layout import bridge_names

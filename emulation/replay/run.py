@@ -5,27 +5,27 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from controller.client import Client
-from controller.settings import Settings
-from controller.shapes import describe_datapath
-from controller.state import StateFolder
+from controller.protocol.client import Client
+from controller.protocol.settings import Settings
+from controller.protocol.shapes import describe_datapath
+from controller.protocol.state import StateFolder
 from embedders.errors import InputError
 from embedders.model import Workload
-from embedders.policy import require_unsplit
-from emulation import runs
+from embedders.scheduling.policy import require_unsplit
+from embedders.simulation import runs
+from embedders.simulation.results import Trace, results_json
+from embedders.simulation.simulator import arrivals
 from emulation.agent.enter import open_socket
 from emulation.lab.process import LabProcess, quiet_lab
 from emulation.replay.curve import Curve
 from emulation.replay.driver import Driver, replay_on
+from emulation.replay.existing_lab import is_vacant, running_lab
 from emulation.replay.journal import Journal, Line
 from emulation.replay.observer import Observer, survey
 from emulation.replay.pace import Pace
 from emulation.replay.report import Prediction, report
 from emulation.replay.spot_checks import SpotChecks
 from emulation.replay.traffic import Traffic
-from emulation.replay.venue import is_vacant, running_lab
-from emulation.results import Trace, results_json
-from emulation.simulator import arrivals
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from controller.shapes import Network
-from controller.state import StateFolder
-from emulation.verify import answers
+from controller.protocol.shapes import Network
+from controller.protocol.state import StateFolder
+from emulation.checks.verify import answers
 
 
 class SpotChecks:

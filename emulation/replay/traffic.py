@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from controller.open_files import allow_open_files
-from controller.shapes import Network
-from controller.state import StateFolder
-from controller.wiring import kbps_of
+from controller.install.deployment import kbps_of
+from controller.process.open_files import allow_open_files
+from controller.protocol.shapes import Network
+from controller.protocol.state import StateFolder
 from emulation.agent.enter import open_socket
 
 PORT = 9

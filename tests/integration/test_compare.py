@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 import vnelive
-from controller.schema import workload_json
-from emulation.scenarios import generate
+from embedders.schema import workload_json
+from embedders.simulation.scenarios import generate
 
 NAME = "=<script>$x^$"
 GATED = """

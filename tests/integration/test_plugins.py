@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import vnelive
-from controller import plugins
-from embedders import registry
+from embedders.plugins import user_code
+from embedders.scheduling import registry
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "my_algorithm.py"
 UNRULY = """
@@ -27,7 +27,7 @@ def embed(substrate, request):
 
 @pytest.fixture(autouse=True)
 def _nothing_loaded(monkeypatch):
-    monkeypatch.setattr(plugins, "_names", {})
+    monkeypatch.setattr(user_code, "_names", {})
     monkeypatch.setattr(registry, "_added", {})
     monkeypatch.setattr(sys, "path", list(sys.path))
 
@@ -76,14 +76,14 @@ def test_the_example_embeds_on_a_real_topology():
 
 def test_loading_is_idempotent_and_a_spec_means_the_same_from_any_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(EXAMPLE.parent)
-    spec = plugins.resolve("my_algorithm.py")
+    spec = user_code.resolve("my_algorithm.py")
     monkeypatch.chdir(tmp_path)
-    algorithm = registry.algorithm(plugins.load(spec))
-    assert registry.algorithm(plugins.load("my_algorithm.py:embed")) is algorithm
-    assert plugins.resolve("anneal") is plugins.resolve("unheard-of") is None
+    algorithm = registry.algorithm(user_code.load(spec))
+    assert registry.algorithm(user_code.load("my_algorithm.py:embed")) is algorithm
+    assert user_code.resolve("anneal") is user_code.resolve("unheard-of") is None
     (tmp_path / "my_algorithm.py").write_text("def embed(substrate, request): ...")
     with pytest.raises(vnelive.InputError, match="would both be called"):
-        plugins.load("my_algorithm.py:embed")
+        user_code.load("my_algorithm.py:embed")
 
 
 def test_an_entry_point_is_found_by_name_but_never_by_a_lookup(monkeypatch, tmp_path):
@@ -117,7 +117,7 @@ def test_a_file_that_cannot_serve_is_refused_at_the_start(tmp_path, code, messag
     if code:
         (tmp_path / "mine.py").write_text(code)
     with pytest.raises(vnelive.InputError, match=message):
-        plugins.load(f"{tmp_path}/mine.py:embed")
+        user_code.load(f"{tmp_path}/mine.py:embed")
 
 
 def test_importing_vnelive_imports_nothing_heavy():

@@ -6,8 +6,8 @@ from contextlib import closing, contextmanager
 
 from playwright.sync_api import Browser, ViewportSize, sync_playwright
 
-from controller.listening import dashboard_link
-from controller.state import StateFolder
+from controller.protocol.listening import dashboard_link
+from controller.protocol.state import StateFolder
 from emulation.lab.scripted import Lab
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -8,17 +8,16 @@ from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
-from controller.agent_client import AgentClient
-from controller.client import Client
-from controller.rules import COOKIE
-from controller.state import StateFolder
+from controller.protocol.agent_client import AgentClient
+from controller.protocol.client import Client
+from controller.protocol.state import StateFolder
+from controller.substrate.flows import COOKIE
 from embedders.errors import UnavailableError
-from emulation import switches
 from emulation.agent import enter
-from emulation.traffic import Pair
-from emulation.verify import verify
+from emulation.checks import switches
+from emulation.checks.traffic import Pair
+from emulation.checks.verify import verify
 
-ROOT = Path(__file__).parents[2]
 VNELIVE = str(Path(sys.executable).with_name("vnelive"))
 
 

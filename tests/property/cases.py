@@ -7,11 +7,11 @@ from itertools import combinations, pairwise
 
 from hypothesis import strategies as st
 
-from embedders import registry
-from embedders.decisions import Admit, Decision
-from embedders.ledger import Ledger
 from embedders.model import Embedding, Host, Link, Request, Route, Substrate, VirtualLink, VirtualNode
-from embedders.policy import Choice, Policy
+from embedders.model.ledger import Ledger
+from embedders.scheduling import registry
+from embedders.scheduling.decisions import Admit, Decision
+from embedders.scheduling.policy import Choice, Policy
 
 AMOUNTS = st.sampled_from([0, 0.1, 0.2, 0.3, 1, 2, 3, 5, 10])
 

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from embedders import registry
-from embedders.decisions import Admit, Reconfigure
-from embedders.ledger import Ledger, Outage
 from embedders.model import Substrate, ends
-from embedders.policy import Policy
-from emulation.scenarios import generate
+from embedders.model.ledger import Ledger, Outage
+from embedders.scheduling import registry
+from embedders.scheduling.decisions import Admit, Reconfigure
+from embedders.scheduling.policy import Policy
+from embedders.simulation.scenarios import generate
 from tests.property.cases import (
     along,
     assert_valid,

@@ -1,18 +1,17 @@
 """Whatever comes in, the answer is a value that survives a round trip, or an InputError."""
 
 import json
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.schema import parse_json, parse_request, parse_substrate, request_json, substrate_json
 from embedders.errors import InputError
+from embedders.formats import load_substrate
 from embedders.model import Attachment, Request, VirtualLink, VirtualNode
-from emulation.formats import load_substrate
+from embedders.schema import parse_json, parse_request, parse_substrate, request_json, substrate_json
+from tests.places import FILES
 
-FILES = Path(__file__).parents[1] / "unit" / "formats" / "files"
 SAMPLES = [*sorted(FILES.glob("*.*")), FILES / "vineyard" / "sub.txt"]
 SPLINTERS = [
     *(bytes([byte]) for byte in b'[]{}()<>,;:#&*!"\n\t\0-\xff 0'),

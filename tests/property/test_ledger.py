@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from embedders.ledger import Ledger
+from embedders.model.ledger import Ledger
 from tests.property.cases import along, request, substrate
 
 RING = substrate(dict.fromkeys("wxyz", 1e9), dict.fromkeys(["w x", "x y", "y z", "z w"], 1e9))

@@ -11,15 +11,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from embedders import registry
-from embedders.algorithms.elm import Elm
-from embedders.algorithms.snp import Snp, next_shortest_path
-from embedders.footprint import footprint
-from embedders.ledger import Ledger
-from embedders.problem import Problem
-from embedders.ranking import node_rank
-from embedders.routing import new_paths, new_search
-from emulation.scenarios import generate
+from embedders.algorithms.e_aco.elm import Elm
+from embedders.algorithms.e_aco.snp import Snp, next_shortest_path
+from embedders.kernels.ranking import node_rank
+from embedders.kernels.routing import new_paths, new_search
+from embedders.model.footprint import footprint
+from embedders.model.ledger import Ledger
+from embedders.model.problem import Problem
+from embedders.scheduling import registry
+from embedders.simulation.scenarios import generate
 from tests.property.cases import decide, every_algorithm, request, requests, substrates
 
 examples = settings(max_examples=60, deadline=None, derandomize=True, database=None)

@@ -15,9 +15,10 @@ from pathlib import Path
 
 import pytest
 
-from emulation.traffic import received_mbps
+from emulation.checks.traffic import received_mbps
 from tests.live import rig
-from tests.live.rig import ROOT, RunningLab, attached, chain, joined, pair, reaches, sh, substrate, until
+from tests.live.rig import RunningLab, attached, chain, joined, pair, reaches, sh, substrate, until
+from tests.places import ROOT
 
 pytestmark = pytest.mark.timeout(1200)
 
@@ -27,7 +28,7 @@ SLOW = 300
 
 IN_A_CONTAINER = """
 import os, pathlib
-from controller.state import StateFolder
+from controller.protocol.state import StateFolder
 from emulation.agent.cgroups import Cgroups
 cgroups = Cgroups(StateFolder(pathlib.Path("/state")))
 cgroups.try_out()

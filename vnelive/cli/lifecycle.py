@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from controller.signals import on_stop
+from controller.process.signals import on_stop
 from vnelive.cli.output import note, say
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def stopping_on_signals() -> Iterator[None]:
 
 def announce(lab: "LabProcess", aside: bool = False) -> None:
     """With `aside`, standard output is left to the command's JSON."""
-    from controller.listening import dashboard_link
+    from controller.protocol.listening import dashboard_link
 
     for warning in lab.client.status()["warnings"]:
         note(f"warning: {warning}")

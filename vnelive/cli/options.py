@@ -8,7 +8,7 @@ import typer
 from embedders.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.client import Client
+    from controller.protocol.client import Client
 
 LAB_MBIT = 100
 """About what a lab forwards on the user-space datapath."""
@@ -59,6 +59,6 @@ def key_values(pairs: list[str] | None) -> dict[str, str]:
 
 
 def connect(state: Path | None) -> "Client":
-    from controller.client import Client
+    from controller.protocol.client import Client
 
     return Client(state)

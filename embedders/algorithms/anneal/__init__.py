@@ -13,8 +13,8 @@ from pydantic import Field
 from embedders.algorithms.anneal.prices import prices_of
 from embedders.algorithms.anneal.search import cheapest_embedding
 from embedders.model import Embedding
-from embedders.problem import Problem
-from embedders.solvers import Algorithm, Options
+from embedders.model.problem import Problem
+from embedders.model.solver import Algorithm, Options
 
 
 class PowerOptions(Options):

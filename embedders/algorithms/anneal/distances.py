@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from embedders.algorithms.anneal.jit import step
 from embedders.algorithms.anneal.prices import UNIT, Prices
-from embedders.arrays import Flags, Floats, Ints, Network
+from embedders.kernels.jit import step
+from embedders.model.arrays import Flags, Floats, Ints, Network
 
 Words = NDArray[np.uint32]
 

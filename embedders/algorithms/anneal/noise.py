@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from embedders.algorithms.anneal.jit import step
-from embedders.arrays import Ints
+from embedders.kernels.jit import step
+from embedders.model.arrays import Ints
 
 OFFSETS = 256
 FRACTION_BITS = 8

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedders.algorithms.anneal.jit import step
 from embedders.algorithms.anneal.placement import HOST_BITS
 from embedders.algorithms.anneal.prices import Prices
-from embedders.arrays import SLACK, Demand, Floats, Graph, Ints, Network
+from embedders.kernels.jit import step
+from embedders.model.arrays import SLACK, Demand, Floats, Graph, Ints, Network
 
 NO_PATH = 1 << 60
 MOST_HOPS_IN_ALL = 1 << 23

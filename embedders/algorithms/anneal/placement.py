@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from embedders.algorithms.anneal.distances import LANE_BITS, Distances, Words, hops_in, row_from
-from embedders.algorithms.anneal.jit import step
 from embedders.algorithms.anneal.noise import shaken
 from embedders.algorithms.anneal.prices import FORBIDDEN, Prices
-from embedders.arrays import Demand, Floats, Ints
+from embedders.kernels.jit import step
+from embedders.model.arrays import Demand, Floats, Ints
 
 Costs = NDArray[np.int32]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedders.arrays import SLACK, Demand, Flags, Floats, Graph, Ints, Network
-from embedders.jit import kernel
-from embedders.ranking import adjacent_bw
+from embedders.kernels.jit import kernel
+from embedders.kernels.ranking import adjacent_bw
+from embedders.model.arrays import SLACK, Demand, Flags, Floats, Graph, Ints, Network
 
 UNIT = 256
 FORBIDDEN = 1 << 29

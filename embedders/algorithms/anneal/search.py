@@ -9,7 +9,6 @@ import numpy as np
 from numpy.random import Generator
 
 from embedders.algorithms.anneal.distances import Distances, class_limits, new_distances
-from embedders.algorithms.anneal.jit import step
 from embedders.algorithms.anneal.noise import Noise, new_noise, offset, shaken
 from embedders.algorithms.anneal.paths import NO_PATH, Router, new_router, route
 from embedders.algorithms.anneal.placement import (
@@ -23,10 +22,10 @@ from embedders.algorithms.anneal.placement import (
 )
 from embedders.algorithms.anneal.prices import FORBIDDEN, UNIT, Prices
 from embedders.algorithms.anneal.start import Growth, grow, new_growth
-from embedders.arrays import Ints
-from embedders.jit import kernel
+from embedders.kernels.jit import kernel, step
 from embedders.model import Embedding, Route
-from embedders.problem import Problem
+from embedders.model.arrays import Ints
+from embedders.model.problem import Problem
 
 SWEEPS = 120
 """At an effort of 1, each node is drawn anew this many times, over all runs."""

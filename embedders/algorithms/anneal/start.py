@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from embedders.algorithms.anneal.distances import Distances
-from embedders.algorithms.anneal.jit import step
 from embedders.algorithms.anneal.noise import OFFSETS, Noise, offset
 from embedders.algorithms.anneal.placement import NOWHERE, Placement, best_vacancy, clear, put
 from embedders.algorithms.anneal.prices import FORBIDDEN
-from embedders.arrays import Ints
+from embedders.kernels.jit import step
+from embedders.model.arrays import Ints
 
 ONLY_ONE_HOST = 1 << 40
 PLACED = -(1 << 60)

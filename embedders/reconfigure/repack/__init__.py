@@ -11,13 +11,13 @@ from numpy.random import Generator
 from pydantic import Field
 
 from embedders.algorithms.anneal import PowerOptions
-from embedders.ledger import Ledger
 from embedders.model import Embedding, Move, Request
+from embedders.model.ledger import Ledger
+from embedders.model.solver import Reconfigurer
 from embedders.reconfigure.repack.arrivals import save_a_host
 from embedders.reconfigure.repack.draft import Draft
 from embedders.reconfigure.repack.room import room_for
 from embedders.reconfigure.repack.rounds import one_round
-from embedders.solvers import Reconfigurer
 
 
 class RepackOptions(PowerOptions):

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from embedders.algorithms.anneal.prices import watt_price
-from embedders.arrays import Flags
-from embedders.ledger import Ledger
 from embedders.model import Embedding, Move, Request
+from embedders.model.arrays import Flags
+from embedders.model.ledger import Ledger
 from embedders.reconfigure.repack.draft import Draft
 from embedders.reconfigure.repack.rounds import dispensable, emptied
 

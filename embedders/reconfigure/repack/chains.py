@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedders.arrays import Flags
 from embedders.model import Request, VirtualNode
-from embedders.problem import in_reach
+from embedders.model.arrays import Flags
+from embedders.model.problem import in_reach
 from embedders.reconfigure.repack.draft import Draft
 
 MOST_DEAD_ENDS = 10

@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from embedders.algorithms.anneal.prices import prices_of
 from embedders.algorithms.anneal.search import cheapest_embedding
-from embedders.arrays import Flags, Floats
-from embedders.ledger import Booking, Ledger
 from embedders.model import Embedding, Ends, Move, Request, VirtualNode, ends
-from embedders.problem import Problem
+from embedders.model.arrays import Flags, Floats
+from embedders.model.ledger import Booking, Ledger
+from embedders.model.problem import Problem
 
 MOVE_PRICE = 0.35
 """In the annealer's mean hops."""

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from embedders.arrays import TICKS
-from embedders.ledger import Booking
 from embedders.model import Embedding, Ends, Request, ends
-from embedders.problem import Problem, in_reach
+from embedders.model.arrays import TICKS
+from embedders.model.ledger import Booking
+from embedders.model.problem import Problem, in_reach
 from embedders.reconfigure.repack.chains import Packing
 from embedders.reconfigure.repack.draft import Draft
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from embedders.algorithms.anneal.prices import merit, watt_price
-from embedders.arrays import Flags
-from embedders.ledger import Ledger
 from embedders.model import ends
+from embedders.model.arrays import Flags
+from embedders.model.ledger import Ledger
 from embedders.reconfigure.repack.chains import Packing
 from embedders.reconfigure.repack.draft import MOVE_PRICE, Draft
 from embedders.reconfigure.repack.settling import settle

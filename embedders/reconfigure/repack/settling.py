@@ -1,10 +1,10 @@
 """Embedding VNs anew where, since they came, a place has opened that the annealer prices clearly lower."""
 
 from embedders.algorithms.anneal.prices import UNIT, Prices, prices_of
-from embedders.footprint import Footprint
-from embedders.ledger import Booking, Ledger
 from embedders.model import ends
-from embedders.problem import Problem
+from embedders.model.footprint import Footprint
+from embedders.model.ledger import Booking, Ledger
+from embedders.model.problem import Problem
 from embedders.reconfigure.repack.draft import Draft
 
 MOST_TRIED = 40

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from embedders.energy import EnergyModel
 from embedders.errors import InputError
+from embedders.model.energy import EnergyModel
 from vnelive.cli import options
 from vnelive.cli.output import note, print_json, print_table, progress
 
 if TYPE_CHECKING:
-    from emulation.sweep.conduct import Progress
+    from vnelive.sweep.conduct import Progress
 
 app = typer.Typer()
 
@@ -62,7 +62,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Simulate algorithms x workloads x seeds x option values; write CSV, plots and a report. Resumes."""
-    from emulation.sweep import conduct, executors, folder, plan
+    from vnelive.sweep import conduct, executors, folder, plan
 
     if jobs and scheduler:
         raise InputError("--jobs is for this machine; with --scheduler, the cluster's workers set the pace")
@@ -90,7 +90,7 @@ def compare(
 
 
 def _report(state: "Progress", page: Path, as_json: bool) -> None:
-    from emulation.sweep import estimates, folder, tables
+    from vnelive.sweep import estimates, folder, tables
 
     with progress("Drawing"):
         groups = state.publish()

@@ -33,10 +33,10 @@ def convert(
     _json: Annotated[bool, typer.Option("--json", help="No effect: the output is always JSON.")] = False,
 ) -> None:
     """Turn any supported format into our JSON: a substrate, or a workload when requests come too."""
-    from controller.schema import request_json, substrate_json, workload_json
+    from embedders.formats import loading
+    from embedders.formats.reading import Reading
     from embedders.model import Request, Substrate
-    from emulation.formats import loading
-    from emulation.formats.reading import Reading
+    from embedders.schema import request_json, substrate_json, workload_json
 
     if not 0 < bw_scale < math.inf:
         raise InputError(f"--bw-scale must be a number above 0, not {bw_scale}")

@@ -11,7 +11,7 @@ from vnelive.cli.lifecycle import announce, stopping_on_signals
 from vnelive.cli.output import note, print_json, progress, say
 
 if TYPE_CHECKING:
-    from emulation.demo import Demo
+    from emulation.checks.demo import Demo
 
 app = typer.Typer()
 
@@ -36,13 +36,13 @@ def demo(
     """Show the whole job on a real topology, with every claim measured."""
     status = INTERRUPTED
     with stopping_on_signals(), suppress(KeyboardInterrupt), ExitStack() as stack:
-        from controller import listening
-        from controller.settings import Settings, live_policy
-        from controller.state import StateFolder
+        from controller.protocol import listening
+        from controller.protocol.settings import Settings, live_policy
+        from controller.protocol.state import StateFolder
         from embedders.errors import InputError
+        from embedders.formats import load_substrate
         from emulation import prerequisites
-        from emulation.demo import TOPOLOGY, Demo
-        from emulation.formats import load_substrate
+        from emulation.checks.demo import TOPOLOGY, Demo
         from emulation.lab.process import quiet_lab
 
         prerequisites.require_lab("iperf3")
@@ -72,7 +72,7 @@ def demo(
 
 
 def _narrate(story: "Demo", as_json: bool) -> bool:
-    from controller.shapes import describe_datapath
+    from controller.protocol.shapes import describe_datapath
 
     tell, steps, status = note if as_json else say, [], story.client.status()
     tell(f"Open vSwitch's datapath: {describe_datapath(status)}")

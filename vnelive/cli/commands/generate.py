@@ -32,9 +32,9 @@ def generate(
     as_json: options.Json = False,
 ) -> None:
     """Make a seeded workload for one of the papers' experiments, as JSON."""
-    from controller.schema import workload_json
-    from emulation import scenarios
-    from emulation.formats import load_substrate
+    from embedders.formats import load_substrate
+    from embedders.schema import workload_json
+    from embedders.simulation import scenarios
 
     given = options.key_values(option)
     if scenario is None:
@@ -55,7 +55,7 @@ def generate(
 
 
 def _list_scenarios(as_json: bool) -> None:
-    from emulation.scenarios import SCENARIOS
+    from embedders.simulation.scenarios import SCENARIOS
 
     if as_json:
         print_json([{"name": name, "summary": summary} for name, (summary, _) in SCENARIOS.items()])
@@ -65,7 +65,7 @@ def _list_scenarios(as_json: bool) -> None:
 
 
 def _describe(scenario: str, given: dict[str, str], own_substrate: bool, as_json: bool) -> None:
-    from emulation.scenarios.parameters import Parameters, parameters_of
+    from embedders.simulation.scenarios.parameters import Parameters, parameters_of
 
     chosen = parameters_of(scenario, given, own_substrate)
     if as_json:

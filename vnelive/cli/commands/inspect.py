@@ -11,7 +11,7 @@ from vnelive.cli import options
 from vnelive.cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from controller.shapes import Status
+    from controller.protocol.shapes import Status
 
 app = typer.Typer()
 
@@ -55,7 +55,7 @@ def status(
 
 
 def _print_summary(report: "Status") -> None:
-    from controller.shapes import describe_datapath
+    from controller.protocol.shapes import describe_datapath
 
     for kind, items in (("nodes", report["nodes"]), ("links", report["links"])):
         states = Counter(item["state"] for item in items)
@@ -80,8 +80,8 @@ def verify(
     state: options.State = None,
 ) -> None:
     """Check, with packets and the switches' own dumps, that what is booked is what runs."""
-    from controller.state import StateFolder
-    from emulation.verify import verify
+    from controller.protocol.state import StateFolder
+    from emulation.checks.verify import verify
 
     with progress("verifying"):
         findings = verify(StateFolder.find(state), name)
@@ -99,7 +99,7 @@ def verify(
 @app.command(short_help="Check the prerequisites, and try a small lab.")
 def doctor(datapath: options.Datapath = "auto", as_json: options.Json = False) -> None:
     """Check each prerequisite, with the remedy for what is missing, and then try a real lab of two switches."""
-    from emulation.doctor import examine
+    from emulation.checks.doctor import examine
     from emulation.prerequisites import unmet
 
     found = examine(datapath, lambda step: note(f"trial lab: {step}"))

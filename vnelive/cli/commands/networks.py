@@ -9,7 +9,7 @@ from vnelive.cli.options import connect
 from vnelive.cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from controller.shapes import Network
+    from controller.protocol.shapes import Network
 
 app = typer.Typer()
 
@@ -29,8 +29,8 @@ def submit(
     state: options.State = None,
 ) -> None:
     """Embed a virtual network. Returns once it carries traffic, or with the reason why not."""
-    from controller.schema import request_json
-    from emulation.formats import load_request
+    from embedders.formats import load_request
+    from embedders.schema import request_json
 
     request, choices = request_json(load_request(file, note)), options.key_values(option)
     with progress(f"embedding {request['id']}"):

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.signals import on_stop
-from embedders.energy import EnergyModel
+from controller.process.signals import on_stop
 from embedders.errors import InputError, VneliveError
+from embedders.model.energy import EnergyModel
 from vnelive.cli import options
 from vnelive.cli.commands.simulate import TraceFile, print_results
 from vnelive.cli.lifecycle import stopping_on_signals
@@ -76,12 +76,12 @@ def replay(
 
 
 def _plan(context: typer.Context) -> "Plan":
-    from controller import plugins
-    from controller.settings import Settings
-    from controller.state import StateFolder
-    from embedders.policy import Policy
-    from emulation import runs
-    from emulation.formats import load_workload
+    from controller.protocol.settings import Settings
+    from controller.protocol.state import StateFolder
+    from embedders.formats import load_workload
+    from embedders.plugins import user_code
+    from embedders.scheduling.policy import Policy
+    from embedders.simulation import runs
     from emulation.replay import plot
     from emulation.replay.run import Plan, first_requests
 
@@ -100,7 +100,7 @@ def _plan(context: typer.Context) -> "Plan":
         policy,
         workload.substrate,
         energy=EnergyModel(given["node_watts"], given["link_watts"], given["cpu_watts"]),
-        plugins=tuple(filter(None, [plugins.spec_of(name)])),
+        plugins=tuple(filter(None, [user_code.spec_of(name)])),
         **{key: given[key] for key in (*_OF_THE_LAB, "time_limit")},
     )
     chosen = [
@@ -111,8 +111,8 @@ def _plan(context: typer.Context) -> "Plan":
 
 def _play(plan: "Plan", trace: Path | None) -> tuple["Run", dict[str, Any], VneliveError | None]:
     """Once it plays, neither a signal nor a failure of the lab costs the results so far."""
+    from embedders.simulation.results import trace_file
     from emulation.replay.run import prepared
-    from emulation.results import trace_file
 
     error = None
     with (

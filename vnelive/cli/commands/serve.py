@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from embedders.energy import EnergyModel
 from embedders.errors import UnavailableError
+from embedders.model.energy import EnergyModel
 from vnelive.cli import options
 from vnelive.cli.lifecycle import announce, stopping_on_signals
 from vnelive.cli.options import LAB_MBIT
 from vnelive.cli.output import note, say
 
 if TYPE_CHECKING:
-    from controller.settings import Settings
+    from controller.protocol.settings import Settings
     from embedders.model import Substrate
 
 app = typer.Typer()
@@ -61,8 +61,8 @@ def up(
 ) -> None:
     """Start a Mininet lab with its agent and controller, and run until Ctrl-C."""
     with stopping_on_signals(), suppress(KeyboardInterrupt):
-        from controller.shapes import describe_datapath
-        from emulation.formats import load_substrate
+        from controller.protocol.shapes import describe_datapath
+        from embedders.formats import load_substrate
         from emulation.lab.process import LabProcess
 
         built = load_substrate(substrate, note)
@@ -121,8 +121,10 @@ def controller(
     state: options.State = None,
 ) -> None:
     """Run the controller alone, for a Mininet that you start. Needs no root."""
-    from controller import launch, listening, store
-    from emulation.formats import load_substrate
+    from controller.core import store
+    from controller.process import launch
+    from controller.protocol import listening
+    from embedders.formats import load_substrate
 
     own = {
         key: context.params[key] for key in ("default_cpu", "default_bw", "openflow_port", "openflow_listen")
@@ -142,9 +144,9 @@ def controller(
 
 
 def _settings(given: Mapping[str, Any], inventory: "Substrate | None", **more: Any) -> "Settings":
-    from controller.listening import is_loopback
-    from controller.settings import Settings, live_policy
-    from controller.state import StateFolder
+    from controller.protocol.listening import is_loopback
+    from controller.protocol.settings import Settings, live_policy
+    from controller.protocol.state import StateFolder
 
     choices = (given["algorithm"], given["reconfigure"], options.key_values(given["option"]))
     policy, plugins = live_policy(*choices, given["period"], given["seed"], given["load"] or ())
@@ -175,7 +177,7 @@ def _settings(given: Mapping[str, Any], inventory: "Substrate | None", **more: A
 def agent(state: options.State = None) -> None:
     """Run the agent alone: it makes the virtual nodes for a Mininet that you start. Needs root."""
     with stopping_on_signals(), suppress(KeyboardInterrupt):
-        from controller.state import StateFolder
+        from controller.protocol.state import StateFolder
         from emulation import prerequisites
         from emulation.agent.operations import Agent
         from emulation.agent.server import serve_in_background

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from embedders.energy import EnergyModel
 from embedders.errors import InputError
+from embedders.model.energy import EnergyModel
 from vnelive.cli import options
 from vnelive.cli.output import note, print_json, print_table, progress
 
@@ -52,10 +52,10 @@ def simulate(
     as_json: options.Json = False,
 ) -> None:
     """Run a workload on a simulated clock, and report the papers' metrics. Needs no root."""
-    from embedders.policy import Policy
-    from emulation import runs
-    from emulation.formats import load_workload
-    from emulation.results import results_json, trace_file
+    from embedders.formats import load_workload
+    from embedders.scheduling.policy import Policy
+    from embedders.simulation import runs
+    from embedders.simulation.results import results_json, trace_file
 
     policy = Policy.of(runs.algorithm_name(algorithm), reconfigure, options.key_values(option), period, seed)
     energy = EnergyModel(node_watts, link_watts, cpu_watts)

@@ -1,0 +1,220 @@
+"""What outlives the controller, in SQLite: the VNs, the wires with their sleep, and the running totals.
+
+A database that is damaged, newer than this release or made for another substrate is refused, untouched.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.core.records import Record, record_from, record_json
+from controller.protocol.errors import FabricError
+from controller.substrate.topology import Port, Topology, Wire
+from embedders.errors import InfeasibleError, InputError
+from embedders.model import Host, Link, Substrate, ends
+from embedders.model.footprint import footprint
+from embedders.schema import substrate_json
+
+VERSION = 1
+APPLICATION_ID = 0x766E656C
+
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE networks (id TEXT PRIMARY KEY, record TEXT NOT NULL);
+    CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+    PRAGMA application_id = {APPLICATION_ID};
+    PRAGMA user_version = {VERSION};
+    COMMIT;
+"""
+_REMEDY = "use another --state folder, or add --fresh to set this database aside"
+
+
+class _TooNewError(Exception):
+    pass
+
+
+@dataclass
+class Totals:
+    """`installs` also numbers the VNs."""
+
+    installs: int = 0
+    accepted: int = 0
+    rejected: int = 0
+    revenue: float = 0.0
+    cost: float = 0.0
+    node_moves: int = 0
+    wake_ups: int = 0
+    joules: float = 0.0
+    all_on_joules: float = 0.0
+
+
+@dataclass(frozen=True)
+class Contents:
+    records: list[Record]
+    totals: Totals
+    facts: dict[str, Any]
+
+
+def inspect(path: Path, inventory: Substrate | None) -> Contents:
+    """Read a database whole without writing to it, or raise InputError with the reason why it will not do."""
+    if not path.exists():
+        return Contents([], Totals(), {})
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+            contents = _read(database)
+    except _TooNewError as version:
+        raise InputError(
+            f"{path} has schema version {version}, which is newer than this release's {VERSION}; "
+            f"upgrade vnelive, {_REMEDY}"
+        ) from None
+    except (sqlite3.Error, ValueError, KeyError, TypeError, AttributeError, InfeasibleError) as error:
+        raise InputError(f"{path} is damaged ({error}); {_REMEDY}") from None
+    kept = [record.request.id for record in contents.records if record.reason is None]
+    difference = _difference(contents.facts.get("inventory"), _describe(inventory))
+    if kept and difference:
+        raise InputError(
+            f"{path} holds virtual networks ({', '.join(kept[:5])}) of a different substrate: "
+            f"{difference}; start that substrate again, {_REMEDY}"
+        )
+    return contents
+
+
+def _read(database: sqlite3.Connection) -> Contents:
+    application, version, tables, health = (
+        database.execute(f"PRAGMA {name}").fetchone()[0]
+        for name in ("application_id", "user_version", "schema_version", "quick_check")
+    )
+    if (application, version, tables) == (0, 0, 0):
+        return Contents([], Totals(), {})
+    if version > VERSION:
+        raise _TooNewError(version)
+    if health != "ok" or application != APPLICATION_ID:
+        raise ValueError(health if health != "ok" else "it is not a vnelive database")
+    facts = {name: json.loads(value) for name, value in database.execute("SELECT name, value FROM facts")}
+    rows = database.execute("SELECT record FROM networks ORDER BY rowid")
+    records = [record_from(json.loads(row)) for (row,) in rows]
+    inventory = _inventory_from(facts.get("inventory", {}))
+    _recall(facts, topology := Topology(inventory, 0, 0))
+    for record in records:
+        if record.embedding:
+            footprint(topology.substrate(), record.request, record.embedding)
+    return Contents(records, Totals(**facts.get("totals", {})), facts)
+
+
+def _recall(facts: dict[str, Any], topology: Topology) -> None:
+    stored = facts.get("topology", {})
+    for dpid, bridge, name in stored.get("switches", ()):
+        topology.add_switch(dpid, bridge, name)
+    for link in stored.get("links", ()):
+        topology.add_link(ends(*link))
+    for ports, macs, asleep in stored.get("wires", ()):
+        topology.add_wire(Wire(tuple(Port(*port) for port in ports), tuple(macs), asleep))
+
+
+def _describe(inventory: Substrate | None) -> dict[str, Any]:
+    """Each node and link under a name fit for a message."""
+    parts = substrate_json(inventory or Substrate((), ()))
+    nodes = {f"node {node['id']}": node for node in parts["nodes"]}
+    return nodes | {f"link {link['source']}-{link['target']}": link for link in parts["links"]}
+
+
+def _inventory_from(described: dict[str, Any]) -> Substrate:
+    hosts = (Host(**part) for name, part in described.items() if name.startswith("node "))
+    return Substrate.of(hosts, (Link(**part) for name, part in described.items() if name.startswith("link ")))
+
+
+def _difference(stored: dict[str, Any] | None, given: dict[str, Any]) -> str | None:
+    for name in {**(stored or {}), **given}:
+        if name not in given:
+            return f"{name} is missing now"
+        if given[name] != (stored or {}).get(name):
+            return f"{name} {'has changed' if name in (stored or {}) else 'is new'}"
+    return None
+
+
+def set_aside(path: Path) -> Path | None:
+    """Rename a database so that the next controller starts empty. Returns its new name."""
+    if not path.exists():
+        return None
+    names = (path.with_name(f"{path.stem}-{count}.db") for count in range(1, 10**9))
+    aside = next(name for name in names if not name.exists())
+    for suffix in ("-wal", "-shm", ""):
+        if (part := Path(f"{path}{suffix}")).exists():
+            part.rename(f"{aside}{suffix}")
+    return aside
+
+
+class Store:
+    """Each write is one transaction, and has happened whole or not at all if the process is killed."""
+
+    def __init__(self, path: Path, inventory: Substrate | None) -> None:
+        self.found = inspect(path, inventory)
+        self.totals = self.found.totals
+        self._shown = asdict(self.totals)
+        self._saved_substrate: Substrate | None = None
+        self._database = sqlite3.connect(path, timeout=1.0)
+        if not self._database.execute("PRAGMA user_version").fetchone()[0]:
+            self._database.executescript(_SCHEMA)
+        self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        if self.found.facts.get("inventory") != _describe(inventory):
+            self.found.facts.pop("topology", None)
+            with self._writing():
+                self._database.execute("DELETE FROM facts WHERE name = 'topology'")
+                self._put_fact("inventory", _describe(inventory))
+
+    def close(self) -> None:
+        self.save_totals()
+        self._database.close()
+
+    def save(self, record: Record) -> None:
+        with self._writing():
+            self._database.execute(
+                "INSERT INTO networks VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET record = excluded.record",
+                (record.request.id, json.dumps(record_json(record))),
+            )
+            self._put_fact("totals", asdict(self.totals))
+
+    def delete(self, name: str) -> None:
+        with self._writing():
+            self._database.execute("DELETE FROM networks WHERE id = ?", (name,))
+
+    def save_totals(self) -> None:
+        with self._writing():
+            self._put_fact("totals", asdict(self.totals))
+
+    def totals_to_show(self) -> dict[str, float]:
+        """They are stored first, so that no crash makes them go back. A full disk does not hide them."""
+        totals = asdict(self.totals)
+        if totals != self._shown:
+            self._shown = totals
+            with suppress(FabricError), self._writing():
+                self._put_fact("totals", totals)
+        return {name: value for name, value in totals.items() if name != "installs"}
+
+    def save_topology(self, topology: Topology, unless_saved: bool = False) -> None:
+        if unless_saved and self._saved_substrate is topology.substrate():
+            return
+        switches = [[switch.dpid, switch.bridge, switch.name] for switch in topology.switches.values()]
+        wires = [[wire.ports, wire.macs, wire.asleep] for wire in topology.wires()]
+        with self._writing():
+            self._put_fact("topology", {"switches": switches, "links": list(topology.links), "wires": wires})
+        self._saved_substrate = topology.substrate()
+
+    def recall_topology(self, topology: Topology) -> None:
+        """A sleeping link passes no LLDP, so it can only be known from memory."""
+        _recall(self.found.facts, topology)
+
+    def _put_fact(self, name: str, value: object) -> None:
+        self._database.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(value)))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with self._database:
+                yield
+        except sqlite3.Error as error:
+            raise FabricError(f"the state database cannot be written: {error}") from None

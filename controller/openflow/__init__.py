@@ -1,0 +1,1 @@
+"""The only part that knows OpenFlow's messages, and Ryu or OS-Ken."""

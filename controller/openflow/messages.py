@@ -1,0 +1,113 @@
+"""Rules as OpenFlow 1.3 messages, and a switch's dumps as rules."""
+
+from typing import Any
+
+from controller.openflow.runtime import ofp, parser
+from controller.substrate.flows import COOKIE, Flow, Meter, Rule, Step
+from controller.substrate.topology import PortReport
+
+_METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
+
+
+def adding(datapath: Any, rule: Rule, replace: bool = False) -> Any:
+    """Adding a flow replaces any of the same key in one step; for a meter, that takes `replace`."""
+    if isinstance(rule, Meter):
+        band = parser.OFPMeterBandDrop(rate=rule.kbps, burst_size=rule.burst_kbits)
+        command = ofp.OFPMC_MODIFY if replace else ofp.OFPMC_ADD
+        return parser.OFPMeterMod(datapath, command, _METER_FLAGS, rule.id, [band])
+    meters = [parser.OFPInstructionMeter(step[1]) for step in rule.steps if step[0] == "meter"]
+    actions = [_action(step) for step in rule.steps if step[0] != "meter"]
+    instructions = [*meters, parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
+    flags = ofp.OFPFF_SEND_FLOW_REM if rule.cookie == COOKIE else 0
+    return _flow_mod(datapath, rule, ofp.OFPFC_ADD, flags=flags, instructions=instructions)
+
+
+def removing(datapath: Any, rule: Rule) -> Any:
+    if isinstance(rule, Meter):
+        return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, rule.id, [])
+    anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
+    return _flow_mod(datapath, rule, ofp.OFPFC_DELETE_STRICT, **anywhere)
+
+
+def removing_by_cookie(datapath: Any, cookie: int) -> Any:
+    """This reaches flows whose match we could not repeat, as they may use fields that we do not know."""
+    return parser.OFPFlowMod(
+        datapath,
+        cookie,
+        2**64 - 1,
+        ofp.OFPTT_ALL,
+        ofp.OFPFC_DELETE,
+        out_port=ofp.OFPP_ANY,
+        out_group=ofp.OFPG_ANY,
+    )
+
+
+def _flow_mod(datapath: Any, flow: Flow, command: int, **fields: object) -> Any:
+    match = parser.OFPMatch(**dict(flow.match))
+    return parser.OFPFlowMod(
+        datapath,
+        flow.cookie,
+        table_id=flow.table,
+        command=command,
+        priority=flow.priority,
+        match=match,
+        **fields,
+    )
+
+
+def _action(step: Step) -> Any:
+    match step:
+        case ("push",):
+            return parser.OFPActionPushVlan()
+        case ("pop",):
+            return parser.OFPActionPopVlan()
+        case ("set", str(field), value):
+            return parser.OFPActionSetField(**{field: value})
+    return parser.OFPActionOutput(step[1], ofp.OFPCML_NO_BUFFER)
+
+
+def flow_from(dpid: int, stats: Any) -> Flow:
+    """What we would never send, such as a time-out, becomes a step that equals none of ours."""
+    steps: list[Step] = [("expires",)] if stats.idle_timeout or stats.hard_timeout else []
+    for instruction in stats.instructions:
+        if instruction.type == ofp.OFPIT_METER:
+            steps.append(("meter", instruction.meter_id))
+        elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
+            steps += map(_step, instruction.actions)
+        else:
+            steps.append(("instruction", instruction.type))
+    return Flow(
+        dpid, stats.priority, frozenset(stats.match.items()), tuple(steps), stats.cookie, stats.table_id
+    )
+
+
+def _step(action: Any) -> Step:
+    if action.type == ofp.OFPAT_OUTPUT:
+        return ("output", action.port)
+    if action.type == ofp.OFPAT_SET_FIELD:
+        return ("set", action.key, action.value)
+    return ({ofp.OFPAT_PUSH_VLAN: "push", ofp.OFPAT_POP_VLAN: "pop"}.get(action.type, action.type),)
+
+
+def meter_from(dpid: int, config: Any) -> Meter:
+    if len(config.bands) != 1 or not config.flags & ofp.OFPMF_KBPS:
+        return Meter(dpid, config.meter_id, 0, 0)
+    return Meter(dpid, config.meter_id, config.bands[0].rate, config.bands[0].burst_size)
+
+
+def port_from(port: Any) -> PortReport:
+    enabled = not port.config & ofp.OFPPC_PORT_DOWN
+    live = enabled and not port.state & ofp.OFPPS_LINK_DOWN
+    return PortReport(port.name.decode(errors="replace"), port.hw_addr, enabled, live)
+
+
+def switching(datapath: Any, number: int, mac: str, enabled: bool) -> Any:
+    return parser.OFPPortMod(
+        datapath, number, mac, 0 if enabled else ofp.OFPPC_PORT_DOWN, ofp.OFPPC_PORT_DOWN, 0
+    )
+
+
+def sending(datapath: Any, number: int, frame: bytes) -> Any:
+    return parser.OFPPacketOut(
+        datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, [parser.OFPActionOutput(number)], frame
+    )

@@ -1,0 +1,1 @@
+"""Starting a controller's process, putting its parts together, and stopping it."""

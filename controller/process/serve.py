@@ -1,0 +1,114 @@
+"""Putting a controller together, and running it until it is told to stop."""
+
+import gc
+import logging
+import socket
+
+import eventlet
+import eventlet.wsgi
+
+from controller import web
+from controller.core.background import Upkeep, supervise
+from controller.core.operations import Operations
+from controller.core.writer import Orchestrator
+from controller.openflow import runtime
+from controller.process.open_files import allow_open_files
+from controller.process.signals import on_stop
+from controller.protocol import listening
+from controller.protocol.settings import Settings
+from embedders.errors import InputError
+from embedders.plugins import user_code
+
+IDLE_CONNECTION = 60.0
+
+
+class _OneLine(logging.Formatter):
+    """Ids are users' text, and must not forge a line of the log or steer a terminal."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        line = super().formatMessage(record)
+        return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
+
+
+def serve(settings: Settings, descriptor: int, alone: bool) -> None:
+    _start_log()
+    state = settings.state
+    state.lock("controller")
+    stop: list[int] = []
+    on_stop(lambda number, _frame: stop.append(number))
+    allow_open_files()  # each switch and each client takes one
+    for spec in settings.plugins:
+        user_code.load(spec)
+    listener = socket.socket(fileno=descriptor)
+    listener.set_inheritable(False)
+    core = Orchestrator(settings)
+    operations = Operations(core)
+    upkeep = Upkeep(operations)
+    _start_openflow(core)
+    app = web.create(operations, state.token())
+
+    def serve_http() -> None:
+        # eventlet holds back small writes unless told not to, and events must leave at once.
+        eventlet.wsgi.server(
+            listener.dup(),
+            app,
+            log_output=False,
+            minimum_chunk_size=0,
+            socket_timeout=IDLE_CONNECTION,
+            log=logging.getLogger("http"),
+        )
+
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    eventlet.spawn_n(supervise, serve_http)
+    upkeep.start()
+    gc.freeze()  # what was imported need not be searched for garbage during a request
+    if alone:
+        state.write("url", listening.url_of(listener))
+        eventlet.spawn_n(_announce, core, listening.url_of(listener))
+    while not stop:
+        eventlet.sleep(0.05)
+    if alone:
+        state.withdraw("url")
+        upkeep.hand_back()
+    operations.solver.close()
+    upkeep.repairs.solver.close()
+    core.store.close()
+
+
+def _start_log() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine("%(asctime)s %(message)s", "%H:%M:%S"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("controller").setLevel(logging.INFO)
+    logging.getLogger("OFPHandler").setLevel(logging.CRITICAL)  # the app says the same once, with the remedy
+
+
+def _start_openflow(core: Orchestrator) -> None:
+    settings = core.settings
+    # The runtime would share a port that is taken, and then see only some of the switches.
+    listening.listen(settings.openflow_listen, settings.openflow_port, "--openflow-port").close()
+    names = ["controller.openflow.app"]
+    for spec in (spec for given in settings.apps for spec in given.split(",")):
+        module = user_code.load_app(spec)
+        names.append(module.__name__)
+        if not runtime.defines_app(module):
+            core.warn(
+                f"app {spec}", f"--app {spec} does nothing: {module.__file__} has no {settings.runtime} app"
+            )
+    try:
+        runtime.start_apps(names, settings.openflow_listen, settings.openflow_port, vnelive=core)
+    except ImportError as error:
+        raise InputError(
+            f"cannot load what {', '.join(settings.apps)} needs of {settings.runtime}: {error}"
+        ) from None
+
+
+def _announce(core: Orchestrator, url: str) -> None:
+    settings = core.settings
+    print(
+        f"listening: {url}, and for switches on {settings.openflow_listen} port {settings.openflow_port}",
+        flush=True,
+    )
+    while core.why_not_ready():
+        eventlet.sleep(0.05)
+    print(f"ready: {url}\ndashboard: {listening.dashboard_link(url, settings.state.token())}", flush=True)

@@ -1,0 +1,64 @@
+"""The protocol of the agent, which owns the virtual nodes: one JSON line each way on a Unix socket.
+
+The operations are narrow, and none runs a command of the caller's.
+"""
+
+import json
+import socket
+from collections.abc import Sequence
+from typing import Any
+
+from controller.protocol.errors import FabricError, NotFoundError
+from controller.protocol.state import StateFolder
+
+DEADLINE = 20.0
+MOST_DESCRIPTORS = 8
+
+
+class NoAgentError(FabricError):
+    """Nothing listens on the agent's socket."""
+
+
+class AgentClient:
+    def __init__(self, state: StateFolder) -> None:
+        self.state = state
+
+    def call(self, operation: str, **arguments: object) -> Any:
+        return self.call_for_descriptors(operation, False, **arguments)[0]
+
+    def call_for_descriptors(
+        self, operation: str, receive: bool, **arguments: object
+    ) -> tuple[Any, Sequence[int]]:
+        """With `receive`, also take the open files that the agent sends with its answer."""
+        with socket.socket(socket.AF_UNIX) as channel:
+            channel.settimeout(DEADLINE)
+            self._connect(channel)
+            try:
+                channel.sendall(json.dumps({"operation": operation, "arguments": arguments}).encode() + b"\n")
+                data, descriptors = (
+                    socket.recv_fds(channel, 1 << 16, MOST_DESCRIPTORS)[:2] if receive else (b"", [])
+                )
+                while part := channel.recv(1 << 16):
+                    data += part
+                answer = json.loads(data)
+            except (OSError, ValueError):
+                raise FabricError(f"the agent did not answer within {DEADLINE:g} s") from None
+        if "error" in answer:
+            raise (
+                NotFoundError(answer["error"])
+                if answer.get("missing")
+                else FabricError(f"the agent: {answer['error']}")
+            )
+        return answer["result"], descriptors
+
+    def _connect(self, channel: socket.socket) -> None:
+        try:
+            with self.state.agent_socket() as address:
+                channel.connect(address)
+        except PermissionError:
+            raise self.state.not_ours() from None
+        except OSError:
+            raise NoAgentError(
+                f"no agent is running on {self.state.path} to make virtual nodes; "
+                "start `sudo vnelive agent`, or `attach` machines that exist"
+            ) from None

@@ -1,0 +1,118 @@
+"""A client of the HTTP API. It imports little, so that light commands answer at once."""
+
+from __future__ import annotations
+
+import builtins
+import http.client
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, urlsplit
+
+from controller.protocol.errors import HTTP_STATUS
+from controller.protocol.state import StateFolder
+from embedders.errors import InputError, UnavailableError
+
+if TYPE_CHECKING:
+    from controller.protocol.shapes import Network, Reconfiguration, Status
+
+PATIENCE = 660.0
+"""Longer than the controller lets a solver compile and then decide."""
+
+_ERRORS = {status: kind for kind, status in HTTP_STATUS.items()} | {413: InputError}
+
+
+class Client:
+    """Talks to the controller of a state folder, or to the one at `url` with `token`."""
+
+    _patience = PATIENCE
+
+    def __init__(
+        self, state: str | Path | None = None, *, url: str | None = None, token: str | None = None
+    ) -> None:
+        folder = StateFolder.find(state)
+        self.url = url or folder.read("url")
+        self._token = token or folder.read("token")
+
+    def submit(
+        self,
+        request: Mapping[str, Any],
+        *,
+        algorithm: str | None = None,
+        options: Mapping[str, object] | None = None,
+        dry_run: bool = False,
+        wait: bool = True,
+    ) -> Network:
+        """Embed a request: a dict in our JSON form.
+
+        Returns once it carries traffic, or with the state `rejected` and a `reason`. Without `wait`, a batch
+        algorithm's request comes back `pending`.
+        """
+        choices = {"algorithm": algorithm, "options": dict(options or {}), "dry_run": dry_run}
+        network: Network = self._call(
+            "POST", "networks", {**request, **{key: value for key, value in choices.items() if value}}
+        )
+        while wait and network["state"] == "pending":
+            time.sleep(0.05)
+            network = self.show(network["id"])
+        return network
+
+    def list(self) -> builtins.list[Network]:
+        return self._call("GET", "networks")
+
+    def show(self, network: str, *, rules: bool = False) -> Network:
+        return self._call("GET", _path(network) + "?rules=true" * rules)
+
+    def delete(self, network: str) -> None:
+        self._call("DELETE", _path(network))
+
+    def migrate(self, network: str, node: str, to: str | None = None) -> Network:
+        """Move one node, to the best host if none is named. Raises InfeasibleError if it cannot go."""
+        return self._call("POST", f"{_path(network)}/migrate", {"node": node, "to": to})
+
+    def reconfigure(
+        self, reconfigurer: str | None = None, *, options: Mapping[str, object] | None = None
+    ) -> Reconfiguration:
+        return self._call("POST", "reconfigure", {"with": reconfigurer, "options": dict(options or {})})
+
+    def status(self) -> Status:
+        return self._call("GET", "status")
+
+    def algorithms(self) -> builtins.list[dict[str, Any]]:
+        return self._call("GET", "algorithms")
+
+    def events(self) -> Iterator[dict[str, Any]]:
+        """What happens from the first `next` on, until the controller stops."""
+        with self._open("GET", "events") as response:
+            yield from (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
+
+    def _call(self, method: str, path: str, body: object = None) -> Any:
+        with self._open(method, path, body) as response:
+            answer = json.load(response)
+        if isinstance(answer, dict) and "error" in answer:
+            raise _ERRORS.get(response.status, UnavailableError)(answer["error"])
+        return answer
+
+    @contextmanager
+    def _open(self, method: str, path: str, body: object = None) -> Iterator[http.client.HTTPResponse]:
+        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
+        data = None if body is None else json.dumps(body).encode()
+        try:
+            with closing(
+                http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=self._patience)
+            ) as connection:
+                connection.request(method, f"/api/v1/{path}", data, headers)
+                yield connection.getresponse()
+        except ConnectionRefusedError:
+            raise UnavailableError(
+                f"no controller answers at {self.url}; start one with `vnelive up SUBSTRATE`"
+            ) from None
+        except (OSError, http.client.HTTPException, json.JSONDecodeError) as error:
+            raise UnavailableError(f"the controller at {self.url} gave no proper answer ({error})") from None
+
+
+def _path(network: str) -> str:
+    return f"networks/{quote(str(network), safe='', errors='replace')}"

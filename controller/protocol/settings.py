@@ -1,0 +1,67 @@
+"""Everything that a controller is told at its start."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from controller.protocol.state import StateFolder
+from embedders.errors import InputError
+from embedders.model import Substrate
+from embedders.model.energy import EnergyModel
+from embedders.plugins import user_code
+from embedders.plugins.worker import TIME_LIMIT
+from embedders.scheduling.policy import Policy
+
+RUNTIMES = ("os-ken", "ryu")
+DATAPATHS = ("auto", "kernel", "user")
+LIVE_PERIOD = 60.0
+SLEEP_AFTER = 5.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`inventory` gives what OpenFlow cannot: names, CPU, locations and usable bandwidth."""
+
+    state: StateFolder
+    policy: Policy
+    inventory: Substrate | None = None
+    default_cpu: float = 100.0
+    default_bw: float = 100.0
+    energy: EnergyModel = field(default_factory=EnergyModel)
+    bw_unit: float = 1.0
+    sleep_after: float = SLEEP_AFTER
+    power_down: bool = True
+    time_limit: float = TIME_LIMIT
+    plugins: tuple[str, ...] = ()
+    runtime: str = "os-ken"
+    datapath: str = "auto"
+    apps: tuple[str, ...] = ()
+    listen: str = "127.0.0.1"
+    openflow_listen: str = "127.0.0.1"
+    openflow_port: int = 6653
+
+    def __post_init__(self) -> None:
+        for key, choices in (("runtime", RUNTIMES), ("datapath", DATAPATHS)):
+            if getattr(self, key) not in choices:
+                raise InputError(f"unknown {key} {getattr(self, key)!r}; choose from {', '.join(choices)}")
+        amounts = {key: getattr(self, key) for key in ("default_cpu", "default_bw", "sleep_after")}
+        positive = {"bw_unit": self.bw_unit, "time_limit": self.time_limit}
+        for key, value in (amounts | vars(self.energy) | positive).items():
+            if math.isnan(value) or not 0 <= value <= 1e9 or (key in positive and value == 0):
+                least = "above 0" if key in positive else "0 or more"
+                raise InputError(f"--{key.replace('_', '-')} must be {least} and at most 1e9, not {value:g}")
+
+
+def live_policy(
+    algorithm: str | None,
+    reconfigure: str,
+    options: Mapping[str, object] | None,
+    period: float,
+    seed: int,
+    also_load: Sequence[str] = (),
+) -> tuple[Policy, tuple[str, ...]]:
+    """Check a controller's choice of solvers. Also returns the plug-ins that it must load."""
+    own = user_code.resolve(algorithm) if algorithm else None
+    specs = tuple(user_code.resolve(name) or name for name in also_load) + ((own,) if own else ())
+    names = [user_code.load(spec) for spec in specs]
+    return Policy.of(names[-1] if own else algorithm, reconfigure, options, period, seed, live=True), specs

@@ -1,0 +1,154 @@
+"""Finding links with LLDP, and noticing those that stay up but stop forwarding.
+
+The stock topology app cannot serve: it paces LLDP too slowly for a large substrate, and forgets a link
+that sleeps. Here a probe counts as missed only once its switches have answered a barrier after it, and
+the later that frames have been arriving, the longer we wait for them. So a slow machine makes no link flap.
+"""
+
+import secrets
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+import eventlet
+
+from controller.openflow import messages
+from controller.openflow.channel import Batch
+from controller.substrate import lldp
+from controller.substrate.fabric import Fabric
+from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Port, Switch, Wire
+
+LEAST_ROUND = 0.5
+PROBES_A_SECOND = 300
+BURST = 60
+MISSES_TO_FAIL = 3
+STALL_LIMIT = 10.0
+
+LONGEST_PATIENCE = 10.0
+LAG_HALF_LIFE = 10.0
+
+FRESH = 1.0
+"""A frame older than this proves no new link, so that a machine on an edge port cannot replay one."""
+
+
+class Discovery:
+    def __init__(self, fabric: Fabric, on_change: Callable[[], None]) -> None:
+        self.fabric, self.topology = fabric, fabric.topology
+        self.on_change = on_change
+        self.heard: dict[Port, tuple[Port, float]] = {}
+        """For each port, the port whose frame it last received, and when that was sent."""
+        self._round_started = 0.0
+        self._key = secrets.token_bytes(32)
+        self._misses: Counter[Wire] = Counter()
+        self._worst_lag, self._worst_lag_at = 0.0, time.monotonic()
+
+    def patience(self) -> float:
+        """For how long a frame may be on its way: a few times the longest that one has lately taken."""
+        return min(4 * self._recent_lag(), LONGEST_PATIENCE)
+
+    def _recent_lag(self) -> float:
+        return self._worst_lag * 0.5 ** ((time.monotonic() - self._worst_lag_at) / LAG_HALF_LIFE)
+
+    def probe(self, ports: Iterable[Port]) -> None:
+        for port in ports:
+            if channel := self.fabric.channels.get(port.dpid):
+                frame = lldp.frame(self._key, port, time.monotonic())
+                channel.send([messages.sending(channel.datapath, port.number, frame)])
+
+    def probeable(self, switch: Switch) -> list[Port]:
+        return [
+            Port(switch.dpid, number)
+            for number, report in switch.ports.items()
+            if report.live and number != LOCAL_PORT and not report.name.startswith(UPLINK_PREFIX)
+        ]
+
+    def on_frame(self, at: Port, data: bytes) -> None:
+        signed, report = lldp.read(self._key, data), self.topology.report(at)
+        if (
+            signed is None
+            or report is None
+            or report.name.startswith(UPLINK_PREFIX)
+            or at.number == LOCAL_PORT
+        ):
+            return
+        origin, sent = signed
+        wire = self.topology.wire_at.get(at)
+        known = wire is not None and origin in wire.ports
+        if origin.dpid == at.dpid or (wire and not known and not wire.silent):
+            return
+        if wire and known and not wire.silent:
+            self.heard[at] = origin, sent
+            if (lag := time.monotonic() - sent) > self._recent_lag():
+                self._worst_lag, self._worst_lag_at = min(lag, LONGEST_PATIENCE), time.monotonic()
+        elif time.monotonic() - sent < FRESH:
+            self._on_new_frame(at, origin, sent)
+
+    def _on_new_frame(self, at: Port, origin: Port, sent: float) -> None:
+        """A wire exists, or works again, once frames have crossed it both ways."""
+        first = self.heard.get(at, (None, 0.0))[1] < sent - FRESH
+        self.heard[at] = origin, sent
+        ports = tuple(sorted((at, origin)))
+        reports = [report for port in ports if (report := self.topology.report(port))]
+        rival = self.topology.wire_at.get(origin)
+        if len(reports) < 2 or (rival and not rival.silent):
+            return
+        if not self._crossed(ports, sent - FRESH):
+            if first:
+                self.probe([at])
+            return
+        macs = tuple(report.mac for report in reports)
+        if rival and rival.ports == ports:
+            rival.macs, rival.silent = macs, False
+        else:
+            self.topology.add_wire(Wire(ports, macs))
+        self.on_change()
+
+    def passes(self, wire: Wire, since: float) -> bool:
+        """Whether frames sent since then have crossed the wire in both directions."""
+        return self._crossed(wire.ports, since)
+
+    def _crossed(self, ports: tuple[Port, ...], since: float) -> bool:
+        heard = (self.heard.get(at, (None, 0.0)) for at in ports)
+        return all(
+            origin == far and sent >= since for (origin, sent), far in zip(heard, ports[::-1], strict=True)
+        )
+
+    def run_round(self) -> None:
+        """Probe every live port once, and judge the wires that were live throughout.
+
+        A frame of the last round counts too, because one of this round may still be on its way.
+        """
+        since, self._round_started = self._round_started, time.monotonic()
+        topology = self.topology
+        watched = [wire for wire in topology.wires() if len(wire.ports) == 2 and topology.is_live(wire)]
+        barriers = self._probe_all()
+        eventlet.sleep(max(0.2, self._round_started + LEAST_ROUND - time.monotonic()))
+        answered = {dpid for dpid, batch in barriers.items() if batch.done.ready() and not batch.fault}
+        missed = (wire for wire in watched if not wire.asleep and not self.passes(wire, since))
+        self._count_misses([wire for wire in missed if topology.is_live(wire)], answered)
+
+    def _probe_all(self) -> dict[int, Batch]:
+        """In bursts: a user-space switch polls all its ports each time that anything wakes it."""
+        barriers, burst = {}, 0
+        for dpid, channel in list(self.fabric.channels.items()):
+            if channel.waiting_for() > STALL_LIMIT:
+                channel.hang_up()
+            elif (switch := self.topology.switches[dpid]).synced:
+                ports = self.probeable(switch)
+                self.probe(ports)
+                barriers[dpid] = channel.post([])
+                burst += len(ports)
+            if burst >= BURST:
+                eventlet.sleep(burst / PROBES_A_SECOND)
+                burst = 0
+        return barriers
+
+    def _count_misses(self, missed: list[Wire], answered: set[int]) -> None:
+        self._misses = Counter(
+            {wire: self._misses[wire] + all(port.dpid in answered for port in wire.ports) for wire in missed}
+        )
+        too_old = time.monotonic() - self.patience()
+        for wire, misses in self._misses.items():
+            if misses >= MISSES_TO_FAIL and not wire.silent and not self.passes(wire, too_old):
+                wire.silent = True
+                self.on_change()

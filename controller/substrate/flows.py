@@ -1,0 +1,45 @@
+"""The flows and meters that a switch holds, as values that can be compared."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+COOKIE = 0x766E << 48
+"""The top 16 bits of our cookies. The rest is the VN's number, or 0 for the rules of every switch."""
+
+Step = tuple[object, ...]
+"""("meter", id), ("push",), ("pop",), ("set", field, value) or ("output", port)."""
+
+
+@dataclass(frozen=True)
+class Flow:
+    dpid: int
+    priority: int
+    match: frozenset[tuple[str, object]]
+    steps: tuple[Step, ...]
+    cookie: int
+    table: int = 0
+
+    @property
+    def key(self) -> Hashable:
+        """Two rules with one key cannot both be on a switch."""
+        return self.dpid, self.table, self.priority, self.match
+
+    @property
+    def ours(self) -> bool:
+        return self.cookie >> 48 == COOKIE >> 48
+
+
+@dataclass(frozen=True)
+class Meter:
+    dpid: int
+    id: int
+    kbps: int
+    burst_kbits: int
+
+    @property
+    def key(self) -> Hashable:
+        return self.dpid, self.id
+
+
+Rule = Flow | Meter
+Rules = dict[Hashable, Rule]

@@ -1,0 +1,261 @@
+"""What the switches have told us: which of them exist, their ports, and the wires between those.
+
+This is state and its reading alone; `discovery` and `power` talk to the switches. A port that is down
+looks the same whoever turned it off, so our own intent is what tells asleep from failed.
+"""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from embedders.model import Ends, Host, Link, Substrate, ends
+from embedders.model.ledger import Outage
+
+LOCAL_PORT = 0xFFFFFFFE
+UPLINK_PREFIX = "vneup"
+
+State = Literal["awake", "asleep", "failed"]
+
+
+class Port(NamedTuple):
+    dpid: int
+    number: int
+
+
+@dataclass(frozen=True)
+class PortReport:
+    name: str
+    mac: str
+    enabled: bool
+    live: bool
+
+
+@dataclass
+class Switch:
+    """It is used once it is `synced`: connected, with its rules checked.
+
+    Until then it counts as failed, unless it is `awaited`: new, or remembered from before a restart.
+    """
+
+    dpid: int
+    name: str
+    bridge: str
+    ports: dict[int, PortReport] = field(default_factory=dict)
+    meters: int = 0
+    connected: bool = False
+    synced: bool = False
+    awaited: bool = False
+    lost_at: float = 0.0
+
+
+@dataclass(eq=False)
+class Wire:
+    """What is switched off as one: both ends of a substrate link, or a server's uplink, which has one.
+
+    `silent`: it has stopped passing LLDP, or has yet to show that it does.
+    """
+
+    ports: tuple[Port, ...]
+    macs: tuple[str, ...]
+    asleep: bool = False
+    silent: bool = False
+
+
+class Topology:
+    def __init__(self, inventory: Substrate | None, default_cpu: float, default_bw: float) -> None:
+        self.inventory = inventory or Substrate((), ())
+        self.default_cpu, self.default_bw = default_cpu, default_bw
+        self.switches: dict[int, Switch] = {}
+        self.named: dict[str, Switch] = {}
+        self.links: dict[Ends, list[Wire]] = {}
+        self.uplinks: dict[int, Wire] = {}
+        self.wire_at: dict[Port, Wire] = {}
+        self.last_news = time.monotonic()
+        self._substrate: Substrate | None = None
+
+    def add_switch(self, dpid: int, bridge: str, name: str | None = None) -> Switch:
+        switch = self.switches[dpid] = Switch(
+            dpid, name or self._name_for(dpid, bridge), bridge, awaited=True
+        )
+        self.named[switch.name] = switch
+        self._changed()
+        return switch
+
+    def _name_for(self, dpid: int, bridge: str) -> str:
+        """The inventory's name for this datapath id; else the bridge's name, if that is free."""
+        for host in self.inventory.hosts:
+            if host.dpid == dpid:
+                return host.id
+        reserved = any(host.id == bridge and host.dpid is not None for host in self.inventory.hosts)
+        return f"{dpid:016x}" if reserved or not bridge or bridge in self.named else bridge
+
+    def report_port(self, switch: Switch, number: int, report: PortReport | None) -> None:
+        """Take note of a port, or with None, that it is gone."""
+        port = Port(switch.dpid, number)
+        if report is None:
+            switch.ports.pop(number, None)
+            return
+        switch.ports[number] = report
+        wire = self.wire_at.get(port)
+        is_uplink = report.name.startswith(UPLINK_PREFIX)
+        if wire and wire.macs[wire.ports.index(port)] != report.mac:
+            # Another interface has this number now. It may lead to a user's machine: hands off.
+            wire.asleep, wire.silent = False, True
+        if is_uplink and (wire is None or wire.silent):
+            self.add_wire(Wire((port,), (report.mac,)))
+
+    def add_wire(self, wire: Wire) -> None:
+        """It displaces any wire on its ports. A link that is left with no wire stays, as failed."""
+        dpid = wire.ports[0].dpid
+        displaced = {self.wire_at[port] for port in wire.ports if port in self.wire_at}
+        if len(wire.ports) == 1 and dpid in self.uplinks:
+            displaced.add(self.uplinks[dpid])
+        for old in displaced:
+            self._remove_wire(old)
+        self.wire_at.update(dict.fromkeys(wire.ports, wire))
+        if len(wire.ports) == 1:
+            self.uplinks[dpid] = wire
+        else:
+            self.add_link(self.link_of(wire)).append(wire)
+
+    def add_link(self, link: Ends) -> list[Wire]:
+        self._changed()
+        return self.links.setdefault(link, [])
+
+    def _remove_wire(self, wire: Wire) -> None:
+        for port in wire.ports:
+            del self.wire_at[port]
+        if len(wire.ports) == 1:
+            del self.uplinks[wire.ports[0].dpid]
+        else:
+            self.links[self.link_of(wire)].remove(wire)
+
+    def forget_absent(self) -> None:
+        """Drop what was remembered and has left no trace: it was another network. Nothing may be booked."""
+        for wire in self.wires():
+            if not any(self._recognised(wire)):
+                self._remove_wire(wire)
+        self.links = {link: wires for link, wires in self.links.items() if wires}
+        wired = {port.dpid for port in self.wire_at}
+        self.switches = {
+            dpid: switch for dpid, switch in self.switches.items() if switch.connected or dpid in wired
+        }
+        self.named = {switch.name: switch for switch in self.switches.values()}
+        self._substrate = None
+
+    def _recognised(self, wire: Wire) -> list[bool]:
+        """For each end, whether its switch reports the very interface that we knew."""
+        reports = map(self.report, wire.ports)
+        return [
+            report is not None and report.mac == mac for report, mac in zip(reports, wire.macs, strict=True)
+        ]
+
+    def forget_lost_uplinks(self, in_use: Callable[[Wire], bool]) -> None:
+        """A switch whose agent has left has no server any more, and has not failed for that."""
+        for dpid, uplink in list(self.uplinks.items()):
+            if self.switches[dpid].connected and not self.report(uplink.ports[0]) and not in_use(uplink):
+                self._remove_wire(uplink)
+
+    def _changed(self) -> None:
+        self.last_news, self._substrate = time.monotonic(), None
+
+    def wires(self) -> list[Wire]:
+        return list(dict.fromkeys(self.wire_at.values()))
+
+    def wires_on(self, ports: Iterable[Port]) -> list[Wire]:
+        return list(dict.fromkeys(self.wire_at[port] for port in ports if port in self.wire_at))
+
+    def link_of(self, wire: Wire) -> Ends:
+        return ends(self.switches[wire.ports[0].dpid].name, self.switches[wire.ports[-1].dpid].name)
+
+    def report(self, port: Port) -> PortReport | None:
+        switch = self.switches[port.dpid]
+        return switch.ports.get(port.number) if switch.connected else None
+
+    def is_live(self, wire: Wire) -> bool:
+        return all((report := self.report(port)) and report.live for port in wire.ports)
+
+    def is_enabled(self, wire: Wire) -> bool:
+        return all((report := self.report(port)) and report.enabled for port in wire.ports)
+
+    def is_dark(self, wire: Wire) -> bool:
+        return not any((report := self.report(port)) and report.enabled for port in wire.ports)
+
+    def wire_state(self, wire: Wire) -> State:
+        live = True
+        for port in wire.ports:
+            switch = self.switches[port.dpid]
+            if switch.awaited:
+                return "asleep" if wire.asleep else "awake"
+            if not switch.synced or port.number not in switch.ports:
+                return "failed"
+            live = live and switch.ports[port.number].live
+        if wire.silent or not (live or wire.asleep):
+            return "failed"
+        return "awake" if live else "asleep"
+
+    def wire_for(self, link: Ends) -> Wire | None:
+        """The wire that carries a link. Parallel wires are spares."""
+        usable = [wire for wire in self.links[link] if self.wire_state(wire) != "failed"]
+        return min(usable, key=lambda wire: (wire.asleep, wire.ports), default=None)
+
+    def link_state(self, link: Ends) -> State:
+        wire = self.wire_for(link)
+        return self.wire_state(wire) if wire else "failed"
+
+    def is_powered(self, switch: Switch) -> bool:
+        """A node is on while any of its ports is, whatever its control channel does."""
+        return switch.connected and any(
+            port.enabled for number, port in switch.ports.items() if number != LOCAL_PORT
+        )
+
+    def host_state(self, switch: Switch) -> State:
+        uplink = self.uplinks.get(switch.dpid)
+        if not (switch.synced or switch.awaited) or (uplink and self.wire_state(uplink) == "failed"):
+            return "failed"
+        return "awake" if self.is_powered(switch) else "asleep"
+
+    def outage(self) -> Outage:
+        return Outage(
+            frozenset(name for name, switch in self.named.items() if self.host_state(switch) == "failed"),
+            frozenset(
+                link
+                for link, wires in self.links.items()
+                if all(self.wire_state(wire) == "failed" for wire in wires)
+            ),
+        )
+
+    def missing(self) -> list[str]:
+        """What the inventory or our memory promises, and has not been seen."""
+        hosts = {host.id for host in self.inventory.hosts} | self.named.keys()
+        absent = [
+            f"switch {name}" for name in sorted(hosts) if name not in self.named or self.named[name].awaited
+        ]
+        links = {ends(link.source, link.target) for link in self.inventory.links} | self.links.keys()
+        seen = {
+            link for link, wires in self.links.items() if any(all(self._recognised(wire)) for wire in wires)
+        }
+        return absent + [f"link {source}-{target}" for source, target in sorted(links - seen)]
+
+    def substrate(self) -> Substrate:
+        """What has been discovered, with the inventory's capacities or the defaults."""
+        if self._substrate is None:
+            known = self.inventory
+            hosts = (
+                replace(
+                    known.hosts[known.host_index[name]]
+                    if name in known.host_index
+                    else Host(name, self.default_cpu),
+                    dpid=switch.dpid,
+                )
+                for name, switch in self.named.items()
+            )
+            links = (
+                known.links[known.link_index[link]]
+                if link in known.link_index
+                else Link(*link, self.default_bw)
+                for link in self.links
+            )
+            self._substrate = Substrate.of(hosts, links)
+        return self._substrate

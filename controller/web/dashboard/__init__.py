@@ -1,0 +1,21 @@
+"""The dashboard: `page` serves it, `feed` keeps it current, and `controls` passes its wishes to the agent.
+
+For all else the page is a client of the public API. What runs in the browser is in `static/`.
+"""
+
+from flask import Blueprint
+
+from controller.core.operations import Operations
+from controller.web.dashboard import controls, feed, page
+from controller.web.metrics import Metrics
+
+
+def blueprint(operations: Operations) -> Blueprint:
+    routes = Blueprint("dashboard", __name__)
+    private = Blueprint("private", __name__, url_prefix="/api/v1/dashboard")
+    page.add_routes(routes)
+    feed.add_routes(private, operations.core)
+    controls.add_routes(private, operations)
+    routes.register_blueprint(private)
+    routes.add_url_rule("/metrics", view_func=Metrics(operations.core).scrape)
+    return routes

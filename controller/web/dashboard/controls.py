@@ -1,0 +1,61 @@
+"""The two things that the page asks of the agent. Both take ids alone: never an address or a command."""
+
+from typing import Annotated
+
+from flask import Blueprint
+from flask.typing import ResponseReturnValue
+from pydantic import Field, StrictBool
+
+from controller.core.operations import Operations
+from controller.protocol.errors import NotFoundError
+from controller.web import forms
+from embedders.errors import InfeasibleError, InputError
+from embedders.model import ends
+from embedders.scheduling import registry
+from embedders.schema import Form, Name
+
+
+class Ping(Form):
+    network: Name
+    source: Name
+    target: Name
+    count: Annotated[int, Field(ge=1, le=20, strict=True)] = 3
+
+
+class LinkChange(Form):
+    source: Name
+    target: Name
+    up: StrictBool
+
+
+def add_routes(routes: Blueprint, operations: Operations) -> None:
+    core = operations.core
+
+    @routes.post("/ping")
+    def ping() -> ResponseReturnValue:
+        form = forms.filled(Ping)
+        wiring = operations.find(form.network).wiring
+        if wiring is None:
+            raise InfeasibleError(f"{form.network} is not embedded, so it has no node to ping")
+        for node in (form.source, form.target):
+            if node not in wiring.endpoints:
+                raise NotFoundError(str(registry.unknown(f"node of {form.network}", node, wiring.endpoints)))
+        if form.source == form.target:
+            raise InputError("a ping needs two different nodes")
+        ip = wiring.endpoints[form.target].ip
+        return core.installer.agent.call(
+            "ping", network=form.network, node=form.source, ip=ip, count=form.count
+        )
+
+    @routes.post("/link")
+    def change_link() -> ResponseReturnValue:
+        form = forms.filled(LinkChange)
+        link, name = ends(form.source, form.target), f"{form.source}-{form.target}"
+        if link not in core.topology.links:
+            raise NotFoundError(f"the substrate has no link {name}; `vnelive status` lists them")
+        unseen = not form.up and core.topology.link_state(link) == "asleep"
+        core.installer.agent.call("link", source=form.source, target=form.target, up=form.up)
+        message = f"link {name} is {'plugged in again' if form.up else 'unplugged'}"
+        message += "; it is asleep, so it will show as failed when something tries to wake it" * unseen
+        core.events.publish("cable", message, source=form.source, target=form.target, up=form.up)
+        return {"message": message}

@@ -1,0 +1,42 @@
+"""The modelled watts of the last minutes, so that a page that has just been opened has a chart."""
+
+import time
+from collections import deque
+from typing import NamedTuple
+
+import eventlet
+
+from controller.core.events import Event
+from controller.core.writer import Orchestrator
+from controller.substrate.power import modelled_watts
+
+SPAN = 600.0
+GRAIN = 0.25
+
+
+class Sample(NamedTuple):
+    time: float
+    watts: float
+    all_on_watts: float
+
+
+class History:
+    """Each sample holds until the next. Power changes only with an event, so nothing runs between events."""
+
+    def __init__(self, core: Orchestrator) -> None:
+        self.core = core
+        self.samples: deque[Sample] = deque()
+        self._due = False
+        core.events.listeners.append(self._on_event)
+
+    def _on_event(self, _event: Event) -> None:
+        """Hundreds of links can fall asleep at once, and one sample serves them all."""
+        if self.core.started and not self._due:
+            self._due = True
+            eventlet.spawn_after(GRAIN, self._take_sample)
+
+    def _take_sample(self) -> None:
+        self._due, now = False, time.time()
+        self.samples.append(Sample(now, *modelled_watts(self.core.topology, self.core.ledger)))
+        while len(self.samples) > 1 and self.samples[1].time < now - SPAN:
+            self.samples.popleft()

@@ -1,0 +1,64 @@
+"""The bodies that the API takes."""
+
+from typing import Annotated, Any, TypeVar
+
+from flask import request
+from pydantic import Field, StrictBool
+
+from embedders.model.energy import EnergyModel
+from embedders.scheduling.policy import DEFAULT_PERIOD
+from embedders.schema import Amount, Form, Name, RequestForm, checked, parse_json
+
+BODY = "the body"
+
+SolverOptions = Annotated[dict[str, bool | int | float | str], Field(max_length=50)]
+Setting = Annotated[float, Field(ge=0, le=1e9)]
+AnyForm = TypeVar("AnyForm", bound=Form)
+
+
+class Choices(Form):
+    algorithm: Name | None = None
+    options: SolverOptions = Field(default_factory=dict)
+    dry_run: StrictBool = False
+
+
+class Submission(RequestForm, Choices):
+    """A request, and how to decide it."""
+
+
+class Migration(Form):
+    node: Name
+    to: Name | None = None
+
+
+class Round(Form):
+    reconfigurer: Name | None = Field(None, alias="with")
+    options: SolverOptions = Field(default_factory=dict)
+
+
+class ReplayStart(Form):
+    algorithm: Name | None = None
+    reconfigure: Name = "none"
+    options: SolverOptions = Field(default_factory=dict)
+    period: Annotated[float, Field(ge=0, le=1e12)] = DEFAULT_PERIOD
+    seed: int = 0
+    sleep_after: Setting | None = None
+    power_down: StrictBool | None = None
+    node_watts: Setting = EnergyModel.node_watts
+    link_watts: Setting = EnergyModel.link_watts
+    cpu_watts: Setting = EnergyModel.cpu_watts
+
+
+class ReplayStep(Form):
+    now: Amount
+    request: RequestForm | None = None
+
+
+def body() -> Any:
+    """The JSON of the call. No body at all reads as an empty object."""
+    data = request.get_data()
+    return parse_json(data, BODY) if data.strip() else {}
+
+
+def filled(form: type[AnyForm]) -> AnyForm:
+    return checked(form, body(), BODY)

@@ -1,0 +1,86 @@
+"""`/metrics` for Prometheus. Gauges and counters are read at each scrape; histograms are fed by events."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import get_args
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.core.events import Event
+from controller.core.writer import Orchestrator
+from controller.protocol.shapes import PowerState
+from controller.web import views
+
+BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+NETWORK_STATES = ("active", "pending", "degraded")
+
+_TIMES = {
+    "decision": "Time for the algorithm to accept or reject a request",
+    "provisioning": "Time from taking up a request until its virtual network carries traffic",
+    "migration": "Time to move a virtual network, other than for a repair",
+    "repair": "Time from noticing a failure until a virtual network is off it",
+}
+_GAUGES = {
+    "ready": ("ready", "1 once the substrate is discovered, else 0"),
+    "watts": ("modelled_watts", "Modelled power, by the port states that the switches report"),
+    "all_on_watts": ("all_on_modelled_watts", "Modelled power if nothing were switched off"),
+}
+_COUNTERS = {
+    "joules": ("modelled_joules", "Modelled energy used"),
+    "all_on_joules": ("all_on_modelled_joules", "Modelled energy if nothing had been switched off"),
+    "revenue": ("revenue", "CPU and bandwidth that accepted requests asked for"),
+    "cost": ("cost", "CPU and bandwidth booked for them, counting each hop"),
+    "node_moves": ("node_moves", "Virtual nodes moved to another host"),
+    "wake_ups": ("wake_ups", "Links and servers woken"),
+}
+
+
+class Metrics(Collector):
+    def __init__(self, core: Orchestrator) -> None:
+        self.core = core
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        self._times = {
+            name: Histogram(f"vnelive_{name}_seconds", meaning, buckets=BUCKETS, registry=self._registry)
+            for name, meaning in _TIMES.items()
+        }
+        core.events.listeners.append(self._observe)
+
+    def _observe(self, event: Event) -> None:
+        kind = event["event"]
+        if kind in ("accept", "reject"):
+            self._times["decision"].observe(event["decision_seconds"])
+        if kind == "accept":
+            self._times["provisioning"].observe(event["seconds"])
+        if kind == "migrate":
+            self._times["repair" if event["cause"] == "repair" else "migration"].observe(event["seconds"])
+
+    def collect(self) -> Iterator[Metric]:
+        status = views.status(self.core)
+        totals = status["totals"]
+        for key, (name, meaning) in _GAUGES.items():
+            yield GaugeMetricFamily(f"vnelive_{name}", meaning, float(status[key]))
+        for key, (name, meaning) in _COUNTERS.items():
+            yield CounterMetricFamily(f"vnelive_{name}", meaning, totals[key])
+        requests = CounterMetricFamily("vnelive_requests", "Requests decided", labels=["outcome"])
+        for outcome in ("accepted", "rejected"):
+            requests.add_metric([outcome], totals[outcome])
+        yield requests
+        yield _by_state("nodes", "Substrate nodes", status["nodes"], get_args(PowerState))
+        yield _by_state("links", "Substrate links", status["links"], get_args(PowerState))
+        networks = [views.network(self.core, record) for record in self.core.records.values()]
+        yield _by_state("networks", "Virtual networks", networks, NETWORK_STATES)
+
+    def scrape(self) -> tuple[bytes, dict[str, str]]:
+        return generate_latest(self._registry), {"Content-Type": CONTENT_TYPE_LATEST}
+
+
+def _by_state(name: str, meaning: str, items: Iterable[Mapping[str, str]], states: Iterable[str]) -> Metric:
+    """A state that nothing is in reads 0, so that its series does not come and go."""
+    family = GaugeMetricFamily(f"vnelive_{name}", f"{meaning} in each state", labels=["state"])
+    counts = Counter(item["state"] for item in items)
+    for state in states:
+        family.add_metric([state], counts[state])
+    return family

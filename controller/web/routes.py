@@ -1,0 +1,151 @@
+"""The routes of /api/v1. Each reads a snapshot, or hands its work to the operations."""
+
+import json
+import math
+from collections.abc import Iterator
+
+from flask import Blueprint, Response, jsonify, request
+from flask.typing import ResponseReturnValue
+
+from controller.core.operations import Operations
+from controller.core.replay import Replay
+from controller.web import forms, openapi, views
+from controller.web.guard import public
+from embedders.model.energy import EnergyModel
+from embedders.scheduling import registry
+from embedders.scheduling.catalogue import catalogue
+from embedders.scheduling.policy import Choice, Policy, choose_algorithm, require_unsplit
+from embedders.schema import checked, parse_request
+
+KEEP_ALIVE = 5.0
+_SUBMIT_STATUS = {"active": 201, "degraded": 201, "pending": 202, "planned": 200, "rejected": 422}
+
+
+def blueprint(operations: Operations, replay: Replay) -> Blueprint:
+    api = Blueprint("api", __name__, url_prefix="/api/v1")
+    _add_networks(api, operations, replay)
+    _add_controller(api, operations, replay)
+    _add_replay(api, replay)
+    return api
+
+
+def _add_networks(api: Blueprint, operations: Operations, replay: Replay) -> None:
+    core = operations.core
+
+    @api.get("/networks")
+    def list_networks() -> ResponseReturnValue:
+        return jsonify([views.network(core, record) for record in core.records.values()])
+
+    @api.post("/networks")
+    def submit() -> ResponseReturnValue:
+        data = forms.body()
+        form = checked(forms.Submission, data, forms.BODY)
+        wanted = parse_request(
+            {key: data[key] for key in data if key not in forms.Choices.model_fields}, forms.BODY
+        )
+        algorithm = _algorithm(core.scheduler.policy.algorithm, form)
+        replay.refuse_others()
+        record, new = (
+            (operations.preview(wanted, algorithm), True)
+            if form.dry_run
+            else operations.submit(wanted, algorithm)
+        )
+        view = views.network(core, record)
+        return view, _SUBMIT_STATUS[view["state"]] if new else 200
+
+    @api.get("/networks/<text:name>")
+    def show(name: str) -> ResponseReturnValue:
+        view = views.network(core, operations.find(name))
+        return view | {"rules": views.rules(core, name)} if request.args.get("rules") == "true" else view
+
+    @api.delete("/networks/<text:name>")
+    def delete(name: str) -> ResponseReturnValue:
+        replay.refuse_others()
+        operations.delete(name)
+        return {"id": name, "state": "deleted"}
+
+    @api.post("/networks/<text:name>/migrate")
+    def migrate(name: str) -> ResponseReturnValue:
+        form = forms.filled(forms.Migration)
+        replay.refuse_others()
+        return views.network(core, operations.migrate(name, form.node, form.to))
+
+
+def _algorithm(default: Choice, form: forms.Choices) -> Choice | None:
+    """The controller's own options hold for its own algorithm, unless the call overrides them."""
+    if form.algorithm is None and not form.options:
+        return None
+    name = form.algorithm or default.name
+    return choose_algorithm(
+        name, {**(default.options if name == default.name else {}), **form.options}, live=True
+    )
+
+
+def _add_controller(api: Blueprint, operations: Operations, replay: Replay) -> None:
+    core = operations.core
+
+    @api.post("/reconfigure")
+    def reconfigure() -> ResponseReturnValue:
+        form, own = forms.filled(forms.Round), core.scheduler.policy.reconfigurer
+        name = form.reconfigurer or (own.name if own else "fa-vnr")
+        options = {**(own.options if own and own.name == name else {}), **form.options}
+        choice = Choice.of(registry.reconfigurer(name), options, live=True)
+        replay.refuse_others()
+        return {"reconfigurer": name, "moves": operations.reconfigure(choice)}
+
+    @api.get("/status")
+    def status() -> ResponseReturnValue:
+        return views.status(core)
+
+    @api.get("/algorithms")
+    def algorithms() -> ResponseReturnValue:
+        return jsonify(catalogue())
+
+    @api.get("/events")
+    def events() -> ResponseReturnValue:
+        last = request.headers.get("Last-Event-ID", "")
+        after = int(last) if last.isascii() and last.isdigit() and len(last) < 20 else core.events.count
+
+        def stream() -> Iterator[str]:
+            yield ": vnelive\n\n"
+            for news in core.events.follow(after, KEEP_ALIVE):
+                yield (
+                    "".join(f"id: {event['number']}\ndata: {json.dumps(event)}\n\n" for event in news)
+                    or ":\n\n"
+                )
+
+        return Response(stream(), mimetype="text/event-stream")
+
+    @api.get("/openapi.json")
+    @public
+    def description() -> ResponseReturnValue:
+        return openapi.describe()
+
+
+def _add_replay(api: Blueprint, replay: Replay) -> None:
+    def clock() -> dict[str, object]:
+        due = replay.next_time()
+        return {"now": replay.now, "next": due if due < math.inf else None}
+
+    @api.post("/replay")
+    def begin_replay() -> ResponseReturnValue:
+        form = forms.filled(forms.ReplayStart)
+        policy = Policy.of(form.algorithm, form.reconfigure, form.options, form.period, form.seed)
+        require_unsplit(policy.algorithm)
+        energy = EnergyModel(form.node_watts, form.link_watts, form.cpu_watts)
+        replay.begin(policy, energy, form.sleep_after, form.power_down)
+        settings = replay.core.settings
+        return clock() | {"sleep_after": settings.sleep_after, "power_down": settings.power_down}, 201
+
+    @api.post("/replay/step")
+    def step_replay() -> ResponseReturnValue:
+        data = forms.body()
+        form = checked(forms.ReplayStep, data, forms.BODY)
+        arrival = parse_request(data["request"], f"{forms.BODY}: request") if form.request else None
+        happened = replay.step(form.now, arrival)
+        return clock() | {"events": happened}
+
+    @api.delete("/replay")
+    def end_replay() -> ResponseReturnValue:
+        replay.end()
+        return {}

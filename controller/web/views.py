@@ -1,0 +1,135 @@
+"""The controller's state as the JSON that the API returns. Nothing here waits or writes."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from controller.core.records import Record
+from controller.core.writer import Orchestrator
+from controller.install.allocation import addresses
+from controller.substrate.flows import COOKIE, Flow, Rule
+from controller.substrate.power import modelled_watts
+from embedders.model import Host, Link, ends
+from embedders.model.arrays import TICKS
+from embedders.schema import request_json
+
+Json = dict[str, Any]
+
+
+def network(core: Orchestrator, record: Record) -> Json:
+    request = record.request
+    reason = record.reason or (core.degraded.get(request.id) if record.wiring else None)
+    view: Json = {
+        "id": request.id,
+        "state": _state(record, reason),
+        "algorithm": record.algorithm.name,
+        **(record.embedding.to_json() if record.embedding else {"nodes": {}, "links": []}),
+        "addresses": {},
+        "request": request_json(request),
+    }
+    if record.embedding:
+        view["addresses"] = {node.id: ip for node, ip in zip(request.nodes, addresses(request), strict=True)}
+    if record.wiring:
+        view["macs"] = {node: endpoint.mac for node, endpoint in record.wiring.endpoints.items()}
+        view["cookie"] = f"{COOKIE | record.wiring.number:#x}"
+        view["expires_in"] = None if record.due is None else max(0.0, round(record.due - core.clock(), 3))
+    return view | ({"reason": reason} if reason else {})
+
+
+def _state(record: Record, reason: str | None) -> str:
+    if record.wiring:
+        return "degraded" if reason else "active"
+    if record.embedding:
+        return "planned"
+    return "rejected" if reason else "pending"
+
+
+def rules(core: Orchestrator, name: str) -> list[Json]:
+    """A VN's flows and meters, switch by switch."""
+    installed = core.installer.installed.get(name)
+    described = [_rule(core, rule) for rule in (installed.rules.values() if installed else ())]
+    return sorted(described, key=lambda rule: rule["host"])
+
+
+def _rule(core: Orchestrator, rule: Rule) -> Json:
+    host = core.topology.switches[rule.dpid].name
+    if not isinstance(rule, Flow):
+        return {"host": host, "kind": "meter", "meter": rule.id, "kbps": rule.kbps}
+    steps = [list(step) for step in rule.steps]
+    return {
+        "host": host,
+        "kind": "flow",
+        "priority": rule.priority,
+        "match": dict(sorted(rule.match)),
+        "actions": steps,
+    }
+
+
+def status(core: Orchestrator) -> Json:
+    ledger, policy, agent = core.ledger, core.scheduler.policy, core.audit.agent_report
+    watts, all_on = modelled_watts(core.topology, ledger)
+    cpu_used, bw_used = (ledger.cpu_used / TICKS).tolist(), (ledger.bw_used / TICKS).tolist()
+    return {
+        "ready": core.why_not_ready() is None,
+        "controller_pid": os.getpid(),
+        "runtime": core.settings.runtime,
+        "apps": list(core.settings.apps),
+        "algorithm": policy.algorithm.name,
+        "reconfigure": policy.reconfigurer.name if policy.reconfigurer else "none",
+        "bw_unit": core.settings.bw_unit,
+        "sleep_after": core.settings.sleep_after if core.settings.power_down else None,
+        "energy_model": asdict(ledger.energy),
+        "agent": agent and {key: agent[key] for key in ("lab", "cpu_limits")},
+        "datapath": agent and agent["datapath"],
+        "datapath_reason": agent and agent["datapath_reason"],
+        "networks": len(core.records),
+        "watts": round(watts, 6),
+        "all_on_watts": round(all_on, 6),
+        "totals": core.store.totals_to_show(),
+        "warnings": list(_warnings(core)),
+        "nodes": [_node(core, *pair) for pair in zip(ledger.substrate.hosts, cpu_used, strict=True)],
+        "links": [_link(core, *pair) for pair in zip(ledger.substrate.links, bw_used, strict=True)],
+    }
+
+
+def _warnings(core: Orchestrator) -> Iterator[str]:
+    if reason := core.why_not_ready():
+        yield f"not ready: {reason}"
+    elif core.audit.agent_report is None:
+        yield "no agent is running, so only requests that `attach` existing machines can be embedded"
+    else:
+        yield from core.audit.agent_report["warnings"]
+    yield from core.warnings.values()
+
+
+def _node(core: Orchestrator, host: Host, used: float) -> Json:
+    switch = core.topology.named[host.id]
+    own = {
+        key: value for key in ("x", "y", "watts", "cpu_watts") if (value := getattr(host, key)) is not None
+    }
+    return {
+        "id": host.id,
+        "bridge": switch.bridge,
+        "dpid": f"{switch.dpid:016x}",
+        "state": core.topology.host_state(switch),
+        "cpu": host.cpu,
+        "cpu_used": used,
+        **own,
+    }
+
+
+def _link(core: Orchestrator, link: Link, used: float) -> Json:
+    topology, key = core.topology, ends(link.source, link.target)
+    wire = topology.wire_for(key) or next(iter(topology.links[key]), None)
+    ports = sorted(wire.ports if wire else (), key=lambda port: port.dpid != topology.named[link.source].dpid)
+    reports = (topology.switches[port.dpid].ports.get(port.number) for port in ports)
+    return {
+        "source": link.source,
+        "target": link.target,
+        "state": topology.wire_state(wire) if wire else "failed",
+        "bw": link.bw,
+        "bw_used": used,
+        "interfaces": [report.name for report in reports if report],
+        **({} if link.watts is None else {"watts": link.watts}),
+    }

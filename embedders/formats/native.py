@@ -1,0 +1,96 @@
+"""Our own format as people type it: in any letter case, with the usual other spellings of its keys.
+
+This only respells. `embedders.schema` judges the result, so an unknown key is an error and never ignored.
+"""
+
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+
+from embedders.errors import InputError
+from embedders.formats.plain_yaml import Numeral
+from embedders.formats.reading import Reading
+from embedders.model import Request, Substrate
+from embedders.schema import forms, parse_request, parse_substrate
+from embedders.schema.faults import SPELLINGS, shown
+
+_NAMES = {"id", "source", "target", "host", "switch", "port", "dpid"}
+_PARTS: dict[type[BaseModel], dict[str, type[BaseModel]]] = {
+    forms.SubstrateForm: {"nodes": forms.HostForm, "links": forms.LinkForm},
+    forms.RequestForm: {"nodes": forms.VirtualNodeForm, "links": forms.VirtualLinkForm},
+    forms.VirtualNodeForm: {"attach": forms.AttachmentForm},
+}
+
+
+def substrate_of(data: object, where: str, reading: Reading) -> Substrate:
+    return parse_substrate(substrate_data(data, where, reading), where)
+
+
+def request_of(data: dict[str, Any], where: str, reading: Reading, name: str | None = None) -> Request:
+    """`name` stands in for a missing id."""
+    request = request_data(data, where, reading)
+    return parse_request(request | {"id": name} if request.get("id") is None else request, where)
+
+
+def substrate_data(data: object, where: str, reading: Reading) -> Any:
+    """Capacities are drawn for a bare topology. One that is left out among others is a mistake."""
+    substrate = respelt(data, forms.SubstrateForm, where)
+    _scale(substrate, reading)
+    for part, field, keys in (("nodes", "cpu", ("id",)), ("links", "bw", ("source", "target"))):
+        items = _mappings(substrate, part)
+        known = _PARTS[forms.SubstrateForm][part].model_fields.keys()
+        if items and all(field not in item and item.keys() <= known for item in items):
+            for item in items:
+                item[field] = reading.draw(field, *(str(item.get(key)) for key in keys))
+            reading.tell_drawn(where, field, len(items), len(items))
+    return substrate
+
+
+def request_data(data: object, where: str, reading: Reading) -> Any:
+    request = respelt(data, forms.RequestForm, where)
+    _scale(request, reading)
+    return request
+
+
+def is_request(data: dict[str, Any]) -> bool:
+    """Whether it has a key that no substrate has."""
+    top = {_spellings(forms.RequestForm).get(key.strip().lower()): value for key, value in data.items()}
+    node_keys = {key.strip().lower() for node in _mappings(top, "nodes") for key in node}
+    return bool(top.keys() & {"id", "lifetime", "arrival"} or node_keys & {"radius", "host", "attach"})
+
+
+def respelt(data: object, form: type[BaseModel], where: str) -> Any:
+    """A copy with our keys for those of `form`, and names as they were written."""
+    if not isinstance(data, dict):
+        return data
+    spellings, parts = _spellings(form), _PARTS.get(form, {})
+    copy: dict[str, object] = {}
+    for written, value in data.items():
+        key = spellings.get(str(written).strip().lower(), str(written))
+        if key in copy:
+            raise InputError(f"{where}: duplicate key: {shown(written)} gives {key} a second time")
+        if key in parts and isinstance(value, list):
+            value = [respelt(item, parts[key], f"{where}: {key}[{at}]") for at, item in enumerate(value)]
+        elif key in parts:
+            value = [] if value is None and key == "links" else respelt(value, parts[key], f"{where}: {key}")
+        elif isinstance(value, Numeral):
+            value = value.text if key in _NAMES else float(value)
+        copy[key] = value
+    return copy
+
+
+@cache
+def _spellings(form: type[BaseModel]) -> dict[str, str]:
+    return {spelling: key for key in form.model_fields for spelling in (key, *SPELLINGS.get(key, ()))}
+
+
+def _mappings(graph: object, part: str) -> list[dict[str, Any]]:
+    items = graph.get(part) if isinstance(graph, dict) else None
+    return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []
+
+
+def _scale(graph: object, reading: Reading) -> None:
+    for link in _mappings(graph, "links") if reading.bw_scale != 1 else ():
+        if type(link.get("bw")) in (int, float):
+            link["bw"] = reading.scaled(link["bw"])

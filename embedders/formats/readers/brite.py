@@ -1,0 +1,29 @@
+"""The output of the BRITE topology generator. It gives bandwidths, and no CPU."""
+
+import re
+
+from embedders.errors import InputError
+from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.readers.rows import check_count, rows_of, section
+
+_HEADER = re.compile(r"(?im)^[ \t]*Topology:\s*\(\s*([0-9]{1,9})\s*Nodes,\s*([0-9]{1,9})\s*Edges")
+_NODE = ("id", "x", "y", "in-degree", "out-degree", "AS", "type")
+_EDGE = ("id", "source", "target", "length", "delay", "bw", "source-AS", "target-AS", "type", "direction")
+
+
+def recognises(text: str) -> bool:
+    return bool(_HEADER.search(text))
+
+
+def read(text: str, where: str) -> Drawing:
+    header, rows = _HEADER.search(text), rows_of(text, where)
+    assert header
+    first_node, first_edge = section(rows, "Nodes:", where), section(rows, "Edges:", where)
+    if first_edge < first_node:
+        raise InputError(f"{rows[first_edge].where}: Edges must follow Nodes")
+    nodes = [row.item(_NODE, 3) for row in rows[first_node + 1 : first_edge]]
+    links = [row.item(_EDGE, 6) for row in rows[first_edge + 1 :]]
+    check_count("nodes", int(header[1]), len(nodes), where)
+    check_count("edges", int(header[2]), len(links), where)
+    directed = any(link.text("direction") == "D" for link in links)
+    return Drawing(Item(where, {}), nodes, links, directed)

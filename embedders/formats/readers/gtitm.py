@@ -1,0 +1,23 @@
+"""GT-ITM's "alt" format, which `sgb2alt` writes. It gives no capacities."""
+
+import re
+
+from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.readers.rows import check_count, count_in, rows_of, section
+
+
+def recognises(text: str) -> bool:
+    return bool(re.search(r"(?im)^[ \t]*GRAPH\s*\(#nodes", text))
+
+
+def read(text: str, where: str) -> Drawing:
+    rows = rows_of(text, where)
+    header, first_node, first_edge = (section(rows, title, where) for title in ("GRAPH", "VERTICES", "EDGES"))
+    nodes = [row.item(("id", "title", "x", "y"), 2) for row in rows[first_node + 1 : first_edge]]
+    links = [row.item(("source", "target", "length"), 3) for row in rows[first_edge + 1 :]]
+    counts = rows[min(header + 1, len(rows) - 1)]
+    check_count("nodes", count_in(counts, 0), len(nodes), where)
+    # The header counts each edge once in each direction, though it is listed once.
+    if count_in(counts, 1) != len(links):
+        check_count("edges", count_in(counts, 1) // 2, len(links), where)
+    return Drawing(Item(where, {}), nodes, links)

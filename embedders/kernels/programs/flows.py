@@ -1,0 +1,59 @@
+"""The multi-commodity flow that every program here is built on, with the hosts either given or to be chosen.
+
+`flow[e, l, side]` is the share of virtual link e that crosses substrate link l, leaving its end `side`.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from embedders.kernels.programs.highs import Program, check_size
+from embedders.kernels.ranking import candidates
+from embedders.model.arrays import Floats, Ints
+from embedders.model.problem import Problem
+
+
+def bw_unit(problem: Problem) -> float:
+    """The widest demand. Programs count bandwidth in it, so that the solver's tolerances mean the same."""
+    return float(problem.demand.bw.max(initial=0)) or 1.0
+
+
+def add_flows(program: Program, problem: Problem, cost: ArrayLike, split: bool) -> Ints:
+    """Flows, whole unless `split`, whose sum fits each link. `cost[e, l]` is that of all of e crossing l."""
+    bw, free = problem.demand.bw, problem.network.bw_free
+    check_size(2 * len(bw) * len(free))
+    usable = free >= (np.zeros_like(bw) if split else bw)[:, None]
+    flow = program.variables(
+        np.asarray(cost)[..., None], np.stack([usable, usable], axis=2), integer=not split
+    )
+    unit = bw_unit(problem)
+    capacity = program.rows(-np.inf, np.clip(free, 0, 2 * bw.sum()) / unit)
+    program.add(capacity[:, None], flow, bw[:, None, None] / unit)
+    return flow
+
+
+def join_hosts(program: Program, problem: Problem, flow: Ints, hosts: Ints) -> None:
+    """Make each flow run from its source's host to its target's."""
+    supply = np.zeros((len(flow), len(problem.network.cpu)))
+    np.put_along_axis(supply, hosts[problem.demand.graph.link_ends], np.array([[1.0, -1.0]]), axis=1)
+    _conserve(program, problem, flow, supply)
+
+
+def add_placement(program: Program, problem: Problem, flow: Ints, cost: ArrayLike, integer: bool) -> Ints:
+    """`place[node, host]`: one host for each node, at most one node on each, and the flows between them."""
+    allowed, link_ends = candidates(problem), problem.demand.graph.link_ends
+    place = program.variables(cost, allowed, integer)
+    program.add(program.rows(1, np.ones(len(allowed)))[:, None], place)
+    program.add(program.rows(0, np.ones(allowed.shape[1])), place)
+    balance = _conserve(program, problem, flow, np.zeros((len(flow), allowed.shape[1])))
+    program.add(balance, place[link_ends[:, 0]], -1.0)
+    program.add(balance, place[link_ends[:, 1]])
+    return place
+
+
+def _conserve(program: Program, problem: Problem, flow: Ints, supply: Floats) -> Ints:
+    """For each virtual link and host, what leaves less what enters is `supply`."""
+    link_ends = problem.network.graph.link_ends
+    balance = program.rows(supply, supply)
+    program.add(balance[:, link_ends], flow)
+    program.add(balance[:, link_ends[:, ::-1]], flow, -1.0)
+    return balance

@@ -1,0 +1,133 @@
+"""Fewest-hop paths over links that have enough bandwidth left, and the link mapping built on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from embedders.kernels.jit import kernel
+from embedders.model import Embedding
+from embedders.model.arrays import Demand, Floats, Graph, Ints
+from embedders.model.problem import Problem
+
+
+class Search(NamedTuple):
+    """Scratch space for many searches. Row 0 grows from the source and row 1 from the target."""
+
+    seen: Ints
+    came_by: Ints
+    queue: Ints
+    stamp: Ints
+
+
+@kernel
+def new_search(graph: Graph) -> Search:
+    shape = (2, len(graph.start) - 1)
+    seen = np.zeros(shape, np.int64)
+    return Search(seen, np.empty(shape, np.int64), np.empty(shape, np.int64), np.zeros(1, np.int64))
+
+
+@kernel
+def new_paths(graph: Graph, links: int) -> tuple[Ints, Ints]:
+    """Room for `links` paths, and their lengths."""
+    return np.empty((links, len(graph.start) - 1), np.int64), np.zeros(links, np.int64)
+
+
+@kernel
+def shortest_path(
+    graph: Graph, bw_free: Floats, source: int, target: int, bw: float, search: Search, path: Ints
+) -> int:
+    """Write the links from `source` to `target` into `path` and return their number, or -1.
+
+    A breadth-first search from both ends, which always grows the smaller frontier.
+    """
+    if source == target:
+        return 0
+    seen, came_by, queue, stamps = search
+    start, neighbour, via, link_ends = graph
+    stamps[0] += 1
+    stamp = stamps[0]
+    seen[0, source] = seen[1, target] = stamp
+    came_by[0, source] = came_by[1, target] = -1
+    queue[0, 0], queue[1, 0] = source, target
+    side, head, tail, far_head, far_tail = 0, 0, 1, 0, 1
+    while head < tail:
+        level_end = tail
+        for place in range(head, level_end):
+            host = queue[side, place]
+            for slot in range(start[host], start[host + 1]):
+                reached = neighbour[slot]
+                if seen[side, reached] == stamp or bw_free[via[slot]] < bw:
+                    continue
+                seen[side, reached], came_by[side, reached] = stamp, via[slot]
+                if seen[1 - side, reached] == stamp:
+                    return _join(link_ends, came_by, reached, path)
+                queue[side, tail] = reached
+                tail += 1
+        head = level_end
+        if tail - head > far_tail - far_head:
+            side, head, tail, far_head, far_tail = 1 - side, far_head, far_tail, head, tail
+    return -1
+
+
+@kernel
+def _join(link_ends: Ints, came_by: Ints, meeting: int, path: Ints) -> int:
+    hops = 0
+    for side in range(2):
+        host = meeting
+        while came_by[side, host] >= 0:
+            link = path[hops] = came_by[side, host]
+            host = link_ends[link, 0] + link_ends[link, 1] - host
+            hops += 1
+        if side == 0:
+            for place in range(hops // 2):
+                path[place], path[hops - 1 - place] = path[hops - 1 - place], path[place]
+    return hops
+
+
+@kernel
+def route_links(
+    graph: Graph,
+    bw_free: Floats,
+    demand: Demand,
+    hosts: Ints,
+    order: Ints,
+    search: Search,
+    paths: Ints,
+    hops: Ints,
+) -> float:
+    """Route the virtual links in `order`, one after another, taking their bandwidth out of `bw_free`.
+
+    Returns bandwidth times hops, or infinity as soon as one has no path.
+    """
+    link_ends, cost = demand.graph.link_ends, 0.0
+    for link in order:
+        bw, path = demand.bw[link], paths[link]
+        length = shortest_path(
+            graph, bw_free, hosts[link_ends[link, 0]], hosts[link_ends[link, 1]], bw, search, path
+        )
+        if length < 0:
+            return np.inf
+        hops[link] = length
+        for hop in range(length):
+            bw_free[path[hop]] -= bw
+        cost += bw * length
+    return cost
+
+
+@kernel
+def unroute(bw_free: Floats, bw_before: Floats, paths: Ints, hops: Ints) -> None:
+    """Undo `route_links`, even if it failed, without copying the whole of `bw_before`."""
+    for link in range(len(hops)):
+        for hop in range(hops[link]):
+            bw_free[paths[link, hop]] = bw_before[paths[link, hop]]
+        hops[link] = 0
+
+
+def map_links(problem: Problem, hosts: Ints, order: Ints | None = None) -> Embedding | None:
+    """Complete a node mapping with shortest paths, in `order` or else in the order of the request."""
+    graph, demand = problem.network.graph, problem.demand
+    paths, hops = new_paths(graph, len(demand.bw))
+    order = np.arange(len(demand.bw)) if order is None else order
+    bw_free = problem.network.bw_free.copy()
+    cost = route_links(graph, bw_free, demand, hosts, order, new_search(graph), paths, hops)
+    return problem.embedding(hosts, paths, hops) if cost < np.inf else None

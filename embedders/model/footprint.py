@@ -1,0 +1,99 @@
+"""What an embedding takes from the substrate, and whether it is an embedding of its request at all.
+
+Capacity is the ledger's business; everything that does not depend on other VNs is checked here.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from embedders.errors import InfeasibleError
+from embedders.model import Embedding, Host, Request, Route, Substrate, VirtualNode, ends
+from embedders.model.arrays import TICKS, ticks
+
+RADIUS_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Ticks taken, by host index and by link index. A zero still keeps its host or link active."""
+
+    cpu: dict[int, int]
+    bw: dict[int, int]
+
+    @property
+    def cost(self) -> float:
+        """CPU plus bandwidth times hops."""
+        return (sum(self.cpu.values()) + sum(self.bw.values())) / TICKS
+
+
+def footprint(substrate: Substrate, request: Request, embedding: Embedding) -> Footprint:
+    """Raise InfeasibleError unless `embedding` places and joins all of `request`."""
+    return Footprint(_cpu_taken(substrate, request, embedding), _bw_taken(substrate, request, embedding))
+
+
+def _cpu_taken(substrate: Substrate, request: Request, embedding: Embedding) -> dict[int, int]:
+    odd = embedding.nodes.keys() ^ {node.id for node in request.nodes}
+    if odd:
+        name = min(odd)
+        raise InfeasibleError(
+            f"node {name} {'was not requested' if name in embedding.nodes else 'has no host'}"
+        )
+    taken: dict[int, int] = {}
+    for node in request.nodes:
+        name = embedding.nodes[node.id]
+        index = substrate.host_index.get(name)
+        if index is None:
+            raise InfeasibleError(f"node {node.id} is placed on {name}, which is not in the substrate")
+        if index in taken:
+            raise InfeasibleError(f"two nodes of {request.id} would share host {name}")
+        if node.pin not in (None, name):
+            raise InfeasibleError(f"node {node.id} is pinned to {node.pin}")
+        if not _within_radius(node, substrate.hosts[index]):
+            raise InfeasibleError(f"host {name} is outside the radius of node {node.id}")
+        taken[index] = ticks(node.cpu)
+    return taken
+
+
+def _within_radius(node: VirtualNode, host: Host) -> bool:
+    if node.radius is None:
+        return True
+    if node.x is None or node.y is None or host.x is None or host.y is None:
+        return False
+    return math.hypot(node.x - host.x, node.y - host.y) <= node.radius + 2 * RADIUS_SLACK
+
+
+def _bw_taken(substrate: Substrate, request: Request, embedding: Embedding) -> dict[int, int]:
+    wanted = {ends(link.source, link.target): ticks(link.bw) for link in request.links}
+    carried: Counter[tuple[str, str]] = Counter()
+    taken: dict[int, int] = {}
+    for route in embedding.routes:
+        link = ends(route.source, route.target)
+        if link not in wanted:
+            raise InfeasibleError(f"link {route.source}-{route.target} was not requested")
+        _check_path(route, embedding)
+        amount = wanted[link] if route.share is None else ticks(route.share)
+        carried[link] += amount
+        for hop in pairwise(route.path):
+            index = substrate.link_index.get(hop)
+            if index is None:
+                raise InfeasibleError(f"the substrate has no link {hop[0]}-{hop[1]}")
+            taken[index] = taken.get(index, 0) + amount
+    for link, amount in wanted.items():
+        if carried.get(link) != amount:
+            raise InfeasibleError(f"the paths of link {link[0]}-{link[1]} do not carry its bandwidth")
+    return taken
+
+
+def _check_path(route: Route, embedding: Embedding) -> None:
+    path = route.path
+    if not path or (path[0], path[-1]) != (embedding.nodes[route.source], embedding.nodes[route.target]):
+        fault = "does not join its two hosts"
+    elif len(set(path)) != len(path):
+        fault = "has a loop"
+    elif route.share is not None and route.share < 0:
+        fault = "has a negative share"
+    else:
+        return
+    raise InfeasibleError(f"the path of link {route.source}-{route.target} {fault}")

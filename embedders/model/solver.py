@@ -1,0 +1,65 @@
+"""What an algorithm and a reconfigurer are: a function, its options, and a few facts for the catalogue.
+
+A solver is deterministic: its answer depends on its arguments alone, and it draws only from `rng`.
+It may change the ledger that it is given, which is a copy, and may raise InfeasibleError with a reason.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.random import Generator
+from pydantic import BaseModel, ConfigDict
+
+from embedders.model import Embedding, Move, Request
+from embedders.model.ledger import Ledger
+from embedders.model.problem import Problem
+
+
+class Options(BaseModel):
+    """The base of each solver's options. Every field has a default, bounds and a description."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+Solve = Callable[[Problem, Any, Generator], Embedding | None]
+SolveBatch = Callable[[Ledger, Sequence[Request], Any, Generator], Sequence[Embedding | None]]
+Plan = Callable[[Ledger, Any, Generator], Sequence[Move]]
+MakeRoom = Callable[[Ledger, Request, Any, Generator], tuple[Sequence[Move], Embedding] | None]
+Improve = Callable[[Ledger, Request, Embedding, Any, Generator], tuple[Sequence[Move], Embedding] | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """`live_defaults` replace the options' own defaults in the live controller."""
+
+    name: str
+    summary: str
+    paper: str | None = None
+    options: type[Options] = Options
+    live_defaults: Mapping[str, object] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm(Solver):
+    """It has `solve`, or else `solve_batch` and an option `window`: how long requests are collected.
+
+    `splits` tells from the options whether a virtual link may get several paths.
+    """
+
+    solve: Solve | None = None
+    solve_batch: SolveBatch | None = None
+    splits: Callable[[Any], bool] = lambda _options: False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reconfigurer(Solver):
+    """`plan` gives one round's moves; `make_room`, moves after which a refused request fits.
+
+    `improve` is offered what a one-at-a-time algorithm proposes, before it is booked, and may give moves
+    and a better embedding to follow them. Each move must be feasible once those before it have been made.
+    """
+
+    plan: Plan
+    make_room: MakeRoom | None = None
+    improve: Improve | None = None

@@ -1,0 +1,206 @@
+"""Decisions made in a process of their own, so that a solver can be slow, hang or crash and harm nothing.
+
+The worker keeps a mirror of the ledger, and each task carries only what has changed since the last.
+"""
+
+import os
+import pickle
+import socket
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from embedders.errors import InfeasibleError, VneliveError
+from embedders.model import Substrate
+from embedders.model.energy import EnergyModel
+from embedders.model.ledger import Booking, Ledger, Outage
+from embedders.plugins.interpreter import python_module
+from embedders.scheduling import registry
+from embedders.scheduling.decisions import Admit, Decision, Task
+from embedders.scheduling.policy import Policy
+
+TIME_LIMIT = 30.0
+COMPILE_LIMIT = 600.0
+LOADING_SOLVERS = "the solvers are being loaded, or compiled if this is their first use"
+
+
+@dataclass(frozen=True)
+class _Job:
+    """`basis` is set when the mirror must start afresh. With no task, the job only compiles."""
+
+    solvers: tuple[str, str]
+    task: Task | None = None
+    basis: tuple[Substrate, EnergyModel] | None = None
+    outage: Outage = field(default_factory=Outage)
+    released: Sequence[str] = ()
+    booked: Sequence[Booking] = ()
+
+
+class Worker:
+    """One caller at a time. The process starts on first use, and again after it was lost."""
+
+    def __init__(self, plugins: Sequence[str] = (), time_limit: float = TIME_LIMIT) -> None:
+        self.plugins = tuple(plugins)
+        self.time_limit = time_limit
+        self._link: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+        self._basis: tuple[Substrate, EnergyModel] | None = None
+        self._mirrored: dict[str, Booking] = {}
+
+    def __enter__(self) -> "Worker":
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def warm(self, algorithm: str, reconfigurer: str = "none") -> None:
+        """Compile or load these solvers' kernels now, rather than on the first request."""
+        self._run(_Job((algorithm, reconfigurer)))
+
+    def decide(self, task: Task, ledger: Ledger) -> list[Decision]:
+        """If the solver fails, an admission is answered with rejections; other tasks raise InfeasibleError."""
+        if self._link and self._link[0].poll() is not None:
+            self.close()
+        try:
+            return self._run(self._job(task, ledger))
+        except InfeasibleError as error:
+            if isinstance(task, Admit):
+                return task.refuse(str(error))
+            raise
+
+    def close(self) -> None:
+        if self._link:
+            process, channel = self._link
+            self._link = None
+            channel.close()
+            process.kill()
+            process.wait()
+        self._basis = None
+
+    def _job(self, task: Task, ledger: Ledger) -> _Job:
+        fresh = (
+            self._basis is None or self._basis[0] is not ledger.substrate or self._basis[1] != ledger.energy
+        )
+        mirrored = {} if fresh else self._mirrored
+        self._basis, self._mirrored = (ledger.substrate, ledger.energy), dict(ledger.bookings)
+        algorithm, reconfigurer = getattr(task, "algorithm", None), getattr(task, "reconfigurer", None)
+        return _Job(
+            (algorithm.name if algorithm else "", reconfigurer.name if reconfigurer else "none"),
+            task,
+            self._basis if fresh else None,
+            ledger.outage,
+            [name for name in mirrored if name not in ledger.bookings],
+            [booking for name, booking in ledger.bookings.items() if mirrored.get(name) is not booking],
+        )
+
+    def _run(self, job: _Job) -> list[Decision]:
+        solver = job.solvers[0] or job.solvers[1].replace("none", "the solver")
+        channel = (self._link or self._start())[1]
+        try:
+            channel.settimeout(COMPILE_LIMIT)
+            _send(channel, job)
+            _receive(channel)  # compiling is over, and the time limit starts
+            channel.settimeout(self.time_limit)
+            answer = _receive(channel)
+        except TimeoutError:
+            self.close()
+            raise InfeasibleError(f"{solver} ran past the time limit of {self.time_limit:g} s") from None
+        except (OSError, EOFError):
+            self.close()
+            raise InfeasibleError(f"{solver} crashed its process") from None
+        except BaseException:
+            self.close()
+            raise
+        if isinstance(answer, VneliveError):
+            raise answer
+        return answer
+
+    def _start(self) -> tuple[subprocess.Popen[bytes], socket.socket]:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            process = subprocess.Popen(
+                [*python_module(__name__), str(theirs.fileno()), str(os.getpid()), *self.plugins],
+                stdin=subprocess.DEVNULL,
+                stdout=2,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            )
+        self._link = process, ours
+        return self._link
+
+
+def _send(channel: socket.socket, value: object) -> None:
+    body = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    channel.sendall(len(body).to_bytes(8, "big") + body)
+
+
+def _receive(channel: socket.socket) -> Any:
+    return pickle.loads(_read(channel, int.from_bytes(_read(channel, 8), "big")))
+
+
+def _read(channel: socket.socket, size: int) -> bytearray:
+    data = bytearray()
+    while len(data) < size:
+        part = channel.recv(min(size - len(data), 1 << 20))
+        if not part:
+            raise EOFError
+        data += part
+    return data
+
+
+def main() -> None:
+    """The worker's side."""
+    descriptor, parent, *specs = sys.argv[1:]
+    threading.Thread(target=_follow_parent, args=(int(parent),), daemon=True).start()
+    channel = socket.socket(fileno=int(descriptor))
+    channel.setblocking(True)
+    from embedders.plugins import user_code
+
+    try:
+        _serve(channel, {user_code.load(spec) for spec in specs})
+    except (EOFError, ConnectionError):
+        return
+
+
+def _follow_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _serve(channel: socket.socket, plugged_in: set[str]) -> None:
+    from embedders.scheduling.warmup import warm
+
+    ledger = Ledger(Substrate((), ()))
+    warmed = set()
+    while True:
+        job: _Job = _receive(channel)
+        if job.solvers not in warmed:
+            algorithm, reconfigurer = job.solvers
+            built_in = algorithm in registry.algorithm_names() and algorithm not in plugged_in
+            warm(Policy.of(algorithm if built_in else "cb-maxmatch", reconfigurer))
+            warmed.add(job.solvers)
+        _send(channel, None)
+        if job.basis:
+            ledger = Ledger(*job.basis)
+        for name in job.released:
+            ledger.release(name)
+        for booking in job.booked:
+            ledger.enter(booking)
+        ledger.outage = job.outage
+        _send(channel, _answer(job.task, ledger) if job.task else [])
+
+
+def _answer(task: Task, ledger: Ledger) -> list[Decision] | VneliveError:
+    try:
+        return task.decide(ledger)
+    except VneliveError as error:
+        return error
+    except Exception as error:
+        traceback.print_exc()
+        return InfeasibleError(f"the solver failed with {type(error).__name__}: {error}")

@@ -1,0 +1,147 @@
+"""The questions that the scheduler asks, and the decisions that answer them.
+
+`task.decide(ledger)` changes nothing, so the simulator calls it directly and the controller calls it
+in a worker process. Random draws depend on the seed and the task alone, so both get the same answer.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from embedders.errors import InfeasibleError
+from embedders.model import Embedding, Move, Request
+from embedders.model.ledger import Ledger
+from embedders.model.problem import Problem
+from embedders.scheduling import registry
+from embedders.scheduling.explain import why_rejected
+from embedders.scheduling.policy import Choice
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`accept` and `migrate` carry an embedding, and `reject` a reason."""
+
+    event: Literal["accept", "reject", "migrate"]
+    request: Request
+    embedding: Embedding | None = None
+    reason: str | None = None
+
+    def to_json(self, now: float) -> dict[str, object]:
+        """One line of a trace."""
+        detail = self.embedding.to_json() if self.embedding else {"reason": self.reason}
+        return {"t": now, "event": self.event, "id": self.request.id, **detail}
+
+
+class Task(Protocol):
+    def decide(self, ledger: Ledger) -> list[Decision]:
+        """Decisions in the order in which they are to take effect."""
+
+
+@dataclass(frozen=True)
+class Admit:
+    """Decide one request, or one window of a batch algorithm."""
+
+    requests: tuple[Request, ...]
+    algorithm: Choice
+    reconfigurer: Choice | None = None
+    seed: int = 0
+
+    def decide(self, ledger: Ledger) -> list[Decision]:
+        rng = generator(self.seed, self.requests[0].id)
+        try:
+            proposals = self._propose(ledger, rng)
+        except InfeasibleError as error:
+            return self.refuse(str(error))
+        trial = ledger.copy()
+        decisions, refused = [], []
+        for request, embedding in zip(self.requests, proposals, strict=True):
+            if embedding is None:
+                refused.append(request)
+            else:
+                moves, improved = self._improve(trial, request, embedding, rng) or ((), embedding)
+                decisions += [*migrations(trial, moves), self._checked(trial, request, improved)]
+        for request in refused:
+            decisions += self._make_room(trial, request, rng) or [
+                Decision("reject", request, reason=why_rejected(trial, request, self.algorithm.name))
+            ]
+        return decisions
+
+    def refuse(self, reason: str) -> list[Decision]:
+        return [Decision("reject", request, reason=reason) for request in self.requests]
+
+    def _propose(self, ledger: Ledger, rng: np.random.Generator) -> Sequence[Embedding | None]:
+        algorithm = registry.algorithm(self.algorithm.name)
+        options = self.algorithm.options_for(algorithm)
+        if algorithm.solve_batch:
+            return algorithm.solve_batch(ledger.copy(), self.requests, options, rng)
+        assert algorithm.solve
+        (request,) = self.requests
+        problem = Problem.of(ledger, request)
+        if len(request.nodes) > len(ledger.substrate.hosts) or not problem.demand.allowed.any(axis=1).all():
+            return [None]
+        return [algorithm.solve(problem, options, rng)]
+
+    def _checked(self, trial: Ledger, request: Request, embedding: Embedding) -> Decision:
+        try:
+            trial.book(request, embedding)
+        except InfeasibleError as error:
+            return Decision(
+                "reject", request, reason=f"{self.algorithm.name} gave an invalid embedding: {error}"
+            )
+        return Decision("accept", request, embedding)
+
+    def _improve(
+        self, trial: Ledger, request: Request, embedding: Embedding, rng: np.random.Generator
+    ) -> tuple[Sequence[Move], Embedding] | None:
+        """Not in a batch, whose later proposals count on everything staying where it is."""
+        if self.reconfigurer is None or registry.algorithm(self.algorithm.name).solve_batch:
+            return None
+        reconfigurer = registry.reconfigurer(self.reconfigurer.name)
+        if reconfigurer.improve is None:
+            return None
+        try:
+            trial.check(request, embedding)
+        except InfeasibleError:
+            return None
+        options = self.reconfigurer.options_for(reconfigurer)
+        return reconfigurer.improve(trial.copy(), request, embedding, options, rng)
+
+    def _make_room(self, trial: Ledger, request: Request, rng: np.random.Generator) -> list[Decision]:
+        if self.reconfigurer is None:
+            return []
+        reconfigurer = registry.reconfigurer(self.reconfigurer.name)
+        options = self.reconfigurer.options_for(reconfigurer)
+        room = reconfigurer.make_room and reconfigurer.make_room(trial.copy(), request, options, rng)
+        if not room:
+            return []
+        moves, embedding = room
+        return [*migrations(trial, moves), self._checked(trial, request, embedding)]
+
+
+@dataclass(frozen=True)
+class Reconfigure:
+    """Plan one round of migrations."""
+
+    reconfigurer: Choice
+    seed: int = 0
+    round: int = 0
+
+    def decide(self, ledger: Ledger) -> list[Decision]:
+        reconfigurer = registry.reconfigurer(self.reconfigurer.name)
+        options = self.reconfigurer.options_for(reconfigurer)
+        moves = reconfigurer.plan(ledger.copy(), options, generator(self.seed, f"round {self.round}"))
+        return migrations(ledger.copy(), moves)
+
+
+def migrations(trial: Ledger, moves: Sequence[Move]) -> list[Decision]:
+    """Book each move on `trial`, which proves that the plan is feasible step by step."""
+    bookings = [trial.book(trial.bookings[move.id].request, move.embedding) for move in moves]
+    return [Decision("migrate", booking.request, booking.embedding) for booking in bookings]
+
+
+def generator(seed: int, subject: str) -> np.random.Generator:
+    digest = hashlib.blake2b(f"{seed} {subject}".encode(), digest_size=16).digest()
+    return np.random.default_rng(int.from_bytes(digest, "big"))

@@ -1,0 +1,190 @@
+"""Moving as little of one VN as will do: a node on request, or whatever a failure has cut off."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+import numpy as np
+
+from embedders.errors import InfeasibleError
+from embedders.kernels.routing import new_paths, new_search, route_links
+from embedders.model import Embedding, Route
+from embedders.model.arrays import Flags, Floats
+from embedders.model.ledger import Booking, Ledger
+from embedders.model.problem import Problem, in_reach
+from embedders.scheduling.decisions import Admit, Decision
+from embedders.scheduling.policy import Choice
+
+
+@dataclass(frozen=True)
+class Migrate:
+    """Move one node to `host`, or else to the host that costs least: bandwidth first, then watts."""
+
+    id: str
+    node: str
+    host: str | None = None
+
+    def decide(self, ledger: Ledger) -> list[Decision]:
+        if self.id not in ledger.bookings:
+            raise InfeasibleError(f"{self.id} is no longer embedded")
+        trial = ledger.copy()
+        booking = trial.release(self.id)
+        draft = _Draft(trial, booking)
+        index = list(draft.place).index(self.node)
+        pin = booking.request.nodes[index].pin
+        if pin is not None:
+            raise InfeasibleError(f"node {self.node} is pinned to {pin}")
+        draft.lift([index])
+        wanted = draft.problem.demand.allowed[index] & (np.arange(len(trial.cpu)) != draft.before[index])
+        if self.host is not None:
+            self._check_host(draft, trial, index, self.host)
+            wanted &= np.arange(len(trial.cpu)) == trial.substrate.host_index[self.host]
+        if not (draft.route_loose() and draft.settle(index, wanted)) or trial.outage.touches(
+            draft.embedding()
+        ):
+            where = f"{self.host} has no" if self.host else "no other free host has the CPU and"
+            raise InfeasibleError(f"{where} paths with enough bandwidth for node {self.node}")
+        return [Decision("migrate", booking.request, draft.embedding())]
+
+    def _check_host(self, draft: "_Draft", trial: Ledger, index: int, name: str) -> None:
+        host, request = trial.substrate.host_index[name], draft.problem.request
+        free, cpu = draft.problem.network.cpu_free[host], request.nodes[index].cpu
+        if host in draft.hosts:
+            raise InfeasibleError(f"host {name} already has another node of {self.id}")
+        if free < 0:
+            raise InfeasibleError(f"host {name} has failed")
+        if not in_reach(trial, request)[index, host]:
+            raise InfeasibleError(f"host {name} is outside the radius of node {self.node}")
+        if not draft.problem.demand.allowed[index, host]:
+            raise InfeasibleError(
+                f"not enough CPU: node {self.node} needs {cpu:g}, and {name} has {round(free, 6):g} free"
+            )
+
+
+@dataclass(frozen=True)
+class Repair:
+    """Get these VNs off what has failed. One that cannot be mended gets no decision.
+
+    It tries new paths alone, then moving a node or two, then a fresh embedding by `algorithm`.
+    """
+
+    ids: tuple[str, ...]
+    algorithm: Choice
+
+    def decide(self, ledger: Ledger) -> list[Decision]:
+        trial, decisions = ledger.copy(), []
+        for name in self.ids:
+            booking = trial.release(name)
+            embedding = _mend(trial, booking) or self._afresh(trial, booking)
+            if embedding:
+                trial.book(booking.request, embedding)
+                decisions.append(Decision("migrate", booking.request, embedding))
+            else:
+                trial.enter(booking)
+        return decisions
+
+    def _afresh(self, trial: Ledger, booking: Booking) -> Embedding | None:
+        return Admit((booking.request,), self.algorithm).decide(trial)[0].embedding
+
+
+def _mend(trial: Ledger, booking: Booking) -> Embedding | None:
+    for nodes in islice(_nodes_to_move(_Draft(trial, booking)), 16):
+        draft = _Draft(trial, booking)
+        draft.lift(nodes)
+        allowed = draft.problem.demand.allowed
+        if draft.route_loose() and all(draft.settle(node, allowed[node]) for node in nodes):
+            return draft.embedding()
+    return None
+
+
+def _nodes_to_move(draft: "_Draft") -> Iterator[list[int]]:
+    """Those on failed hosts; then those and one more whose link is broken, the most broken first."""
+    stranded = np.flatnonzero(draft.problem.network.cpu_free[draft.before] < 0).tolist()
+    yield stranded
+    link_ends = draft.problem.demand.graph.link_ends
+    broken = [link for link in range(len(link_ends)) if link not in draft.routes]
+    breaks = np.bincount(link_ends[broken].ravel(), minlength=len(draft.before))
+    for node in np.argsort(-breaks, kind="stable").tolist():
+        if breaks[node] and node not in stranded:
+            yield [*stranded, node]
+
+
+class _Draft:
+    """An embedding being reworked, on a ledger without it. It starts with the routes that still work."""
+
+    def __init__(self, trial: Ledger, booking: Booking) -> None:
+        request, embedding = booking.request, booking.embedding
+        self.problem = Problem.of(trial, request)
+        self.place = {node.id: index for index, node in enumerate(request.nodes)}
+        self.before = np.array([trial.substrate.host_index[embedding.nodes[name]] for name in self.place])
+        self.hosts = self.before.copy()
+        self.search = new_search(trial.graph)
+        self.paths, self.hops = new_paths(trial.graph, len(request.links))
+        present = {frozenset((route.source, route.target)): route for route in embedding.routes}
+        routes = (present[frozenset((link.source, link.target))] for link in request.links)
+        failed = self.problem.network.bw_free < 0
+        self.routes = {
+            link: route for link, route in enumerate(routes) if not failed[self._links(route)].any()
+        }
+
+    def lift(self, nodes: Collection[int]) -> None:
+        """Take nodes off their hosts, and their links off their paths."""
+        self.hosts[list(nodes)] = -1
+        link_ends = self.problem.demand.graph.link_ends
+        self.routes = {
+            link: route for link, route in self.routes.items() if self.hosts[link_ends[link]].min() >= 0
+        }
+
+    def route_loose(self) -> bool:
+        """Route every link that has both its ends placed and no path."""
+        loose = self._loose()
+        if self._try(loose, self._bw_free()) == np.inf:
+            return False
+        for index in loose:
+            link = self.problem.request.links[index]
+            start = self.problem.substrate.hosts[self.hosts[self.place[link.source]]].id
+            path = self.problem.walk(start, self.paths[index, : self.hops[index]])
+            self.routes[index] = Route(link.source, link.target, path)
+        return True
+
+    def settle(self, node: int, wanted: Flags) -> bool:
+        """Put a lifted node on the cheapest of the `wanted` hosts, and route its links."""
+        network, bw_free = self.problem.network, self._bw_free()
+        asleep = ~network.host_awake
+        asleep[self.hosts[self.hosts >= 0]] = False
+        offers = []
+        for host in np.setdiff1d(np.flatnonzero(wanted), self.hosts).tolist():
+            self.hosts[node] = host
+            loose = self._loose()
+            cost = self._try(loose, bw_free.copy())
+            if cost < np.inf:
+                offers.append(
+                    (round(cost, 6), asleep[host], self.hops[loose].sum(), -network.cpu_free[host], host)
+                )
+        self.hosts[node] = min(offers)[-1] if offers else -1
+        return bool(offers) and self.route_loose()
+
+    def embedding(self) -> Embedding:
+        hosts = self.problem.substrate.hosts
+        nodes = {name: hosts[self.hosts[index]].id for name, index in self.place.items()}
+        return Embedding(nodes, tuple(self.routes[link] for link in sorted(self.routes)))
+
+    def _loose(self) -> list[int]:
+        demand = self.problem.demand
+        placed = np.flatnonzero((self.hosts[demand.graph.link_ends] >= 0).all(axis=1)).tolist()
+        return sorted((link for link in placed if link not in self.routes), key=lambda link: -demand.bw[link])
+
+    def _try(self, links: list[int], bw_free: Floats) -> float:
+        graph, order = self.problem.network.graph, np.array(links, dtype=np.int64)
+        return route_links(
+            graph, bw_free, self.problem.demand, self.hosts, order, self.search, self.paths, self.hops
+        )
+
+    def _links(self, route: Route) -> list[int]:
+        return [self.problem.substrate.link_index[hop] for hop in pairwise(route.path)]
+
+    def _bw_free(self) -> Floats:
+        bw_free = self.problem.network.bw_free.copy()
+        for link, route in self.routes.items():
+            bw_free[self._links(route)] -= self.problem.demand.bw[link]
+        return bw_free

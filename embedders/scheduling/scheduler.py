@@ -1,0 +1,103 @@
+"""The one scheduler of the simulator and the live controller: what is to be decided, and when.
+
+Its caller owns the clock. The caller passes on each arrival, takes each task as it falls due, has it
+decided, and commits the decisions. At one instant, departures come first, then windows, then a round
+of reconfiguration, then arrivals.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from embedders.model import Request
+from embedders.model.ledger import Ledger
+from embedders.scheduling import registry
+from embedders.scheduling.decisions import Admit, Decision, Reconfigure
+from embedders.scheduling.policy import Choice, Policy
+
+SAME_INSTANT = 1e-9
+
+
+@dataclass(frozen=True)
+class Expire:
+    """A VN's lifetime is over."""
+
+    id: str
+
+
+@dataclass
+class Window:
+    """Requests that wait for a batch algorithm."""
+
+    closes: float
+    algorithm: Choice
+    requests: list[Request] = field(default_factory=list)
+
+
+class Scheduler:
+    def __init__(self, ledger: Ledger, policy: Policy, now: float = 0.0) -> None:
+        self.ledger = ledger
+        self.policy = policy
+        self.departures: dict[str, float] = {}
+        self.windows: list[Window] = []
+        self.rounds = 0
+        self.next_round = now + policy.period if policy.reconfigurer and policy.period else math.inf
+
+    def arrive(self, request: Request, now: float, algorithm: Choice | None = None) -> Admit | None:
+        """The task that decides `request`, or None if it waits in a window."""
+        algorithm = algorithm or self.policy.algorithm
+        if not registry.algorithm(algorithm.name).solve_batch:
+            return self.admission([request], algorithm)
+        self.hold(request, algorithm, now + algorithm.options["window"])
+        return None
+
+    def hold(self, request: Request, algorithm: Choice, closes: float) -> None:
+        """Put a request in its algorithm's open window, or in a new one that ends at `closes`."""
+        if all(window.algorithm != algorithm for window in self.windows):
+            self.windows.append(Window(closes, algorithm))
+        next(window for window in self.windows if window.algorithm == algorithm).requests.append(request)
+
+    def admission(self, requests: list[Request], algorithm: Choice) -> Admit:
+        return Admit(tuple(requests), algorithm, self.policy.reconfigurer, self.policy.seed)
+
+    def round(self, reconfigurer: Choice) -> Reconfigure:
+        self.rounds += 1
+        return Reconfigure(reconfigurer, self.policy.seed, self.rounds)
+
+    def next_time(self) -> float:
+        """When the next task falls due; infinity if none will."""
+        return min([self.next_round, *self.departures.values(), *(window.closes for window in self.windows)])
+
+    def take_due(self, now: float) -> tuple[float, Expire | Admit | Reconfigure] | None:
+        """Hand over the earliest task that is due by `now`, with its time."""
+        window = min(self.windows, key=lambda window: window.closes, default=None)
+        closes = window.closes if window else math.inf
+        if self.departures:
+            name = min(self.departures, key=self.departures.__getitem__)
+            if self.departures[name] <= min(now, closes, self.next_round) + SAME_INSTANT:
+                return self.departures.pop(name), Expire(name)
+        if window and closes <= min(now, self.next_round):
+            self.windows.remove(window)
+            return closes, self.admission(window.requests, window.algorithm)
+        if self.policy.reconfigurer and self.next_round <= now:
+            due = self.next_round
+            self.next_round += self.policy.period
+            return due, self.round(self.policy.reconfigurer)
+        return None
+
+    def commit(self, decision: Decision, now: float) -> None:
+        """Let a decision take effect. The ledger raises InfeasibleError if it no longer fits."""
+        if decision.embedding is None:
+            return
+        request = decision.request
+        self.ledger.book(request, decision.embedding)
+        if decision.event == "accept" and request.lifetime is not None:
+            self.departures[request.id] = now + request.lifetime
+
+    def remove(self, name: str) -> None:
+        """Forget a VN, whether it is embedded or waits in a window."""
+        self.departures.pop(name, None)
+        if name in self.ledger.bookings:
+            self.ledger.release(name)
+        for window in self.windows:
+            window.requests = [request for request in window.requests if request.id != name]
+        self.windows = [window for window in self.windows if window.requests]

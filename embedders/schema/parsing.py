@@ -1,0 +1,108 @@
+"""From plain data to the model, with the checks that span several fields."""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from embedders.errors import InputError
+from embedders.model import (
+    Attachment,
+    Host,
+    Link,
+    Request,
+    Substrate,
+    VirtualLink,
+    VirtualNode,
+    Workload,
+    ends,
+)
+from embedders.schema.faults import checked, shown, suggestion
+from embedders.schema.forms import VERSION, RequestForm, SubstrateForm, VirtualLinkForm, WorkloadForm
+
+
+def parse_substrate(data: object, where: str) -> Substrate:
+    check_version(data, where)
+    form = checked(SubstrateForm, data, where)
+    _check_graph([node.id for node in form.nodes], form.links, where)
+    _check_unique((node.dpid for node in form.nodes), "nodes", "dpid", where)
+    return Substrate.of(
+        (Host(**vars(node)) for node in form.nodes), (Link(**vars(link)) for link in form.links)
+    )
+
+
+def parse_request(data: object, where: str) -> Request:
+    """A request with no id gets one made up."""
+    form = checked(RequestForm, data, where)
+    _check_graph([node.id for node in form.nodes], form.links, where)
+    if any(node.attach for node in form.nodes):
+        _check_unique((node.attach and node.attach.mac for node in form.nodes), "nodes", "attach.mac", where)
+        _check_unique((node.attach and node.attach.ip for node in form.nodes), "nodes", "attach.ip", where)
+    nodes = (
+        VirtualNode(**{**vars(node), "attach": node.attach and Attachment(**vars(node.attach))})
+        for node in form.nodes
+    )
+    links = (VirtualLink(**vars(link)) for link in form.links)
+    name = form.id or f"vn-{secrets.token_hex(3)}"
+    return Request(name, tuple(nodes), tuple(links), form.lifetime, form.arrival)
+
+
+def parse_workload(data: object, where: str) -> Workload:
+    """A request with no id is named for its place: random draws depend on ids, and a run must repeat."""
+    check_version(data, where)
+    form = checked(WorkloadForm, data, where)
+    substrate = parse_substrate(form.substrate, f"{where}: substrate")
+    requests = []
+    for index, item in enumerate(form.requests):
+        request = timed(parse_request(item, f"{where}: requests[{index}]"), f"{where}: requests[{index}]")
+        requests.append(replace(request, id=f"vn-{index}") if item.get("id") is None else request)
+    _check_unique((request.id for request in requests), "requests", "id", where)
+    return Workload(substrate, tuple(requests))
+
+
+def timed(request: Request, where: str) -> Request:
+    """The request, if it has what a workload needs of it."""
+    for field, value in (("arrival", request.arrival), ("lifetime", request.lifetime)):
+        if value is None:
+            raise InputError(f"{where}: {field} is missing; each request of a workload needs one")
+    return request
+
+
+def check_version(data: object, where: str) -> None:
+    """This comes before all else, since a newer format may have keys that would be called misspelt."""
+    version = data.get("version", VERSION) if isinstance(data, dict) else VERSION
+    if type(version) is not int or version < 1:
+        raise InputError(f"{where}: version: must be a whole number, 1 or more; found {shown(version)}")
+    if version > VERSION:
+        raise InputError(
+            f"{where}: version: format {shown(version)} is newer than this vnelive, "
+            f"which reads up to {VERSION}; upgrade vnelive"
+        )
+
+
+def _check_unique(values: Iterable[object], collection: str, field: str, where: str) -> None:
+    first: dict[object, int] = {}
+    for index, value in enumerate(values):
+        if value is not None and first.setdefault(value, index) != index:
+            raise InputError(
+                f"{where}: {collection}[{index}].{field}: duplicate {field} {shown(value)}, "
+                f"which {collection}[{first[value]}] has too"
+            )
+
+
+def _check_graph(nodes: list[str], links: Sequence[VirtualLinkForm], where: str) -> None:
+    _check_unique(nodes, "nodes", "id", where)
+    known, joined = set(nodes), set()
+    for index, link in enumerate(links):
+        for field, name in (("source", link.source), ("target", link.target)):
+            if name not in known:
+                raise InputError(
+                    f"{where}: links[{index}].{field}: unknown node {shown(name)}{suggestion(name, nodes)}"
+                )
+        if link.source == link.target:
+            raise InputError(f"{where}: links[{index}]: a self-loop on {shown(link.source)}")
+        if ends(link.source, link.target) in joined:
+            raise InputError(
+                f"{where}: links[{index}]: duplicate link {shown(link.source)}-{shown(link.target)}; "
+                "links are undirected, so list each once"
+            )
+        joined.add(ends(link.source, link.target))

@@ -1,0 +1,36 @@
+"""From the model to plain data that parses back to an equal value."""
+
+from typing import Any
+
+from embedders.model import Request, Substrate, Workload
+from embedders.schema.forms import VERSION
+
+
+def substrate_json(substrate: Substrate) -> dict[str, Any]:
+    return {"version": VERSION, **_graph_json(substrate)}
+
+
+def request_json(request: Request) -> dict[str, Any]:
+    nodes = [
+        _given(node) | ({"attach": _given(node.attach)} if node.attach else {}) for node in request.nodes
+    ]
+    times = {"arrival": request.arrival, "lifetime": request.lifetime}
+    return {
+        "id": request.id,
+        **{key: time for key, time in times.items() if time is not None},
+        "nodes": nodes,
+        "links": [_given(link) for link in request.links],
+    }
+
+
+def workload_json(workload: Workload) -> dict[str, Any]:
+    requests = [request_json(request) for request in workload.requests]
+    return {"version": VERSION, "substrate": _graph_json(workload.substrate), "requests": requests}
+
+
+def _graph_json(substrate: Substrate) -> dict[str, Any]:
+    return {"nodes": list(map(_given, substrate.hosts)), "links": list(map(_given, substrate.links))}
+
+
+def _given(value: Any) -> dict[str, Any]:
+    return {key: field for key in value.__dataclass_fields__ if (field := getattr(value, key)) is not None}

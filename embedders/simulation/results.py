@@ -1,0 +1,62 @@
+"""The two stored forms of a run, simulated or live: its trace and its results."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from embedders.errors import InputError
+from embedders.model.energy import EnergyModel
+from embedders.scheduling.policy import Policy
+from embedders.simulation.metrics import Metrics
+
+TRACE_VERSION = 1
+RESULTS_VERSION = 1
+
+Trace = Callable[[dict[str, object]], None]
+
+
+@contextmanager
+def trace_file(path: Path | None) -> Iterator[Trace | None]:
+    """Yield a function that writes one `Decision.to_json` a line. The first line also gets the version."""
+    if path is None:
+        yield None
+        return
+    stamp = {"version": TRACE_VERSION}
+
+    def write(line: dict[str, object]) -> None:
+        with _writing(path):
+            file.write(json.dumps(line | stamp) + "\n")
+        stamp.clear()
+
+    with _writing(path):
+        file = path.open("w", encoding="utf-8")
+    try:
+        yield write
+    finally:
+        with _writing(path):
+            file.close()
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the trace: {error.strerror}") from None
+
+
+def results_json(metrics: Metrics, policy: Policy, energy: EnergyModel | None = None) -> dict[str, Any]:
+    """The metrics, with everything but the workload that is needed to get them again."""
+    reconfigurer = policy.reconfigurer
+    settings = {
+        "algorithm": policy.algorithm.name,
+        "options": dict(policy.algorithm.options),
+        "reconfigure": reconfigurer.name if reconfigurer else "none",
+        "reconfigure_options": dict(reconfigurer.options) if reconfigurer else {},
+        "period": policy.period,
+        **asdict(energy or EnergyModel()),
+    }
+    return {"version": RESULTS_VERSION, "seed": policy.seed, "settings": settings, **metrics.summary()}

@@ -1,0 +1,57 @@
+"""A simulation as users ask for it: with a built-in algorithm or their own.
+
+A plug-in decides in a worker process, so that one that hangs or crashes costs a request, not the run.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from embedders.errors import InputError
+from embedders.model import Workload
+from embedders.model.energy import EnergyModel
+from embedders.plugins import user_code
+from embedders.plugins.worker import TIME_LIMIT, Worker
+from embedders.scheduling import registry
+from embedders.scheduling.policy import Policy
+from embedders.simulation import simulator
+from embedders.simulation.metrics import Metrics
+from embedders.simulation.results import Trace
+
+LONGEST_LIMIT = 1e6
+
+
+def algorithm_name(given: str | None) -> str:
+    """The registered name of what a user gave as an algorithm. A plug-in is loaded."""
+    spec = given and user_code.resolve(given)
+    return user_code.load(spec) if spec else given or registry.DEFAULT_ALGORITHM
+
+
+def check_time_limit(seconds: float) -> None:
+    if not 0 < seconds <= LONGEST_LIMIT:
+        raise InputError(f"the time limit must be above 0 and at most {LONGEST_LIMIT:,.0f} s, not {seconds}")
+
+
+@contextmanager
+def decider(policy: Policy, spec: str | None, time_limit: float) -> Iterator[simulator.Decide | None]:
+    """A worker's `decide` for the plug-in `spec`, or None if there is none."""
+    check_time_limit(time_limit)
+    if spec is None:
+        yield None
+        return
+    with Worker([spec], time_limit) as worker:
+        worker.warm(policy.algorithm.name, policy.reconfigurer.name if policy.reconfigurer else "none")
+        yield worker.decide
+
+
+def run(
+    workload: Workload,
+    policy: Policy,
+    energy: EnergyModel | None = None,
+    *,
+    trace: Trace | None = None,
+    progress: Callable[[], None] | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Metrics:
+    """`simulator.simulate`, for a policy whose algorithm came from `algorithm_name`."""
+    with decider(policy, user_code.spec_of(policy.algorithm.name), time_limit) as decide:
+        return simulator.simulate(workload, policy, energy, trace=trace, progress=progress, decide=decide)

@@ -1,0 +1,144 @@
+"""Seeded workloads for the papers' experiments.
+
+The substrate, the times and the requests each have their own random stream, so that changing the
+parameters of one leaves the others as they were.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from embedders.errors import InputError
+from embedders.model import Host, Link, Request, Substrate, VirtualLink, VirtualNode, Workload
+from embedders.model.arrays import Floats
+from embedders.schema import MOST_LINKS
+from embedders.simulation.scenarios import graphs
+from embedders.simulation.scenarios.parameters import SCENARIOS, Parameters, parameters_of
+
+__all__ = ["SCENARIOS", "Parameters", "generate"]
+
+MOST_ITEMS = 10_000_000
+"""Virtual nodes and links in one workload."""
+
+
+def generate(
+    scenario: str, seed: int = 0, options: Mapping[str, Any] | None = None, substrate: Substrate | None = None
+) -> Workload:
+    """The workload of a scenario, on `substrate` if one is given. `options` are fields of `Parameters`."""
+    chosen = parameters_of(scenario, options or {}, own_substrate=substrate is not None)
+    _check_size(chosen)
+    for_substrate, for_times, for_requests = np.random.default_rng([abs(seed), int(seed < 0)]).spawn(3)
+    area = np.array([[0, 0], [chosen.side, chosen.side]])
+    if substrate is None:
+        substrate = _substrate(chosen, for_substrate)
+    elif chosen.radius:
+        area = _bounding_box(substrate)
+    requests = [
+        _request(f"r{number}", arrival, lifetime, area, chosen, for_requests)
+        for number, (arrival, lifetime) in enumerate(_times(chosen, for_times))
+    ]
+    if chosen.arrivals == "batches":
+        requests = _sampled(requests, chosen)
+    if not requests:
+        raise InputError("no request is alive at any sample; raise the option rate or lifetime")
+    return Workload(substrate, tuple(requests))
+
+
+def _check_size(chosen: Parameters) -> None:
+    links = chosen.connectivity * chosen.nodes_max * (chosen.nodes_max - 1) / 2
+    if links + 3 * math.sqrt(links) + chosen.nodes_max > MOST_LINKS:
+        raise InputError(f"a request may have {MOST_LINKS} links; lower the option nodes_max or connectivity")
+    count = float(chosen.requests)
+    if chosen.arrivals == "batches":
+        count = chosen.rate * (
+            _last_sample(chosen) + chosen.batches * min(chosen.lifetime, _last_sample(chosen))
+        )
+    if count * (chosen.nodes_max + links) / 2 > MOST_ITEMS:
+        raise InputError(
+            f"the workload would have over {MOST_ITEMS:,} nodes and links; ask for fewer requests"
+        )
+
+
+def _substrate(chosen: Parameters, rng: Generator) -> Substrate:
+    """A fat-tree's switches have no CPU."""
+    names = [f"s{number}" for number in range(chosen.hosts)]
+    if chosen.topology == "fat-tree":
+        names, pairs = graphs.fat_tree(chosen.ports)
+    places = rng.uniform(0, chosen.side, (len(names), 2)).round(3)
+    if chosen.topology == "waxman":
+        pairs = graphs.waxman(places, chosen.links, chosen.reach * chosen.side * math.sqrt(2), rng)
+    elif chosen.topology == "random":
+        pairs = graphs.uniform(chosen.hosts, chosen.links, rng)
+    cpus = _amounts(chosen.host_cpu_min, chosen.host_cpu_max, len(names), chosen, rng)
+    bws = _amounts(chosen.link_bw_min, chosen.link_bw_max, len(pairs), chosen, rng)
+    hosts = (
+        Host(name, cpu if name[0] in "sh" else 0.0, x, y)
+        for name, cpu, (x, y) in zip(names, cpus, places.tolist(), strict=True)
+    )
+    return Substrate.of(hosts, (Link(names[a], names[b], bw) for (a, b), bw in zip(pairs, bws, strict=True)))
+
+
+def _bounding_box(substrate: Substrate) -> Floats:
+    places = np.array([(host.x, host.y) for host in substrate.hosts if None not in (host.x, host.y)])
+    if not len(places):
+        raise InputError(
+            "the scenario has a radius, but no host of the substrate has x and y; add -o radius=0"
+        )
+    return np.array([places.min(axis=0), places.max(axis=0)])
+
+
+def _amounts(least: float, most: float, count: int, chosen: Parameters, rng: Generator) -> list[float]:
+    scale = 10**chosen.decimals
+    steps = rng.integers(round(least * scale), round(most * scale), count, endpoint=True)
+    return (steps / scale).clip(least, most).tolist()
+
+
+def _times(chosen: Parameters, rng: Generator) -> list[list[float]]:
+    """Each request's arrival and lifetime."""
+    if chosen.arrivals == "static":
+        return [[0.0, chosen.lifetime]] * chosen.requests
+    count = chosen.requests
+    if chosen.arrivals == "batches":
+        expected = chosen.rate * _last_sample(chosen)
+        count = math.ceil(expected + 8 * math.sqrt(expected) + 8)
+    times = rng.exponential((1 / chosen.rate, chosen.lifetime), (count, 2))
+    times[:, 0] = times[:, 0].cumsum()
+    return times.round(6).clip((0, 1e-6)).tolist()
+
+
+def _request(
+    name: str, arrival: float, lifetime: float, area: Floats, chosen: Parameters, rng: Generator
+) -> Request:
+    size = int(rng.integers(chosen.nodes_min, chosen.nodes_max, endpoint=True))
+    pairs = graphs.by_chance(size, chosen.connectivity, rng)
+    cpus = _amounts(chosen.cpu_min, chosen.cpu_max, size, chosen, rng)
+    bws = _amounts(chosen.bw_min, chosen.bw_max, len(pairs), chosen, rng)
+    places = rng.uniform(area[0], area[1], (size, 2)).round(3).tolist()
+    nodes = (
+        VirtualNode(f"n{number}", cpu, x, y, chosen.radius)
+        if chosen.radius
+        else VirtualNode(f"n{number}", cpu)
+        for number, (cpu, (x, y)) in enumerate(zip(cpus, places, strict=True))
+    )
+    links = (VirtualLink(f"n{a}", f"n{b}", bw) for (a, b), bw in zip(pairs, bws, strict=True))
+    return Request(name, tuple(nodes), tuple(links), lifetime, arrival)
+
+
+def _last_sample(chosen: Parameters) -> float:
+    return chosen.warmup + chosen.batches * chosen.interval
+
+
+def _sampled(requests: list[Request], chosen: Parameters) -> list[Request]:
+    """The requests alive at each sample arrive together, and stay for half an interval."""
+    starts, lifetimes = np.array([(request.arrival, request.lifetime) for request in requests]).T
+    batches = []
+    for batch in range(1, chosen.batches + 1):
+        ages = chosen.warmup + batch * chosen.interval - starts
+        for number in np.flatnonzero((ages >= 0) & (ages < lifetimes)):
+            name, arrival = f"b{batch}-{requests[number].id}", batch * chosen.interval
+            batches.append(replace(requests[number], id=name, arrival=arrival, lifetime=chosen.interval / 2))
+    return batches

@@ -1,0 +1,153 @@
+"""What describes an experiment, and the papers' own settings."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from embedders.errors import InputError
+from embedders.scheduling.registry import unknown
+from embedders.schema import MOST_NODES
+
+
+def _amount(default: float, description: str) -> Any:
+    return Field(default, ge=0, le=1e9, description=description)
+
+
+class Parameters(BaseModel):
+    """Every amount is drawn uniformly between its two bounds."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    topology: Literal["random", "waxman", "fat-tree"] = Field(
+        "random", description="random, waxman or fat-tree"
+    )
+    hosts: int = Field(100, ge=1, le=3000, description="Substrate nodes")
+    links: int = Field(500, ge=0, le=500_000, description="Substrate links; scales with hosts unless given")
+    reach: float = Field(
+        0.2, ge=1e-3, le=1e3, description="Waxman's length scale, as a share of the diagonal"
+    )
+    ports: int = Field(8, ge=2, le=24, multiple_of=2, description="Ports of a fat-tree's switch")
+    side: float = Field(100, gt=0, le=1e9, description="Side of the square in which the hosts lie")
+    host_cpu_min: float = _amount(50, "Least CPU of a host")
+    host_cpu_max: float = _amount(100, "Most CPU of a host")
+    link_bw_min: float = _amount(50, "Least bandwidth of a substrate link")
+    link_bw_max: float = _amount(100, "Most bandwidth of a substrate link")
+    nodes_min: int = Field(2, ge=1, le=MOST_NODES, description="Fewest nodes of a request")
+    nodes_max: int = Field(10, ge=1, le=MOST_NODES, description="Most nodes of a request")
+    connectivity: float = Field(0.5, ge=0, le=1, description="Chance that two virtual nodes are linked")
+    cpu_min: float = _amount(0, "Least CPU of a virtual node")
+    cpu_max: float = _amount(50, "Most CPU of a virtual node")
+    bw_min: float = _amount(0, "Least bandwidth of a virtual link")
+    bw_max: float = _amount(50, "Most bandwidth of a virtual link")
+    radius: float = _amount(0, "How far a node may lie from its location; 0 for anywhere")
+    decimals: int = Field(2, ge=0, le=6, description="Decimal places of CPU and bandwidth")
+    arrivals: Literal["poisson", "static", "batches"] = Field(
+        "poisson", description="poisson, static or batches"
+    )
+    requests: int = Field(1000, ge=1, le=1_000_000, description="Number of requests")
+    rate: float = Field(0.05, ge=1e-5, le=1e6, description="Arrivals in a unit of time")
+    lifetime: float = Field(500, gt=0, le=1e9, description="Mean of the exponential lifetime")
+    batches: int = Field(20, ge=1, le=10_000, description="Samples of the requests that are alive")
+    interval: float = Field(1000, gt=0, le=1e7, description="Time between samples")
+    warmup: float = _amount(30_000, "Time before sampling starts")
+
+
+_E_ACO = {"hosts": 50, "links": 612, "side": 25, "nodes_max": 5, "cpu_max": 20}
+
+SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
+    "wx100": (
+        "The settings of Virne's WX100 benchmark",
+        {"topology": "waxman", "cpu_max": 20, "decimals": 0, "rate": 0.14},
+    ),
+    "rw-pso": ("The online experiment of the RW-PSO paper", {"nodes_max": 20, "requests": 2500}),
+    "rw-pso-small": (
+        "Its comparison with the optimum: small requests, each alone on the substrate",
+        {
+            "hosts": 30,
+            "links": 150,
+            "nodes_max": 3,
+            "radius": 40,
+            "requests": 50,
+            "rate": 1e-3,
+            "lifetime": 1e-3,
+        },
+    ),
+    "vne-abc": ("The experiment of the VNE-ABC paper", {"hosts": 50, "links": 283, "requests": 2000}),
+    "e-aco-light": ("E-ACO's online experiment at light load", _E_ACO | {"requests": 2000, "rate": 0.04}),
+    "e-aco-heavy": (
+        "E-ACO's online experiment at heavy load",
+        _E_ACO | {"requests": 2000, "rate": 0.04, "lifetime": 1000},
+    ),
+    "e-aco-static": (
+        "E-ACO's static experiment; its beta is cpu_max and bw_max",
+        _E_ACO | {"arrivals": "static", "requests": 20, "nodes_min": 5, "bw_max": 20},
+    ),
+    "vm-aco": (
+        "VM-ACO's sampled batches, each on an empty substrate",
+        _E_ACO | {"arrivals": "batches", "nodes_max": 10, "radius": 10, "rate": 0.04, "lifetime": 1000},
+    ),
+    "fa-vnr": ("The experiment of the FA-VNR paper", {"radius": 40, "requests": 1500, "lifetime": 1000}),
+    "fa-vnr-waxman": (
+        "The same on a Waxman substrate, whose long paths make bandwidth run out first",
+        {"topology": "waxman", "reach": 0.05, "radius": 40, "requests": 1500, "lifetime": 1000},
+    ),
+    "large": (
+        "A substrate of 1,000 hosts",
+        {"hosts": 1000, "links": 5000, "requests": 2000, "rate": 0.5, "lifetime": 1000},
+    ),
+}
+
+_CAPACITIES = {"host_cpu_min", "host_cpu_max", "link_bw_min", "link_bw_max"}
+_SAMPLING = {"batches", "interval", "warmup"}
+_UNUSED = {
+    "topology=random": {"reach", "ports"},
+    "topology=waxman": {"ports"},
+    "topology=fat-tree": {"hosts", "links", "reach"},
+    "a given substrate": {"topology", "hosts", "links", "reach", "ports", "side", *_CAPACITIES},
+    "arrivals=poisson": _SAMPLING,
+    "arrivals=static": {"rate", *_SAMPLING},
+    "arrivals=batches": {"requests"},
+}
+
+
+def parameters_of(scenario: str, given: Mapping[str, Any], own_substrate: bool = False) -> Parameters:
+    """A scenario's settings with the user's on top. One that would have no effect is refused."""
+    if scenario not in SCENARIOS:
+        raise unknown("scenario", scenario, SCENARIOS)
+    usual = Parameters(**SCENARIOS[scenario][1])
+    chosen = _overridden(usual, given)
+    for reason in (
+        "a given substrate" if own_substrate else f"topology={chosen.topology}",
+        f"arrivals={chosen.arrivals}",
+    ):
+        for key in sorted(_UNUSED[reason] & given.keys()):
+            raise InputError(f"option {key} has no effect with {reason}; leave it out")
+    if "hosts" in given and "links" not in given:
+        scaled = round(usual.links * chosen.hosts / usual.hosts)
+        chosen = chosen.model_copy(update={"links": min(scaled, chosen.hosts * (chosen.hosts - 1) // 2)})
+    _check_ranges(chosen)
+    return chosen
+
+
+def _overridden(usual: Parameters, given: Mapping[str, Any]) -> Parameters:
+    for key in given:
+        if key not in Parameters.model_fields:
+            raise unknown("option of a scenario", key, Parameters.model_fields)
+    try:
+        return Parameters(**{**dict(usual), **given})
+    except ValidationError as error:
+        key, cause = str(error.errors()[0]["loc"][0]), error.errors()[0]["msg"]
+        raise InputError(f"option {key}={given[key]}: {cause.lower()}") from None
+
+
+def _check_ranges(chosen: Parameters) -> None:
+    for stem in ("host_cpu", "link_bw", "nodes", "cpu", "bw"):
+        least, most = getattr(chosen, f"{stem}_min"), getattr(chosen, f"{stem}_max")
+        if least > most:
+            raise InputError(f"option {stem}_min={least:g} is above {stem}_max={most:g}")
+    least, most = chosen.hosts - 1, chosen.hosts * (chosen.hosts - 1) // 2
+    if not least <= chosen.links <= most:
+        raise InputError(
+            f"option links={chosen.links}: {chosen.hosts} connected hosts have {least} to {most} links"
+        )

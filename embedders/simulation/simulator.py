@@ -1,0 +1,107 @@
+"""The controller's scheduler on a simulated clock: no root, no Mininet, no waiting."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from embedders.errors import InputError
+from embedders.model import Request, Workload
+from embedders.model.energy import EnergyModel
+from embedders.model.ledger import Ledger
+from embedders.scheduling.decisions import Admit, Decision, Task
+from embedders.scheduling.policy import Policy
+from embedders.scheduling.scheduler import Expire, Scheduler
+from embedders.scheduling.warmup import warm
+from embedders.simulation.metrics import Metrics
+from embedders.simulation.results import Trace
+
+MOST_ROUNDS = 1_000_000
+
+Decide = Callable[[Task, Ledger], list[Decision]]
+
+
+def simulate(
+    workload: Workload,
+    policy: Policy,
+    energy: EnergyModel | None = None,
+    *,
+    trace: Trace | None = None,
+    progress: Callable[[], None] | None = None,
+    decide: Decide | None = None,
+) -> Metrics:
+    """Decide every request of `workload`, and measure the outcome.
+
+    `trace` gets each decision as a line of a trace, and `progress` is called once for each request.
+    `decide` runs the tasks somewhere else, such as in a worker process, which its owner must warm.
+    """
+    timetable = arrivals(workload)
+    metrics = Metrics(workload, energy)
+    _check_rounds(policy, metrics.horizon)
+    if decide is None:
+        warm(policy)
+    scheduler = Scheduler(Ledger(workload.substrate, energy), policy)
+    run = _Run(scheduler, metrics, decide or _decide_here, trace, progress)
+    for now, request in timetable:
+        run.catch_up(now)
+        admission = scheduler.arrive(request, now)
+        if admission:
+            run.perform(admission, now)
+    while scheduler.windows:
+        run.catch_up(scheduler.windows[0].closes)
+    return metrics
+
+
+def arrivals(workload: Workload) -> list[tuple[float, Request]]:
+    """The requests with their times, earliest first. Those of one instant keep their order."""
+    timetable: dict[str, tuple[float, Request]] = {}
+    for request in workload.requests:
+        if request.arrival is None:
+            raise InputError(f"request {request.id}: arrival: each request of a workload needs one")
+        if request.id in timetable:
+            raise InputError(f"request {request.id}: id: two requests of the workload have it")
+        timetable[request.id] = request.arrival, request
+    return sorted(timetable.values(), key=lambda entry: entry[0])
+
+
+def _check_rounds(policy: Policy, horizon: float) -> None:
+    end = horizon + policy.algorithm.options.get("window", 0)
+    if policy.reconfigurer and policy.period and end / policy.period > MOST_ROUNDS:
+        raise InputError(
+            f"a period of {policy.period:g} makes more than {MOST_ROUNDS:,} rounds of reconfiguration "
+            f"by time {end:g}; give a longer period"
+        )
+
+
+def _decide_here(task: Task, ledger: Ledger) -> list[Decision]:
+    return task.decide(ledger)
+
+
+@dataclass
+class _Run:
+    scheduler: Scheduler
+    metrics: Metrics
+    decide: Decide
+    trace: Trace | None
+    progress: Callable[[], None] | None
+
+    def catch_up(self, now: float) -> None:
+        while due := self.scheduler.take_due(now):
+            when, task = due
+            if isinstance(task, Expire):
+                self.scheduler.remove(task.id)
+                self.metrics.departed(task.id, when)
+            else:
+                self.perform(task, when)
+
+    def perform(self, task: Task, now: float) -> None:
+        started = time.perf_counter()
+        decisions = self.decide(task, self.scheduler.ledger)
+        if isinstance(task, Admit):
+            self.metrics.timed(time.perf_counter() - started)
+        for decision in decisions:
+            self.scheduler.commit(decision, now)
+            self.metrics.decided(decision, now)
+            if self.trace:
+                self.trace(decision.to_json(now))
+            if self.progress and decision.event != "migrate":
+                self.progress()

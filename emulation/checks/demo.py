@@ -1,0 +1,233 @@
+"""The demo: the whole job on a real topology, one claim at a time, each of them measured."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from controller.protocol.agent_client import AgentClient
+from controller.protocol.shapes import Network, Status
+from controller.substrate.flows import COOKIE
+from embedders.model import ends
+from emulation.agent import enter
+from emulation.checks import switches
+from emulation.checks.traffic import Pair
+from emulation.lab.process import LabProcess
+
+TOPOLOGY = "topozoo/Abilene"
+PATIENCE = 60.0
+RESERVED, NARROWEST = 20, 10
+PINGS_A_SECOND = 200
+
+
+@dataclass(frozen=True)
+class Step:
+    title: str
+    ok: bool
+    lines: list[str]
+    measured: dict[str, Any]
+
+
+def _request(name: str, cpus: dict[str, int], links: dict[tuple[str, str], int]) -> dict[str, Any]:
+    return {
+        "id": name,
+        "nodes": [{"id": node, "cpu": cpu} for node, cpu in cpus.items()],
+        "links": [{"source": source, "target": target, "bw": bw} for (source, target), bw in links.items()],
+    }
+
+
+_REQUESTS = {
+    "e-aco": _request(
+        "blue", {"web": 30, "app": 30, "db": 20}, {("web", "app"): RESERVED, ("app", "db"): 10}
+    ),
+    "anneal": _request("red", {"client": 20, "server": 20}, {("client", "server"): 10}),
+    "rw-maxmatch": _request(
+        "green",
+        {"hub": 20, "east": 10, "west": 10, "north": 10},
+        {("hub", "east"): 10, ("hub", "west"): 10, ("hub", "north"): 10},
+    ),
+}
+
+
+def pings_a_second(bw_unit: float, size: int, most: int) -> int:
+    """As many as fill a tenth of the narrowest virtual link, or less, so that a small unit spares a slow machine."""
+    return max(1, min(most, int(NARROWEST * bw_unit * 1e6 / 10 / (8 * (size + 42)))))
+
+
+class Demo:
+    def __init__(self, lab: LabProcess) -> None:
+        self.lab, self.client, self.state = lab, lab.client, lab.state
+        self.bw_unit = lab.settings.bw_unit
+
+    def steps(self) -> list[Callable[[], Step]]:
+        return [
+            self.discover,
+            self.embed,
+            self.talk,
+            self.isolate,
+            self.police,
+            self.save,
+            self.reconfigure,
+            self.delete,
+        ]
+
+    def _pair(self, name: str, source: str, target: str) -> Pair:
+        return Pair(self.state, self.client.show(name), source, target)
+
+    def _if_too_slow(self) -> str:
+        return f"if this machine is too slow for that, try --bw-unit {self.bw_unit / 10:g}"
+
+    def discover(self) -> Step:
+        built, status = self.lab.settings.inventory, self.client.status()
+        assert built
+        found = {ends(link["source"], link["target"]) for link in status["links"]}
+        same = found == {ends(link.source, link.target) for link in built.links}
+        line = (
+            f"LLDP found {len(status['nodes'])} switches and {len(found)} links; "
+            f"Mininet built {len(built.hosts)} and {len(built.links)}"
+        )
+        measured = {"switches": len(status["nodes"]), "links": len(found)}
+        return Step(
+            "Discover the substrate", same and len(status["nodes"]) == len(built.hosts), [line], measured
+        )
+
+    def embed(self) -> Step:
+        lines, measured, ok = [], {}, True
+        for algorithm, request in _REQUESTS.items():
+            self.client.submit(request, algorithm=algorithm, dry_run=True)  # loads the algorithm
+            started = time.perf_counter()
+            network = self.client.submit(request, algorithm=algorithm)
+            took = measured[f"{network['id']}_ms"] = (time.perf_counter() - started) * 1000
+            places = ", ".join(f"{node} on {host}" for node, host in network["nodes"].items())
+            lines.append(f"{network['id']}, by {algorithm} in {took:.0f} ms: {network.get('reason', places)}")
+            ok = ok and network["state"] == "active"
+        return Step("Embed three virtual networks", ok, lines, measured)
+
+    def talk(self) -> Step:
+        far = self._pair("blue", "web", "db")
+        pings = far.ping(20, 1 / pings_a_second(self.bw_unit, 1472, 100), size=1472)
+        tcp = self._pair("red", "client", "server").throughput(2)
+        lines = [
+            f"blue: {pings.received} of {pings.sent} full-size pings from web reached db, by way of app",
+            f"red: TCP carried {tcp:.3g} Mbit/s from client to server",
+        ]
+        return Step(
+            "Send packets inside them", not pings.lost and tcp > 0, lines, vars(pings) | {"tcp_mbps": tcp}
+        )
+
+    def isolate(self) -> Step:
+        blue, red = self._pair("blue", "web", "app"), self.client.show("red")
+        before, interval = self._received_when_quiet(red), 1 / pings_a_second(self.bw_unit, 56, 100)
+        own = blue.ping(50, interval)
+        self._aim(blue, red["macs"]["server"])
+        forged = blue.ping(50, interval)
+        self._aim(blue, blue.network["macs"]["app"])
+        leaked = self._received(red) - before
+        lines = [
+            f"{blue.address} is both app in blue and server in red; blue's {own.sent} pings got {own.received} answers",
+            f"{forged.sent} more, addressed to the MAC of red's server, got {forged.received}",
+            f"red's nodes received {leaked} frames meanwhile",
+        ]
+        ok = blue.address == red["addresses"]["server"] and not (own.lost or forged.received or leaked)
+        return Step("Keep them apart", ok, lines, {"sent": own.sent + forged.sent, "leaked": leaked})
+
+    def _aim(self, pair: Pair, mac: str) -> None:
+        command = ["ip", "neighbour", "replace", pair.address, "lladdr", mac, "dev", "eth0"]
+        enter.run(self.state, command, pair.network["id"], pair.source).check_returncode()
+
+    def _received(self, network: Network) -> int:
+        command = ["cat", "/sys/class/net/eth0/statistics/rx_packets"]
+        return sum(
+            int(enter.run(self.state, command, network["id"], node).stdout) for node in network["nodes"]
+        )
+
+    def _received_when_quiet(self, network: Network) -> int:
+        """On a slow link, the last frames of its own TCP connection may still be on their way."""
+        deadline, before = time.monotonic() + PATIENCE, None
+        while (now := self._received(network)) != before and time.monotonic() < deadline:
+            before = now
+            time.sleep(0.5)
+        return now
+
+    def police(self) -> Step:
+        pair, reserved = self._pair("blue", "web", "app"), RESERVED * self.bw_unit
+        udp = pair.best_throughput(3, 0.9 * reserved, udp_mbps=3 * reserved)
+        tcp = pair.best_throughput(3, 0.85 * reserved)
+        lines = [
+            f"blue reserved {reserved:g} Mbit/s from web to app",
+            f"UDP offered at {3 * reserved:g} Mbit/s got {udp:.3g}, and TCP got {tcp:.3g}",
+        ]
+        ok = 0.9 <= udp / reserved <= 1.1 and 0.85 <= tcp / reserved <= 1.1
+        if udp < 0.9 * reserved or tcp < 0.85 * reserved:
+            lines.append(self._if_too_slow())
+        return Step("Hold bandwidth to the reservation", ok, lines, {"udp_mbps": udp, "tcp_mbps": tcp})
+
+    def save(self) -> Step:
+        status = self._once(
+            lambda status: all(
+                (link["state"] == "awake") == (link["bw_used"] > 0) for link in status["links"]
+            )
+        )
+        enabled = {name: on for dump in self._dumps(status) for name, on in dump.enabled.items()}
+        off = [link for link in status["links"] if not any(enabled[name] for name in link["interfaces"])]
+        asleep = [
+            sum(item["state"] == "asleep" for item in items) for items in (status["nodes"], status["links"])
+        ]
+        watts, all_on = status["watts"], status["all_on_watts"]
+        lines = [
+            f"{asleep[0]} of {len(status['nodes'])} nodes and {asleep[1]} of {len(status['links'])} links are asleep; "
+            f"ovs-ofctl shows {len(off)} links down at both ends",
+            f"modelled power is {watts:,.0f} W against {all_on:,.0f} W all-on: {1 - watts / all_on:.0%} saved",
+        ]
+        ok = len(off) == asleep[1] and watts < all_on
+        return Step("Switch off what is idle", ok, lines, {"watts": watts, "all_on_watts": all_on})
+
+    def reconfigure(self) -> Step:
+        rate = pings_a_second(self.bw_unit, 56, PINGS_A_SECOND)
+        with ExitStack() as streams:
+            counts = [streams.enter_context(pair.pinging(rate)) for pair in self._every_link()]
+            moves = self.client.reconfigure("fa-vnr")["moves"]
+        sent, lost, twice = (
+            sum(getattr(count, key) for count in counts) for key in ("sent", "lost", "duplicates")
+        )
+        lines = [
+            f"FA-VNR moved {move['node']} of {move['id']} from {move['from']} to {move['to']}"
+            for move in moves
+        ]
+        lines.append(f"{sent} pings crossed the virtual links meanwhile: {lost} lost, {twice} duplicated")
+        if lost and self.client.status()["datapath"] == "user":
+            lines.append(f"a switch in user space drops what it cannot keep up with; {self._if_too_slow()}")
+        measured = {"moves": moves, "sent": sent, "lost": lost, "duplicates": twice}
+        return Step("Migrate under traffic", bool(moves) and not (lost or twice), lines, measured)
+
+    def _every_link(self) -> Iterator[Pair]:
+        for network in self.client.list():
+            yield from (
+                Pair(self.state, network, link["source"], link["target"]) for link in network["links"]
+            )
+
+    def delete(self) -> Step:
+        for request in _REQUESTS.values():
+            self.client.delete(request["id"])
+        status = self._once(lambda status: status["watts"] == 0)
+        dumps = self._dumps(status)
+        rules = sum(len(dump.meters) + sum(flow.cookie != COOKIE for flow in dump.flows) for dump in dumps)
+        ports = sum(sum(dump.enabled.values()) for dump in dumps)
+        nodes = sum(map(len, AgentClient(self.state).call("report")["networks"].values()))
+        line = (
+            f"{rules} flows and meters, {nodes} virtual nodes and {ports} live ports remain; "
+            f"modelled power is {status['watts']:g} W"
+        )
+        measured = {"rules": rules, "nodes": nodes, "ports": ports, "watts": status["watts"]}
+        return Step("Delete them, and sleep", not any(measured.values()), [line], measured)
+
+    def _dumps(self, status: Status) -> list[switches.Dump]:
+        return [switches.dump(self.state, node["bridge"]) for node in status["nodes"]]
+
+    def _once(self, holds: Callable[[Status], bool]) -> Status:
+        """The status when a condition holds, or as it is when patience runs out."""
+        deadline = time.monotonic() + PATIENCE
+        while not holds(status := self.client.status()) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        return status

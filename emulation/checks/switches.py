@@ -1,0 +1,62 @@
+"""The switches as `ovs-ofctl` shows them: a second witness, which owes nothing to the controller."""
+
+import re
+from dataclasses import dataclass
+
+from controller.protocol.state import StateFolder
+from emulation import linux
+from emulation.agent import enter
+
+TIME_LIMIT = 10
+
+
+@dataclass(frozen=True)
+class DumpedFlow:
+    """Ports are given by interface name."""
+
+    cookie: int
+    match: dict[str, str]
+    actions: str
+
+    def argument(self, pattern: str) -> str | None:
+        found = re.search(pattern, self.actions)
+        return found[1] if found else None
+
+
+@dataclass(frozen=True)
+class Dump:
+    """`meters` are rates in kbit/s by id, and `enabled` tells for each interface whether it is switched on."""
+
+    flows: list[DumpedFlow]
+    meters: dict[int, int]
+    enabled: dict[str, bool]
+
+
+def dump(state: StateFolder, bridge: str) -> Dump:
+    """Raises ToolError if the switch cannot be read."""
+    flows = _ofctl(state, "--names", "--no-stats", "dump-flows", bridge).replace('"', "")
+    meters = re.findall(r"meter=(\d+) .*?rate=(\d+)", _ofctl(state, "dump-meters", bridge), re.DOTALL)
+    ports = re.findall(
+        r"^ *\d+\((.+?)\):.*\n +config: +(.*)", _ofctl(state, "dump-ports-desc", bridge), re.MULTILINE
+    )
+    return Dump(
+        [_flow(line) for line in flows.splitlines() if "actions=" in line],
+        {int(meter): int(rate) for meter, rate in meters},
+        {name: "PORT_DOWN" not in config for name, config in ports},
+    )
+
+
+def _flow(line: str) -> DumpedFlow:
+    head, _, actions = line.partition("actions=")
+    match = dict(field.partition("=")[::2] for field in re.split(r"[, ]+", head.strip()) if field)
+    return DumpedFlow(int(match.pop("cookie", "0"), 16), match, actions)
+
+
+def _ofctl(state: StateFolder, *words: str) -> str:
+    command = ["ovs-ofctl", f"--timeout={TIME_LIMIT}", "-O", "OpenFlow13", *words]
+    if not (state.path / "agent.sock").exists():
+        return linux.run(*command)
+    done = enter.run(state, command)
+    if done.returncode:
+        raise linux.ToolError(done.stderr.strip() or f"{words[-1]} did not answer")
+    return done.stdout

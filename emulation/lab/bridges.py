@@ -1,0 +1,110 @@
+"""The substrate as a Mininet network of Open vSwitch bridges, with each link shaped to its bandwidth."""
+
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.net import Mininet
+from mininet.node import OVSSwitch, RemoteController
+
+from controller.protocol.errors import NotFoundError
+from embedders.model import Ends, Substrate, ends
+from emulation import linux
+from emulation.lab.layout import bridge_names
+from emulation.lab.openvswitch import OpenVSwitch
+from emulation.lab.startup import Tell
+
+HEADROOM, SPARE_KBPS = 1.05, 1000
+"""A full link must still carry labels, LLDP and best-effort links."""
+
+PORTS_AT_ONCE = 200
+
+
+class _BatchedInterface(Intf):
+    def config(self, **_options: object) -> dict[str, object]:
+        return {}
+
+
+class _BatchedLink(Link):
+    """Mininet runs several processes for each link. `Network` makes them all with one."""
+
+    @classmethod
+    def makeIntfPair(cls, *_arguments: object, **_options: object) -> None:
+        return None
+
+
+class _LateController(RemoteController):
+    def checkListening(self) -> None:
+        """It starts after the switches."""
+
+
+class _Switch(OVSSwitch):
+    """Mininet would run the switches' commands itself, with no deadline and no look at the result."""
+
+    @classmethod
+    def batchStartup(cls, switches: Sequence[OVSSwitch]) -> Sequence[OVSSwitch]:
+        return switches
+
+
+class Network:
+    def __init__(
+        self, substrate: Substrate, bw_unit: float, openflow_port: int, ovs: OpenVSwitch, step: Tell
+    ) -> None:
+        self._ovs, self._step = ovs, step
+        Mininet.inited = True  # or it would raise kernel limits for the whole machine
+        self.mininet = Mininet(switch=_Switch, link=_BatchedLink, intf=_BatchedInterface, build=False)
+        self.mininet.addController(_LateController("controller-0", ip="127.0.0.1", port=openflow_port))
+        options = {"protocols": "OpenFlow13", "datapath": ovs.datapath, "batch": True}
+        switches: dict[str, OVSSwitch] = {}
+        for host, bridge in zip(substrate.hosts, bridge_names(substrate).values(), strict=True):
+            step(f"starting Mininet: {len(switches)} of {len(substrate.hosts)} switches")
+            switches[host.id] = self.mininet.addSwitch(bridge, dpid=f"{host.dpid:016x}", **options)
+        self._links: dict[Ends, tuple[list[str], int]] = {}
+        for link in substrate.links:
+            made: Any = self.mininet.addLink(switches[link.source], switches[link.target])
+            kbps = round(link.bw * bw_unit * 1000 * HEADROOM) + SPARE_KBPS
+            self._links[ends(link.source, link.target)] = [made.intf1.name, made.intf2.name], min(kbps, 10**9)
+
+    def start(self) -> None:
+        pairs = [names for names, _ in self._links.values()]
+        for done in range(0, len(pairs), PORTS_AT_ONCE):
+            self._step(f"making the links: {done} of {len(pairs)}")
+            some = pairs[done : done + PORTS_AT_ONCE]
+            linux.batch("ip", [f"link add name {one} type veth peer name {other}" for one, other in some])
+            linux.batch("ip", [f"link set dev {name} up" for names in some for name in names])
+        self.mininet.start()
+        self._make_bridges()
+        self.shape()
+
+    def _make_bridges(self) -> None:
+        """A few at a time, so that a large substrate shows progress."""
+        switches, words = self.mininet.switches, list[str]()
+        for count, switch in enumerate(switches, 1):
+            if not words:
+                self._step(f"making the switches: {count - 1} of {len(switches)}")
+            words += shlex.split(" ".join(switch.commands))
+            switch.batch = False
+            if words.count("add-port") + words.count("add-br") >= PORTS_AT_ONCE or count == len(switches):
+                self._ovs.configure(*words)
+                words = []
+
+    def shape(self) -> None:
+        """Open vSwitch clears an interface's queueing when it takes it on, so this comes after."""
+        linux.batch("tc", [_shaper(name, kbps) for names, kbps in self._links.values() for name in names])
+
+    def set_link(self, source: str, target: str, up: bool) -> None:
+        """A failed link also drops every frame, so that waking its ports does not mend it."""
+        if ends(source, target) not in self._links:
+            raise NotFoundError(f"the lab has no link {source}-{target}")
+        names, kbps = self._links[ends(source, target)]
+        linux.batch(
+            "tc",
+            [_shaper(name, kbps) if up else f"qdisc replace dev {name} root pfifo limit 0" for name in names],
+        )
+        linux.batch("ip", [f"link set dev {name} {'up' if up else 'down'}" for name in names])
+
+
+def _shaper(interface: str, kbps: int) -> str:
+    burst = min(max(32_000, kbps * 125 // 5), 1 << 28)
+    return f"qdisc replace dev {interface} root tbf rate {kbps}kbit burst {burst} latency 50ms"

@@ -1,0 +1,230 @@
+"""Packets in and between virtual networks."""
+
+import re
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from emulation.checks.traffic import TRIES
+from tests.live.rig import (
+    chain,
+    cli,
+    delete_all,
+    faults,
+    interfaces,
+    link_status,
+    pair,
+    reaches,
+    sh,
+    substrate,
+    until,
+)
+from vnelive import Lab
+
+SEND_FRAMES = """
+import socket, sys
+with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
+    raw.bind(("eth0", 0))
+    for frame in sys.argv[1:]:
+        raw.send(bytes.fromhex(frame) + bytes(64))
+"""
+ECHO = """
+import socket
+server = socket.create_server(("", 7))
+print(flush=True)
+client, _ = server.accept()
+while data := client.recv(99):
+    client.send(data)
+"""
+TALK = """
+import socket, sys
+server = socket.create_connection(("198.18.0.2", 7))
+for line in sys.stdin:
+    server.send(line.encode())
+    print(server.recv(99).decode(), end="", flush=True)
+"""
+SPIN = """
+import time
+wall, cpu = time.time(), time.process_time()
+while time.time() < wall + 1.5:
+    pass
+print((time.process_time() - cpu) / 1.5)
+"""
+
+
+@pytest.fixture(scope="module")
+def running():
+    with Lab(
+        substrate("123451", "26", "65"), algorithm="rw-maxmatch", reconfigure="none", sleep_after=0
+    ) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(running):
+    yield running
+    delete_all(running)
+
+
+def received(lab, name, node):
+    return int(sh(lab, "cat /sys/class/net/eth0/statistics/rx_packets", name, node))
+
+
+def test_the_first_ping_after_submit_succeeds_though_the_links_slept(lab):
+    for _ in range(5):
+        until(lambda: lab.client.status()["watts"] == 0)
+        assert lab.client.submit(chain("blue", "s1", "s3", "s6"))["state"] == "active"
+        assert reaches(lab, "blue", "a", "c")
+        lab.client.delete("blue")
+
+
+def test_packets_cross_the_embedded_path_and_no_other_link(lab):
+    lab.client.submit(chain("other", "s1", "s5", "s4", "s3"))
+    (link,) = lab.client.submit(chain("blue", "s1", "s3"))["links"]
+    assert link["path"] == ["s1", "s2", "s3"]
+    before = interfaces(lab)
+    assert pair(lab, "blue").ping(100, interval=0.002, size=1472).lost == 0
+    sent = {
+        name: now["stats64"]["tx"]["bytes"] - before[name]["stats64"]["tx"]["bytes"]
+        for name, now in interfaces(lab).items()
+    }
+    busy = {name for name, size in sent.items() if size >= 150_000 and "-eth" in name}
+    assert busy == {*link_status(lab, "s1", "s2")["interfaces"], *link_status(lab, "s2", "s3")["interfaces"]}
+
+
+def test_non_neighbours_talk_through_the_nodes_between_them(lab):
+    lab.client.submit(chain("blue", None, None, None, None, bw=20))
+    far = pair(lab, "blue", "a", "d")
+    assert far.ping(5, size=1472).lost == 0
+    assert received(lab, "blue", "c") >= 10
+    assert far.best_throughput(1, 10) >= 10
+
+
+def test_a_node_that_poses_as_another_or_tags_its_frames_reaches_no_other_network(lab):
+    blue, red = (lab.client.submit(chain(name, "s1", "s3")) for name in ("blue", "red"))
+    assert blue["addresses"] == red["addresses"]
+    labels = {
+        rule["match"]["vlan_vid"] & 0xFFF
+        for rule in lab.client.show("red", rules=True)["rules"]
+        if "match" in rule
+    }
+    own, peer, victim, victims_peer = (
+        mac.replace(":", "") for network in (blue, red) for mac in network["macs"].values()
+    )
+    frames = [
+        f"{target}{source}{tag}0800"
+        for target in (victims_peer, victim, "ffffffffffff")
+        for source in (own, victim)
+        for tag in ("", *(f"{kind}{label:04x}" for label in labels for kind in ("8100", "88a8")))
+    ]
+    frames += [f"{peer}{own}8100{label:04x}0800" for label in labels]
+    assert lab.run([sys.executable, "-c", SEND_FRAMES, *frames], "blue", "a").returncode == 0
+    sh(lab, f"ip link set eth0 address {red['macs']['a']}", "blue", "a")
+    sh(lab, f"ip neighbour replace 198.18.0.2 lladdr {red['macs']['b']} dev eth0", "blue", "a")
+    assert not reaches(lab, "blue")
+    assert [received(lab, *node) for node in (("red", "a"), ("red", "b"), ("blue", "b"))] == [0, 0, 0]
+    assert reaches(lab, "red")
+
+
+def test_bandwidth_is_held_to_the_reservation(lab):
+    lab.client.submit(chain("blue", "s1", "s3", bw=20, cpu=80))
+    assert pair(lab, "blue").best_throughput(3, 18, udp_mbps=60) == pytest.approx(20, rel=0.1)
+    assert 17 <= pair(lab, "blue").best_throughput(3, 17) <= 21
+
+
+def test_the_meter_holds_a_flooder_that_removed_its_shaper_and_its_neighbour_keeps_its_share(lab):
+    lab.client.submit(chain("blue", "s1", "s2", bw=10, cpu=50))
+    lab.client.submit(chain("flood", "s1", "s2", bw=10, cpu=50))
+    sh(lab, "tc qdisc delete dev eth0 root", "flood", "a")
+
+    def share_beside_the_flood():
+        before = received(lab, "flood", "b")
+        with ThreadPoolExecutor() as pool:
+            flood = pool.submit(pair(lab, "flood").throughput, 5, udp_mbps=30)
+            until(lambda: received(lab, "flood", "b") > before + 100)
+            share = pair(lab, "blue").throughput(3)
+        assert flood.result() <= 11
+        return share >= 8.5 and flood.result() >= 9
+
+    assert any(share_beside_the_flood() for _ in range(TRIES))
+
+
+def test_a_link_of_no_bandwidth_is_best_effort(lab):
+    lab.client.submit(chain("blue", "s1", "s2", bw=0))
+    assert pair(lab, "blue").ping(3).lost == 0
+
+
+def test_twenty_migrations_under_traffic_lose_nothing_and_keep_a_connection_open(lab):
+    lab.client.submit(chain("blue", "s1", None, "s4", cpu=50))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    with lab.popen([sys.executable, "-c", ECHO], "blue", "b", **pipes) as server:
+        server.stdout.readline()
+        with (
+            lab.popen([sys.executable, "-c", TALK], "blue", "a", **pipes) as client,
+            pair(lab, "blue", "a", "c").pinging(1000) as pings,
+        ):
+            for move, host in enumerate(["s2", "s5", "s3", "s6"] * 5):
+                assert lab.client.migrate("blue", "b", host)["nodes"]["b"] == host
+                client.stdin.write(f"{move}\n")
+                assert client.stdout.readline() == f"{move}\n"
+    assert pings.sent > 3000
+    assert (pings.lost, pings.duplicates) == (0, 0)
+    assert not faults(lab)
+
+
+def test_nodes_come_and_go_on_one_table_of_filters_which_older_kernels_would_not_free(lab):
+    lab.client.submit(chain("stays", "s1", "s2"))
+    for name in ("first", "second", "third"):
+        lab.client.submit(chain(name, "s1", "s2"))
+    lab.client.delete("second")
+    lab.client.submit(chain("fourth", "s1", "s2"))
+    everywhere = "for ns in $(find /proc/2/fd -lname 'net:*'); do nsenter --net=$ns {} || true; done"
+    filters = sh(lab, everywhere.format("tc filter show dev vneup1 ingress"))
+    assert sorted(re.findall(r" fh (\S+)", filters)) == ["800:", "800::1", "800::2", "800::3", "800::4"]
+    assert all(reaches(lab, name) for name in ("stays", "first", "third", "fourth"))
+
+
+def test_a_command_runs_under_its_nodes_cpu_limit(lab):
+    lab.client.submit(chain("blue", None, cpu=10))
+    assert lab.client.status()["agent"]["cpu_limits"]
+    assert float(lab.run([sys.executable, "-S", "-c", SPIN], "blue", "a").stdout) < 0.13
+
+
+def test_exec_passes_on_input_output_and_exit_status(lab):
+    lab.client.submit(chain("blue", None))
+    done = cli(
+        lab.state,
+        "exec",
+        "blue",
+        "a",
+        "--",
+        "sh",
+        "-c",
+        "cat; ip -o address show eth0; exit 7",
+        input="hello\n",
+    )
+    assert (done.returncode, done.stdout.split()[0]) == (7, "hello")
+    assert "198.18.0.1/32" in done.stdout
+    assert cli(lab.state, "exec", "blue", "a", "--", "no-such-program").returncode == 127
+    assert cli(lab.state, "exec", "blue", "z", "--", "true").returncode == 2
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "grep . {state}/token",
+        "test -S {state}/agent.sock",
+        "ovs-vsctl --timeout=1 show",
+        "nsenter --target 1 --net true",
+        "umount {state}/token",
+        "ls /proc/1/root/",
+        "test -e /sys/fs/cgroup/cpu",
+    ],
+)
+def test_a_command_in_a_node_cannot_get_at_the_lab(lab, script):
+    lab.client.submit(chain("blue", None))
+    command = ["sh", "-c", script.format(state=lab.state)]
+    assert lab.run(command, "blue", "a").returncode != 0
+    assert "umount" in script or "cgroup" in script or lab.run(command).returncode == 0

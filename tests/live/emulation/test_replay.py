@@ -1,0 +1,191 @@
+"""Replays on a real lab: that they equal the simulator, and that each of their checks can fail."""
+
+import json
+import signal
+import subprocess
+
+import pytest
+
+from controller.protocol.errors import ConflictError
+from controller.protocol.settings import Settings
+from controller.protocol.state import StateFolder
+from embedders.scheduling.policy import Policy
+from embedders.schema import parse_workload
+from emulation.lab import Lab
+from emulation.replay.run import Plan, prepared
+from tests.live.rig import VNELIVE, chain, cli, foreground, link_status, sh, substrate, tenant_rules, until
+from tests.places import EXAMPLES
+
+SUBSTRATE = substrate("123451", "13")
+PLUG_IN = str(EXAMPLES / "my_algorithm.py")
+PAIR_WATTS = 2 * 160 + 1.1
+
+# The first pair is there from 10 to 40, and the second arrives at 100.
+TWO_PAIRS = [
+    chain("early", "s1", "s2", arrival=10, lifetime=30),
+    chain("late", "s3", "s4", arrival=100, lifetime=5),
+]
+
+
+def workload(folder, requests, on=SUBSTRATE):
+    path = folder / "workload.json"
+    path.write_text(json.dumps({"substrate": on, "requests": requests}))
+    return path
+
+
+def crowd():
+    """More than fits, and uneven enough for the reconfigurer to move nodes."""
+    return [
+        chain(
+            f"r{n}",
+            *[None] * (2 + n % 2),
+            cpu=15 + 17 * (n % 4),
+            bw=10 + 20 * (n % 3),
+            arrival=7 * n,
+            lifetime=45,
+        )
+        for n in range(12)
+    ]
+
+
+def replayed(lab, requests, meddle=None, policy=None, **settings):
+    """Play in this process. `meddle` is called once each request has been decided."""
+    loaded = parse_workload({"substrate": SUBSTRATE, "requests": requests}, "workload")
+    given = Settings(StateFolder(lab.state), policy or Policy.of("cb-maxmatch"), loaded.substrate, **settings)
+    with prepared(Plan(loaded, given, speed=400, chosen=settings), print, progress=meddle) as run:
+        run.driver.play(loaded)
+        return run.results()
+
+
+def test_it_starts_a_lab_of_its_own_that_runs_a_plug_in_and_spares_stored_state(tmp_path):
+    path, state, plot = workload(tmp_path, crowd()), tmp_path / "state", tmp_path / "watts.png"
+    state.mkdir()
+    (state / "state.db").write_text("not ours to touch")
+    done = cli(state, "replay", path, "-a", PLUG_IN, "--first", 3, "--sleep-after", 0, "--plot", plot)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "all 3 equal to the simulator's" in done.stdout
+    assert ", within 2%" in done.stdout
+    assert plot.read_bytes().startswith(b"\x89PNG")
+    assert [file.read_text() for file in state.iterdir()] == ["not ours to touch"]
+
+
+@pytest.fixture(scope="module")
+def lab():
+    with Lab(SUBSTRATE, algorithm="cb-maxmatch", reconfigure="none", sleep_after=600) as running:
+        yield running
+
+
+@pytest.fixture
+def two_busy_loops():
+    spin = ("sh", "-c", "echo; while :; do :; done")
+    with foreground(*spin, start_new_session=True), foreground(*spin, start_new_session=True):
+        yield
+
+
+def test_it_equals_the_simulator_with_migrations_and_traffic_on_a_busy_machine(lab, tmp_path, two_busy_loops):
+    path, live_trace, simulated_trace = (
+        workload(tmp_path, crowd()),
+        tmp_path / "live",
+        tmp_path / "simulated",
+    )
+    shared = [
+        "-a",
+        "rw-maxmatch",
+        "--reconfigure",
+        "fa-vnr",
+        "--period",
+        "20",
+        "--node-watts",
+        "90",
+        "--json",
+    ]
+    own = ["--sleep-after", 0, "--speed", 1e6, "--traffic", 0.02, "--trace", live_trace]
+    done = cli(lab.state, "replay", path, *shared, *own)
+    assert done.returncode == 0, done.stdout + done.stderr
+    simulate = [VNELIVE, "simulate", path, *shared, "--trace", simulated_trace]
+    live, simulated = json.loads(done.stdout), json.loads(subprocess.check_output(simulate))
+
+    assert live_trace.read_text() == simulated_trace.read_text()
+    assert simulated["node_moves"] and simulated["acceptance"] < 1
+    del simulated["embed_ms"]
+    assert {key: live[key] for key in simulated} == simulated
+    assert live["energy"]["observed"]["base_watts"] == pytest.approx(simulated["base_watts"])
+    assert live["energy"]["all_on"]["base_watts"] == pytest.approx(5 * 90 + 6 * 1.1)
+    assert live["spot_checks"]["made"] > simulated["accepted"]
+    assert live["traffic"]["received"] > 0.9 * live["traffic"]["sent"] > 0
+    assert "the clock is slowed" in done.stderr
+
+    status = lab.client.status()
+    assert (tenant_rules(lab), status["networks"], status["sleep_after"]) == (0, 0, 600)
+    assert (status["algorithm"], status["energy_model"]["node_watts"]) == ("cb-maxmatch", 160)
+
+
+def test_idleness_is_counted_in_workload_time(lab):
+    results = replayed(lab, TWO_PAIRS, sleep_after=20)
+    energy = results["energy"]
+    assert energy["predicted"]["base_watts"] == pytest.approx(0.3 * PAIR_WATTS)
+    assert energy["observed"]["base_watts"] == pytest.approx(0.5 * PAIR_WATTS)
+    assert (energy["agrees"], results["passed"]) == (None, True)
+    assert results["wake_ups"] == {"nodes": 4, "links": 2}
+    assert 0 < results["provisioning"]["wake_ms"] < results["provisioning"]["mean_ms"]
+
+
+def test_without_power_down_it_reports_no_saving(lab, tmp_path):
+    words = ("-a", "cb-maxmatch", "--no-power-down", "--sleep-after", 0, "--json")
+    done = cli(lab.state, "replay", workload(tmp_path, TWO_PAIRS), *words)
+    results = json.loads(done.stdout)
+    assert results["energy"]["observed"]["saving"] == 0
+    assert results["energy"]["predicted"]["saving"] > 0.8
+    assert results["provisioning"]["wake_ms"] == 0
+    assert (results["energy"]["agrees"], results["decisions"]["equal"], done.returncode) == (
+        False,
+        True,
+        1,
+    )
+
+
+def test_a_port_that_is_on_behind_the_controllers_back_is_seen(lab):
+    port = link_status(lab, "s4", "s5")["interfaces"][1]
+    results = replayed(lab, TWO_PAIRS, lambda: sh(lab, f"ip link set {port} up"), sleep_after=0)
+    assert results["energy"]["difference"] > 0.4
+    assert (results["energy"]["agrees"], results["passed"]) == (False, False)
+
+
+def test_a_network_that_passes_no_packets_fails_its_spot_check(lab):
+    requests = [chain("cut", "s1", "s2", arrival=1, lifetime=9)]
+    results = replayed(lab, requests, lambda: sh(lab, "ip link set eth0 down", "cut", "a"))
+    assert results["spot_checks"]["failures"] == [{"t": 1, "id": "cut", "source": "a", "target": "b"}]
+    assert (results["decisions"]["equal"], results["passed"]) == (True, False)
+
+
+def test_it_goes_on_until_the_last_window_has_closed(lab):
+    results = replayed(lab, crowd()[:4], policy=Policy.of("wine", options={"window": 12}), sleep_after=0)
+    assert (results["requests"], results["complete"], results["passed"]) == (4, True, True)
+    assert results["mean_wait"] > 0
+
+
+def test_others_are_refused_meanwhile_and_ctrl_c_keeps_the_results(lab, tmp_path):
+    requests = [
+        chain("soon", "s1", "s2", arrival=1, lifetime=1e6),
+        chain("never", None, arrival=1e5, lifetime=1),
+    ]
+    command = [VNELIVE, "replay", workload(tmp_path, requests), "--state", lab.state, "-a", "cb-maxmatch"]
+    with subprocess.Popen(
+        [*command, "--trace", tmp_path / "trace", "--json"], stdout=subprocess.PIPE
+    ) as replay:
+        try:
+            until(lab.client.list, 60)
+            with pytest.raises(ConflictError, match="replay"):
+                lab.client.submit(chain("other", None, None))
+        finally:
+            replay.send_signal(signal.SIGINT)
+        results = json.loads(replay.communicate(timeout=30)[0])
+    assert (replay.returncode, results["complete"], results["accepted"]) == (130, False, 1)
+    assert json.loads((tmp_path / "trace").read_text())["id"] == "soon"
+    assert tenant_rules(lab) == 0
+
+
+def test_another_substrate_is_refused_with_the_difference(lab, tmp_path):
+    done = cli(lab.state, "replay", workload(tmp_path, TWO_PAIRS, substrate("123451", "14")))
+    assert done.returncode == 2
+    assert "it has no link s1-s4" in done.stderr

@@ -1,0 +1,108 @@
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from controller.core import store
+from controller.substrate.topology import Topology
+from embedders.errors import InputError
+from embedders.model import Host, Link, Substrate
+from embedders.model.ledger import Ledger
+
+VERSION_1 = Path(__file__).with_name("state-v1.db")
+HOSTS = [Host(f"s{number}", 100, dpid=number) for number in (1, 2, 3)]
+TRIANGLE = Substrate.of(HOSTS, [Link("s1", "s2", 100), Link("s1", "s3", 100), Link("s2", "s3", 100)])
+
+
+@pytest.fixture
+def path(tmp_path):
+    return Path(shutil.copy(VERSION_1, tmp_path / "state?.db"))
+
+
+def test_a_database_of_version_1_opens_whole(path):
+    with closing(store.Store(path, TRIANGLE)) as opened:
+        opened.recall_topology(topology := Topology(TRIANGLE, 0, 0))
+    blue, refused, waiting = opened.found.records
+    assert topology.substrate() == TRIANGLE
+    assert [link for link, (wire,) in topology.links.items() if not wire.asleep] == [("s1", "s2")]
+    assert (blue.embedding.nodes, blue.request.lifetime, blue.due > 1e9) == (
+        {"a": "s1", "b": "s2"},
+        1000,
+        True,
+    )
+    assert Ledger(TRIANGLE).book(blue.request, blue.embedding).footprint.cost == 50
+    assert [(lane.source, lane.label, lane.meter) for lane in blue.wiring.lanes] == [("a", 1, 1), ("b", 2, 1)]
+    assert (waiting.pending, waiting.algorithm.name, refused.reason[:14]) == (True, "wine", "not enough CPU")
+    assert (opened.totals.accepted, opened.totals.rejected, opened.totals.joules > 0) == (1, 1, True)
+
+
+def test_totals_that_were_shown_outlive_a_crash(path):
+    with closing(store.Store(path, TRIANGLE)) as opened:
+        opened.totals.joules, opened.totals.accepted = 1e6, 7
+        shown = opened.totals_to_show()
+        found = store.inspect(path, TRIANGLE).totals
+    assert (shown["joules"], shown["accepted"]) == (found.joules, found.accepted) == (1e6, 7)
+
+
+def test_totals_are_shown_though_they_cannot_be_stored(path):
+    opened = store.Store(path, TRIANGLE)
+    opened.close()
+    opened.totals.accepted = 7
+    assert opened.totals_to_show()["accepted"] == 7
+
+
+def test_what_is_saved_reads_back_equal(path, tmp_path):
+    with closing(store.Store(path, TRIANGLE)) as old:
+        old.recall_topology(topology := Topology(TRIANGLE, 0, 0))
+    records = old.found.records
+    with closing(store.Store(tmp_path / "new.db", TRIANGLE)) as new:
+        new.save_topology(topology)
+        for record in records:
+            new.save(record)
+    assert store.inspect(tmp_path / "new.db", TRIANGLE).records == records
+
+
+def execute(statement):
+    def damage(path):
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute(statement)
+
+    return damage
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (execute("PRAGMA user_version = 2"), "version 2, which is newer"),
+        (execute("PRAGMA application_id = 5"), "not a vnelive database"),
+        (execute("UPDATE networks SET record = '{}'"), "damaged"),
+        (
+            execute('UPDATE networks SET record = replace(record, \'"path": ["s1"\', \'"path": ["s7"\')'),
+            "damaged",
+        ),
+        (execute("UPDATE facts SET value = '7' WHERE name = 'topology'"), "damaged"),
+        (execute("DROP TABLE facts"), "damaged"),
+        (lambda path: path.write_bytes(b"not a database" * 100), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
+    ],
+)
+def test_a_database_that_will_not_do_is_refused_and_left_as_it_is(path, damage, words):
+    damage(path)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=words):
+        store.Store(path, TRIANGLE)
+    assert path.read_bytes() == before
+    assert store.set_aside(path).read_bytes() == before
+    assert store.inspect(path, TRIANGLE).records == []
+
+
+def test_another_substrate_is_refused_only_while_networks_remain(path):
+    other = Substrate.of([Host("s1", 99, dpid=1), *HOSTS[1:]], TRIANGLE.links)
+    with pytest.raises(InputError, match="node s1 has changed"):
+        store.Store(path, other)
+    execute("DELETE FROM networks")(path)
+    with closing(store.Store(path, other)) as opened:
+        opened.recall_topology(topology := Topology(other, 0, 0))
+    assert topology.switches == {}

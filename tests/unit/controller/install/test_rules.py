@@ -1,0 +1,145 @@
+"""Wirings and their rules, checked by sending frames through a model of the switches."""
+
+import random
+from itertools import combinations, pairwise
+
+import pytest
+
+from controller.install.allocation import LABELS, Allocator, addresses
+from controller.install.rules import BACK_OUT, TAGGED, UNTAGGED, network_rules
+from controller.substrate.flows import Flow
+from controller.substrate.topology import Port, PortReport, Topology, Wire
+from embedders.errors import InfeasibleError
+from embedders.model import Attachment, Embedding, Request, Route, VirtualLink, VirtualNode
+
+UPLINK, EDGE = 100, 101
+
+
+def full_mesh(size, meters=1000):
+    """On each switch, port n leads to switch n."""
+    topology = Topology(None, 100, 100)
+    for dpid in range(1, size + 1):
+        switch = topology.add_switch(dpid, f"s{dpid}")
+        switch.connected, switch.synced, switch.awaited, switch.meters = True, True, False, meters
+        for number in (*range(1, size + 1), EDGE):
+            topology.report_port(switch, number, PortReport(f"s{dpid}-eth{number}", "mac", True, True))
+        topology.report_port(switch, UPLINK, PortReport(f"vneup{dpid}", "mac", True, True))
+    for one, other in combinations(range(1, size + 1), 2):
+        topology.add_wire(Wire((Port(one, other), Port(other, one)), ("mac", "mac")))
+    return topology
+
+
+def forward(topology, rules, at, source, target):
+    """The switches that a frame crosses and the port by which it leaves, or None if it is dropped."""
+    frame, crossed = {"vlan_vid": UNTAGGED, "eth_src": source, "eth_dst": target}, []
+    while True:
+        fields = {**frame, "in_port": at.number}.items()
+        flows = [
+            rule for rule in rules if isinstance(rule, Flow) and rule.dpid == at.dpid and rule.match <= fields
+        ]
+        if not flows:
+            return None
+        crossed.append(f"s{at.dpid}")
+        for step in max(flows, key=lambda flow: flow.priority).steps:
+            if step[0] in ("set", "pop"):
+                frame[step[1] if step[0] == "set" else "vlan_vid"] = step[2] if step[0] == "set" else UNTAGGED
+        assert step[1] != at.number, "OpenFlow drops a frame that is sent out of its own port by number"
+        leaves = at if step[1] == BACK_OUT else Port(at.dpid, step[1])
+        if leaves.number in (UPLINK, EDGE):
+            return None if frame["vlan_vid"] & TAGGED else (crossed, leaves)
+        (at,) = set(topology.wire_at[leaves].ports) - {leaves}
+
+
+def random_network(draw, name, hosts, attach=False):
+    placed = dict(zip("abcd", draw.sample(hosts, 4), strict=True))
+    nodes = tuple(
+        VirtualNode(
+            node,
+            1,
+            attach=Attachment(host, EDGE, f"02:00:00:00:00:0{node}", f"10.0.0.{ord(node)}")
+            if attach
+            else None,
+        )
+        for node, host in placed.items()
+    )
+    routes = []
+    for source, target in pairwise(draw.sample("abcd", 4)):
+        others = [host for host in hosts if host not in (placed[source], placed[target])]
+        routes.append(
+            Route(source, target, (placed[source], *draw.sample(others, draw.randint(0, 3)), placed[target]))
+        )
+    links = tuple(VirtualLink(route.source, route.target, 5) for route in routes)
+    return Request(name, nodes, links), Embedding(placed, tuple(routes))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_frames_follow_their_own_path_and_reach_no_other_network(seed):
+    draw, topology = random.Random(seed), full_mesh(6)
+    allocator, networks, rules = Allocator(topology), [], {}
+    for number in range(1, 9):
+        request, embedding = random_network(draw, f"vn{number}", list(topology.named))
+        wiring = allocator.wire(number, request, embedding)
+        allocator.hold(wiring)
+        own = network_rules(wiring, 1.0)
+        assert rules.keys().isdisjoint(own)
+        rules |= own
+        networks.append((embedding, wiring.endpoints))
+    for (embedding, ends), (_, strangers) in pairwise(networks):
+        for route in embedding.routes:
+            source, target = ends[route.source], ends[route.target]
+            assert forward(topology, rules.values(), source.port, source.mac, target.mac) == (
+                list(route.path),
+                target.port,
+            )
+            assert forward(topology, rules.values(), target.port, target.mac, source.mac) == (
+                list(route.path[::-1]),
+                source.port,
+            )
+            assert not any(
+                forward(topology, rules.values(), source.port, source.mac, end.mac)
+                for end in strangers.values()
+            )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_attached_machines_that_are_not_neighbours_reach_each_other(seed):
+    topology = full_mesh(5)
+    wiring = Allocator(topology).wire(
+        1, *random_network(random.Random(seed), "vn", list(topology.named), attach=True)
+    )
+    rules = network_rules(wiring, 1.0).values()
+    for source in wiring.endpoints.values():
+        for target in set(wiring.endpoints.values()) - {source}:
+            assert forward(topology, rules, source.port, source.mac, target.mac)[1] == target.port
+
+
+def pair_on(*path):
+    request = Request("vn", (VirtualNode("a", 1), VirtualNode("b", 1)), (VirtualLink("a", "b", 1),))
+    return request, Embedding({"a": path[0], "b": path[-1]}, (Route("a", "b", path),))
+
+
+def test_a_new_path_gets_fresh_labels_and_an_unchanged_one_keeps_its_own():
+    allocator = Allocator(full_mesh(3))
+    before = allocator.wire(1, *pair_on("s1", "s2"))
+    allocator.hold(before)
+    assert allocator.wire(1, *pair_on("s1", "s2"), before) == before
+    after = allocator.wire(1, *pair_on("s1", "s2", "s3"), before)
+    assert {lane.label for lane in after.lanes}.isdisjoint(lane.label for lane in before.lanes)
+
+
+@pytest.mark.parametrize(
+    ("meters", "fit", "words"), [(3, 3, "run out of meters"), (0, LABELS, "no VLAN label")]
+)
+def test_running_out_of_meters_or_labels_is_a_clean_refusal_until_one_is_released(meters, fit, words):
+    allocator = Allocator(full_mesh(2, meters))
+    for number in range(fit):
+        allocator.hold(last := allocator.wire(number, *pair_on("s1", "s2")))
+    with pytest.raises(InfeasibleError, match=words):
+        allocator.wire(fit, *pair_on("s1", "s2"))
+    allocator.release(last)
+    assert len(allocator.wire(fit, *pair_on("s1", "s2")).lanes) == 2
+
+
+def test_our_nodes_take_addresses_beside_attached_machines():
+    theirs = VirtualNode("h", 0, attach=Attachment("s1", 1, "02:00:00:00:00:01", "10.1.2.254"))
+    assert addresses(Request("vn", (VirtualNode("a", 1), theirs), ())) == ["10.1.2.253", "10.1.2.254"]

@@ -1,0 +1,75 @@
+"""`generate`, `simulate` and `algorithms`, as a user runs them."""
+
+import json
+import sys
+
+import pytest
+
+from embedders.scheduling import registry
+from vnelive.cli import main
+
+
+@pytest.fixture
+def vnelive(monkeypatch, capsys, tmp_path):
+    """Run a command line in an empty folder, and return its output, or its errors if it must fail."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["vnelive", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    run("generate vne-abc -o requests=20 -o hosts=12 --output w.json")
+    return run
+
+
+def test_results_and_traces_carry_their_version_and_settings(vnelive, tmp_path):
+    results = json.loads(vnelive("simulate w.json -a r-pso -o particles=3 --seed 4 --trace t.jsonl --json"))
+    assert (results["version"], results["seed"], results["settings"]["options"]["particles"]) == (1, 4, 3)
+    lines = [json.loads(line) for line in (tmp_path / "t.jsonl").read_text().splitlines()]
+    assert [line.get("version") for line in lines] == [1] + [None] * 19
+    assert sum(line["event"] == "accept" for line in lines) == results["accepted"] > 0
+
+
+def test_the_table_of_a_static_workload_has_no_means_over_time(vnelive):
+    vnelive("generate e-aco-static --output static.json")
+    assert "Mean modelled watts" in vnelive("simulate w.json -a e-aco")
+    table = vnelive("simulate static.json -a e-aco")
+    assert "20 of 20" in table
+    assert "Mean" not in table
+
+
+def test_generate_prints_what_it_would_write(vnelive, tmp_path):
+    assert vnelive("generate vne-abc -o requests=20 -o hosts=12") == (tmp_path / "w.json").read_text()
+    assert json.loads(vnelive("generate large --describe -o hosts=200 --json"))["links"] == 1000
+    assert "e-aco-static" in vnelive("generate")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("simulate missing.json", "missing.json"),
+        ("simulate w.json --trace no/such/t.jsonl", "cannot write the trace"),
+        ("simulate w.json --trace w.json", "would overwrite the workload"),
+        ("simulate w.json -a vne-abc -o bees=3", "'bees'"),
+        ("generate wx10", "did you mean wx100"),
+        ("generate wx100 --substrate w.json -o hosts=3", "no effect with a given substrate"),
+        ("algorithms pso", "unknown algorithm or reconfigurer"),
+    ],
+)
+def test_bad_input_exits_with_2_and_says_why(vnelive, line, message):
+    assert message in vnelive(line, status=2)
+
+
+def test_the_catalogue_documents_and_bounds_every_option(vnelive):
+    entries, text = json.loads(vnelive("algorithms --json")), vnelive("algorithms")
+    assert [entry["name"] for entry in entries] == registry.algorithm_names() + registry.reconfigurer_names()
+    assert [entry["name"] for entry in entries if not entry["live"]] == ["d-vine-lb"]
+    built_in = [entry for entry in entries if entry["paper"]]
+    for option in (option for entry in built_in for option in entry["options"]):
+        assert option["description"]
+        assert option["description"] in text
+        assert option["type"] == "boolean" or option.keys() & {"maximum", "below", "choices"}

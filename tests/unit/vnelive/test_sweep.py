@@ -1,0 +1,114 @@
+import csv
+import io
+from dataclasses import replace
+
+import pytest
+
+from embedders.errors import InputError
+from embedders.model import Host, Request, Substrate, VirtualNode, Workload
+from embedders.model.energy import EnergyModel
+from embedders.scheduling.policy import Policy
+from embedders.simulation.simulator import simulate
+from tests.places import FILES
+from vnelive.sweep import executors, folder, tables
+from vnelive.sweep.estimates import Estimate, Group
+from vnelive.sweep.plan import Packed, Plugin, sweep_of, variants_of
+from vnelive.sweep.plots import plots_of
+from vnelive.sweep.worker import perform, series_of
+
+WORKLOAD = str(FILES / "vineyard")
+
+
+def one_run():
+    return sweep_of([WORKLOAD], variants_of(["rw-maxmatch"], ["none"], {}, 500), [0], EnergyModel(), 30).runs[
+        0
+    ]
+
+
+def test_an_option_multiplies_only_the_solvers_that_have_it():
+    variants = variants_of(["rw-maxmatch", "cb-maxmatch"], ["none"], {"jump": ["0.1", "0.2", "0.20"]}, 500)
+    assert [one.label for one in variants] == ["rw-maxmatch jump=0.1", "rw-maxmatch jump=0.2", "cb-maxmatch"]
+    with pytest.raises(InputError, match="did you mean jump"):
+        variants_of(["rw-maxmatch"], ["none"], {"jmp": ["1"]}, 500)
+
+
+def test_a_scenario_is_drawn_anew_for_each_seed():
+    variants = variants_of(["rw-maxmatch", "cb-maxmatch"], ["none"], {}, 500)
+    sweep = sweep_of(["e-aco-static"], variants, [0, 1], EnergyModel(), 30)
+    assert len({(run.seed, run.digest) for run in sweep.runs}) == len(sweep.contents) == 2
+
+
+def test_a_stored_run_is_reused_only_if_nothing_that_matters_has_changed():
+    run = one_run()
+    plugged = [replace(run.variant, plugin=Plugin("a.py:embed", code)) for code in (b"old", b"new")]
+    changed = [
+        replace(run, seed=1),
+        replace(run, digest="other"),
+        replace(run, energy=EnergyModel(node_watts=1)),
+        replace(run, release="99"),
+        replace(run, variant=replace(run.variant, policy=Policy.of("rw-maxmatch", options={"jump": 0.5}))),
+        *(replace(run, variant=variant) for variant in plugged),
+    ]
+    assert len({one.key for one in (run, *changed)}) == len(changed) + 1
+    assert replace(run, workload="renamed").key == run.key
+
+
+def test_an_interval_is_students_t_and_one_seed_has_none():
+    estimate = Estimate.of([1, 2, 3, 4, 5])
+    assert (estimate.mean, estimate.margin) == pytest.approx((3, 2.7764 * 0.5**0.5), abs=1e-3)
+    assert Estimate.of([0.1] * 3).margin == 0
+    assert Estimate.of([4]).margin is None
+
+
+def test_a_curve_averages_levels_within_each_span_and_starts_at_the_first_decision():
+    requests = [
+        Request(name, (VirtualNode("v", cpu),), (), lifetime, arrival)
+        for name, cpu, lifetime, arrival in (("fits", 40, 40.5, 10), ("too-big", 999, 1, 100))
+    ]
+    metrics = simulate(Workload(Substrate.of([Host("s", 50)], []), tuple(requests)), Policy.of())
+    series = series_of(metrics)
+    watts = dict(zip(series["t"], series["watts"], strict=True))
+    assert (series["t"][0], watts[11], watts[51], watts[52]) == (10, 200, 100, 0)
+    assert sum(watts.values()) / 100 == pytest.approx(metrics.summary()["watts"])
+    assert series["acceptance"][-2:] == [1, 0.5]
+
+
+def test_a_workload_of_one_instant_shows_its_final_power_and_no_curves():
+    request = Request("r", (VirtualNode("v", 40),), (), lifetime=1, arrival=0)
+    packed, run = Packed.of("w", Workload(Substrate.of([Host("s", 50)], []), (request,))), one_run()
+    group = Group("w", "v", [(run, perform(run, packed.content))])
+    assert group.headline()[:4] == ["1.000", "1.000", "200", "1.0"]
+    assert [plot.name for plot in plots_of([group])] == ["w-summary"]
+
+
+def test_csv_text_cannot_be_a_formula_and_numbers_stay_numbers():
+    content = tables.as_csv(iter([{"=a": "=1+1", "b": "\t@x", "c": -1.5, "d": "plain, text"}])).decode()
+    assert list(csv.reader(io.StringIO(content))) == [
+        ["'=a", "b", "c", "d"],
+        ["'=1+1", "'\t@x", "-1.5", "plain, text"],
+    ]
+
+
+def test_a_folder_of_other_files_or_of_a_newer_or_running_sweep_is_left_alone(tmp_path):
+    with folder.opened(tmp_path), pytest.raises(InputError, match="another sweep"), folder.opened(tmp_path):
+        pass
+    for settings, message in (("{}", "no sweep's"), ('{"format": "vnelive-sweep", "version": 2}', "newer")):
+        (tmp_path / "settings.json").write_text(settings)
+        with pytest.raises(InputError, match=message), folder.opened(tmp_path):
+            pass
+        assert (tmp_path / "settings.json").read_text() == settings
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_scheduler_address_is_bad_input(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="not an address"):
+        next(executors.on_cluster([], {}, address, print))
+
+
+def test_a_damaged_record_is_forgotten(tmp_path):
+    run, store = one_run(), folder.Folder(tmp_path)
+    store.keep(run, {"results": {}, "series": {}})
+    assert store.recall(run) == {"results": {}, "series": {}}
+    next((tmp_path / "runs").iterdir()).write_text('{"resu')
+    assert store.recall(run) is None

@@ -1,0 +1,70 @@
+"""A sweep from start to end: perform what is missing, then write the tables, the plots and the report."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from vnelive.sweep import tables
+from vnelive.sweep.estimates import Group, groups_of
+from vnelive.sweep.executors import Outcomes
+from vnelive.sweep.folder import Folder
+from vnelive.sweep.plan import Run, Sweep
+from vnelive.sweep.plots import plots_of
+from vnelive.sweep.report import report_of
+from vnelive.sweep.worker import Record
+
+Executor = Callable[[Sequence[Run], Mapping[str, bytes]], Outcomes]
+
+REPORT = "report.html"
+
+
+@dataclass
+class Progress:
+    """`records` and `pending` go by the runs' keys, so two runs that are the same are performed once."""
+
+    sweep: Sweep
+    folder: Folder
+    records: dict[str, Record] = field(default_factory=dict)
+    pending: dict[str, Run] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+
+    @classmethod
+    def resumed(cls, sweep: Sweep, folder: Folder) -> "Progress":
+        progress = cls(sweep, folder)
+        folder.write_settings(tables.settings_of(sweep.runs))
+        for run in sweep.runs:
+            if record := folder.recall(run):
+                progress.records[run.key] = record
+            else:
+                progress.pending[run.key] = run
+        return progress
+
+    def perform(self, executor: Executor, step: Callable[[], None]) -> None:
+        if not self.pending:
+            return
+        with closing(executor(list(self.pending.values()), self.sweep.contents)) as outcomes:
+            for run, outcome in outcomes:
+                if isinstance(outcome, str):
+                    self.failures.append(f"{run}: {outcome}")
+                else:
+                    self.folder.keep(run, outcome)
+                    self.records[run.key] = outcome
+                step()
+
+    def publish(self) -> list[Group]:
+        groups = groups_of(self.sweep.runs, self.records)
+        files = {
+            "runs.csv": tables.as_csv(tables.run_rows(groups)),
+            "summary.csv": tables.as_csv(tables.summary_rows(groups)),
+            "series.csv": tables.as_csv(tables.series_rows(groups)),
+        }
+        for name, content in files.items():
+            self.folder.write(name, content)
+        plots = list(plots_of(groups))
+        for plot in plots:
+            self.folder.write(f"plots/{plot.name}.png", plot.png)
+            self.folder.write(f"plots/{plot.name}.pdf", plot.pdf)
+        del files["series.csv"]
+        settings = tables.settings_of(self.sweep.runs)
+        self.folder.write(REPORT, report_of(groups, plots, files, settings, self.failures))
+        return groups

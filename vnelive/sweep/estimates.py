@@ -1,0 +1,102 @@
+"""Means over seeds, with 95% confidence intervals from Student's t."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from embedders.model.arrays import Floats
+from vnelive.sweep.plan import Run
+from vnelive.sweep.worker import CURVES, LEVELS, POINTS, Record
+
+TITLES = {
+    "acceptance": "Acceptance ratio",
+    "revenue_to_cost": "Revenue to cost",
+    "watts": "Modelled watts",
+    "active_nodes": "Active nodes",
+    "embed_ms": "Time to decide (ms)",
+}
+"""The figures that are shown. The CSV files have all of them."""
+
+_FORMS = {"acceptance": ".3f", "revenue_to_cost": ".3f", "watts": ",.0f", "active_nodes": ".1f"}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`margin` is half the interval's width. One seed gives none."""
+
+    mean: Floats
+    margin: Floats | None
+
+    @classmethod
+    def of(cls, values: Sequence[Any]) -> "Estimate":
+        samples, count = np.array(values, dtype=float), len(values)
+        if count < 2:
+            return cls(samples[0], None)
+        # Measured from the first sample, equal samples have exactly no spread.
+        offsets = samples - samples[0]
+        margin = stdtrit(count - 1, 0.975) * offsets.std(axis=0, ddof=1) / np.sqrt(count)
+        return cls(samples[0] + offsets.mean(axis=0), margin)
+
+
+@dataclass(frozen=True)
+class Group:
+    """The finished runs of one variant on one workload."""
+
+    workload: str
+    label: str
+    runs: list[tuple[Run, Record]]
+
+    def figures(self) -> dict[str, Estimate]:
+        names = figures_in(self.runs[0][1])
+        return {name: Estimate.of([record["results"][name] for _, record in self.runs]) for name in names}
+
+    @property
+    def is_instant(self) -> bool:
+        """Whether all requests arrive at time 0, which leaves no time to average over or to plot."""
+        return not any(record["results"]["horizon"] for _, record in self.runs)
+
+    def shown(self) -> dict[str, Estimate]:
+        figures = self.figures()
+        return {
+            name: figures[f"final_{name}" if self.is_instant and name in LEVELS else name] for name in TITLES
+        }
+
+    def headline(self) -> list[str]:
+        """The shown figures, each as text like "0.912 ± 0.004"."""
+        figures = self.shown()
+        return [
+            " ± ".join(
+                format(float(number), _FORMS.get(name, ",.2f"))
+                for number in (figures[name].mean, figures[name].margin)
+                if number is not None
+            )
+            for name in TITLES
+        ]
+
+    def curves(self) -> tuple[Floats, dict[str, Estimate]]:
+        """Over the span of time that every run covers, since each seed's workload ends at its own time."""
+        series = [record["series"] for _, record in self.runs]
+        start, end = max(one["t"][0] for one in series), min(one["t"][-1] for one in series)
+        points = min(POINTS, *(len(one["t"]) for one in series))
+        times = np.linspace(start, end, points) if start < end else np.array([start])
+        return times, {
+            name: Estimate.of([np.interp(times, one["t"], one[name]) for one in series]) for name in CURVES
+        }
+
+
+def figures_in(record: Record) -> list[str]:
+    return [name for name in record["results"] if name not in ("version", "seed", "settings")]
+
+
+def groups_of(runs: Sequence[Run], records: dict[str, Record]) -> list[Group]:
+    """In the order in which they were asked for, whichever ended first."""
+    groups: dict[tuple[str, str], Group] = {}
+    for run in runs:
+        name = run.workload, run.variant.label
+        group = groups.setdefault(name, Group(*name, []))
+        if run.key in records:
+            group.runs.append((run, records[run.key]))
+    return [group for group in groups.values() if group.runs]

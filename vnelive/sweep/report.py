@@ -1,0 +1,34 @@
+"""One HTML page that holds a whole sweep. It has no script, and fetches nothing."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from vnelive.sweep.estimates import TITLES, Group
+from vnelive.sweep.plots import Plot
+
+
+def report_of(
+    groups: Sequence[Group],
+    plots: Sequence[Plot],
+    tables: Mapping[str, bytes],
+    settings: Mapping[str, Any],
+    failures: Sequence[str],
+) -> bytes:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    template = environment.from_string(files("vnelive.sweep").joinpath("report.html").read_text("utf-8"))
+    page = template.render(
+        groups=groups,
+        plots=plots,
+        tables=tables,
+        settings=settings,
+        settings_text=json.dumps(settings, indent=1, ensure_ascii=False),
+        failures=failures,
+        titles=TITLES.values(),
+    )
+    return page.encode(errors="backslashreplace")

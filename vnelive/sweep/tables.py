@@ -1,0 +1,91 @@
+"""A sweep as tidy rows, and its settings."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from vnelive.sweep.estimates import Group, figures_in
+from vnelive.sweep.plan import Run, Variant
+
+Row = dict[str, Any]
+
+
+def run_rows(groups: Sequence[Group]) -> Iterator[Row]:
+    """A row for each run, with a column for each option of any solver in the sweep."""
+    options = {key: "" for group in groups for key in _options(group.runs[0][0].variant)}
+    for group in groups:
+        for run, record in group.runs:
+            settings = {key: record["results"]["settings"][key] for key in ("algorithm", "reconfigure")}
+            figures = {name: record["results"][name] for name in figures_in(record)}
+            yield _names(group) | {"seed": run.seed} | settings | options | _options(run.variant) | figures
+
+
+def summary_rows(groups: Sequence[Group]) -> Iterator[Row]:
+    for group in groups:
+        for name, estimate in group.figures().items():
+            mean, margin = float(estimate.mean), estimate.margin
+            low, high = (None, None) if margin is None else (mean - float(margin), mean + float(margin))
+            figures = {"seeds": len(group.runs), "mean": mean, "low": low, "high": high}
+            yield _names(group) | {"metric": name} | figures
+
+
+def series_rows(groups: Sequence[Group]) -> Iterator[Row]:
+    for group in groups:
+        for run, record in group.runs:
+            for point in zip(*record["series"].values(), strict=True):
+                yield _names(group) | {"seed": run.seed} | dict(zip(record["series"], point, strict=True))
+
+
+def as_csv(rows: Iterator[Row]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow(map(_inert, row))
+        writer.writerow(map(_inert, row.values()))
+    return text.getvalue().encode()
+
+
+def settings_of(runs: Sequence[Run]) -> dict[str, Any]:
+    """All that is needed to get the same numbers again."""
+    workloads: dict[str, dict[int, str]] = {}
+    for run in runs:
+        workloads.setdefault(run.workload, {})[run.seed] = run.digest
+    variants = {run.variant.label: run.variant for run in runs}
+    return {
+        "vnelive": runs[0].release,
+        "seeds": list(dict.fromkeys(run.seed for run in runs)),
+        "period": runs[0].policy.period,
+        "time_limit": runs[0].time_limit,
+        **asdict(runs[0].energy),
+        "variants": list(map(_variant_settings, variants.values())),
+        "workloads": [
+            {"name": name, "sha256": list(digests.values())} for name, digests in workloads.items()
+        ],
+    }
+
+
+def _variant_settings(variant: Variant) -> Row:
+    reconfigurer, plugin = variant.policy.reconfigurer, variant.plugin
+    return {
+        "variant": variant.label,
+        "algorithm": variant.policy.algorithm.name,
+        "reconfigure": reconfigurer.name if reconfigurer else "none",
+        "options": _options(variant),
+    } | ({"plugin_sha256": plugin.digest} if plugin and plugin.source else {})
+
+
+def _names(group: Group) -> Row:
+    return {"workload": group.workload, "variant": group.label}
+
+
+def _options(variant: Variant) -> Row:
+    choices = filter(None, (variant.policy.algorithm, variant.policy.reconfigurer))
+    return {f"{choice.name}.{key}": value for choice in choices for key, value in choice.options.items()}
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula, and takes a leading quote to mean text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,82 @@
+"""One run, performed in a process of a local pool or on a Dask worker."""
+
+import json
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from embedders.errors import UnavailableError
+from embedders.model.solver import Algorithm
+from embedders.scheduling import registry
+from embedders.schema import parse_workload
+from embedders.simulation import runs, simulator
+from embedders.simulation.metrics import Metrics
+from embedders.simulation.results import results_json
+from vnelive.sweep.plan import Plugin, Run
+
+Record = dict[str, Any]
+"""`results` as `simulate --json` prints them, and `series`: a list for `t` and for each curve."""
+
+POINTS = 100
+RATIOS = ("acceptance", "revenue_to_cost")
+LEVELS = ("watts", "active_nodes")
+CURVES = RATIOS + LEVELS
+
+
+def perform(run: Run, content: bytes) -> Record:
+    if version("vnelive") != run.release:
+        raise UnavailableError(f"a worker has vnelive {version('vnelive')}; install {run.release} there")
+    workload, policy = parse_workload(json.loads(zlib.decompress(content)), run.workload), run.policy
+    if policy.algorithm.name not in registry.algorithm_names():
+        # The scheduler only asks whether it takes batches. Its code is loaded where it decides, and not
+        # here, where it would outlive this sweep and shadow a later edit.
+        registry.add(Algorithm(name=policy.algorithm.name, summary="A plug-in."))
+    with _local_spec(run.variant.plugin) as spec, runs.decider(policy, spec, run.time_limit) as decide:
+        metrics = simulator.simulate(workload, policy, run.energy, decide=decide)
+    return {"results": results_json(metrics, policy, run.energy), "series": series_of(metrics)}
+
+
+@contextmanager
+def _local_spec(plugin: Plugin | None) -> Iterator[str | None]:
+    """The plug-in's own file if it is here and unchanged, since it may import its neighbours; else a copy."""
+    if plugin is None or plugin.source is None:
+        yield plugin.spec if plugin else None
+        return
+    file, _, function = plugin.spec.rpartition(":")
+    try:
+        unchanged = Path(file).read_bytes() == plugin.source
+    except OSError:
+        unchanged = False
+    if unchanged:
+        yield plugin.spec
+        return
+    with tempfile.TemporaryDirectory(prefix="vnelive-") as folder:
+        copy = Path(folder, Path(file).name)
+        copy.write_bytes(plugin.source)
+        yield f"{copy}:{function}"
+
+
+def series_of(metrics: Metrics) -> dict[str, list[float]]:
+    """Cut the run into equal spans: the ratios at the end of each, and the mean of each level within it."""
+    columns = {
+        name: np.array([getattr(row, name) for row in metrics.samples], float) for name in ("t", *CURVES)
+    }
+    times, end = columns["t"], max(metrics.horizon, columns["t"][-1])
+    if end == 0:
+        return {name: [float(column[-1])] for name, column in columns.items()}
+    edges = np.linspace(0, end, POINTS + 1)
+    latest = np.searchsorted(times, edges, side="right") - 1
+    curves = {"t": edges[1:]} | {name: columns[name][latest[1:]] for name in RATIOS}
+    for name in LEVELS:
+        level = columns[name]
+        areas = np.concatenate(([0], np.cumsum(level[:-1] * np.diff(times))))
+        until = np.where(latest < 0, 0, areas[latest] + level[latest] * (edges - times[latest]))
+        curves[name] = np.diff(until) / np.diff(edges)
+    # No ratio exists before the first decision.
+    return {name: curve[latest[1:] >= 0].tolist() for name, curve in curves.items()}

@@ -33,8 +33,8 @@ def _ofctl(command: str, bridge: str, rule: str) -> None:
 def _rules(links: list[dict[str, Any]], hosts: dict[str, Any], facing: Facing) -> Iterator[tuple[str, ...]]:
     forward = [(link["source"], link["target"], link["path"], link["kbps"]) for link in links]
     backward = [(target, source, path[::-1], kbps) for source, target, path, kbps in forward]
-    for lane, (source, target, path, kbps) in enumerate(forward + backward):
-        label, meter = FIRST_LABEL + lane, FIRST_METER + lane
+    for tunnel, (source, target, path, kbps) in enumerate(forward + backward):
+        label, meter = FIRST_LABEL + tunnel, FIRST_METER + tunnel
         yield "add-meter", path[0], f"meter={meter},kbps,band=type=drop,rate={kbps}"
         match = f"in_port=to-{source},dl_src={hosts[source].MAC()},dl_dst={hosts[target].MAC()}"
         push = f"meter:{meter},push_vlan:0x8100,set_field:{0x1000 | label}->vlan_vid"

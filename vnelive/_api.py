@@ -21,7 +21,7 @@ from embedders.schema.parsing import timed
 from embedders.simulation import runs
 from embedders.simulation.results import results_json
 from vnelive import _graphs
-from vnelive._graphs import Network, Source
+from vnelive._graphs import GraphLike, Source
 
 AnyAlgorithm: TypeAlias = str | Callable[..., object] | None
 
@@ -56,14 +56,14 @@ def load(source: Source, *requests: Source) -> nx.Graph | Workload:
     return _graphs.graph_of(loaded)
 
 
-def request_json(request: Network) -> dict[str, Any]:
+def request_json(request: GraphLike) -> dict[str, Any]:
     """A graph or a file as the checked dict that `Client.submit` takes. With no id, it gets one made up."""
     return schema.request_json(_graphs.request_of(request, None))
 
 
 def embed(
-    substrate: Network,
-    request: Network,
+    substrate: GraphLike,
+    request: GraphLike,
     algorithm: AnyAlgorithm = None,
     *,
     options: Mapping[str, object] | None = None,

@@ -9,13 +9,13 @@ import networkx as nx
 
 from embedders.errors import InputError
 from embedders.formats import interpret, loading, native
-from embedders.formats.readers.in_memory import drawing_of, id_of
+from embedders.formats.readers.in_memory import id_of, raw_graph_of
 from embedders.formats.reading import Reading
 from embedders.model import Request, Substrate
 from embedders.schema import request_json, substrate_json
 
 Source: TypeAlias = str | os.PathLike[str]
-Network: TypeAlias = nx.Graph | Mapping[str, Any] | Source
+GraphLike: TypeAlias = nx.Graph | Mapping[str, Any] | Source
 
 READING = Reading(logging.getLogger("vnelive").warning)
 
@@ -28,18 +28,18 @@ def graph_of(network: Substrate | Request) -> nx.Graph:
     return graph
 
 
-def substrate_of(network: Network) -> Substrate:
+def substrate_of(network: GraphLike) -> Substrate:
     if isinstance(network, nx.Graph):
-        return interpret.substrate_of(drawing_of(network, "substrate"), READING)
+        return interpret.substrate_of(raw_graph_of(network, "substrate"), READING)
     if isinstance(network, Mapping):
         return native.substrate_of(dict(network), "substrate", READING)
     return loading.substrate(path_of(network, "substrate"), READING)
 
 
-def request_of(network: Network, name: str | None, where: str = "request") -> Request:
+def request_of(network: GraphLike, name: str | None, where: str = "request") -> Request:
     """`name` stands in for a missing id, on which random draws depend."""
     if isinstance(network, nx.Graph):
-        return interpret.request_of(drawing_of(network, where), READING, name)
+        return interpret.request_of(raw_graph_of(network, where), READING, name)
     if isinstance(network, Mapping):
         return native.request_of(dict(network), where, READING, name)
     return loading.request(path_of(network, where), READING, name)
@@ -51,6 +51,6 @@ def path_of(source: object, what: str) -> str:
     return os.fsdecode(source)
 
 
-def originals(network: Network) -> dict[str, Hashable]:
+def originals(network: GraphLike) -> dict[str, Hashable]:
     """The caller's own node for each id, so that answers are in the caller's terms."""
     return {id_of(node): node for node in network} if isinstance(network, nx.Graph) else {}

@@ -97,7 +97,7 @@ class Operations:
         """Decide again if an install fails because something broke meanwhile, such as a link on waking."""
         core, outcomes = self.core, dict[str, Record]()
         waiting = {request.id: core.records.get(request.id) for request in task.requests}
-        self._await_servers(task.requests)
+        self._await_uplinks(task.requests)
         for attempts_left in reversed(range(ATTEMPTS)):
             started, outage = time.monotonic(), core.topology.outage()
             decisions = self._decide(task)
@@ -126,8 +126,8 @@ class Operations:
             )
         return outcomes
 
-    def _await_servers(self, requests: tuple[Request, ...]) -> None:
-        """An agent that has only just started has yet to give each switch its server."""
+    def _await_uplinks(self, requests: tuple[Request, ...]) -> None:
+        """An agent that has only just started has yet to give each switch its uplink."""
         core = self.core
         wanted = any(node.attach is None for request in requests for node in request.nodes)
         if wanted and core.fabric.channels.keys() - core.topology.uplinks.keys():
@@ -202,7 +202,7 @@ class Operations:
         return moves
 
     def _await_drain(self) -> None:
-        """Return once the old lanes of every move so far are gone. Others may write meanwhile."""
+        """Return once the old tunnels of every move so far are gone. Others may write meanwhile."""
         draining = self.core.installer.draining
         ours = dict(draining)
         for entry in ours.values():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from controller.install.deployment import Endpoint, Hop, Lane, Wiring
+from controller.install.deployment import Deployment, Endpoint, Hop, Tunnel
 from controller.substrate.topology import Port
 from embedders.model import Embedding, Request, Route
 from embedders.scheduling.policy import Choice
@@ -12,7 +12,7 @@ from embedders.schema import parse_request, request_json
 
 @dataclass(frozen=True)
 class Record:
-    """Installed if it has a wiring, rejected if it has a reason, and else pending.
+    """Installed if it has a deployment, rejected if it has a reason, and else pending.
 
     `due` is when its lifetime ends or its window closes, in seconds since 1970.
     """
@@ -21,7 +21,7 @@ class Record:
     algorithm: Choice
     due: float | None = None
     embedding: Embedding | None = None
-    wiring: Wiring | None = None
+    deployment: Deployment | None = None
     reason: str | None = None
 
     @property
@@ -30,18 +30,18 @@ class Record:
 
 
 def record_json(record: Record) -> dict[str, Any]:
-    wiring = record.wiring
+    deployment = record.deployment
     return {
         "request": request_json(record.request),
         "algorithm": {"name": record.algorithm.name, "options": record.algorithm.options},
         "due": record.due,
         "reason": record.reason,
         "embedding": record.embedding and record.embedding.to_json(),
-        "wiring": wiring
+        "wiring": deployment
         and {
-            "number": wiring.number,
-            "endpoints": {node: vars(endpoint) for node, endpoint in wiring.endpoints.items()},
-            "lanes": [vars(lane) for lane in wiring.lanes],
+            "number": deployment.number,
+            "endpoints": {node: vars(endpoint) for node, endpoint in deployment.endpoints.items()},
+            "lanes": [vars(tunnel) for tunnel in deployment.tunnels],
         },
     }
 
@@ -49,8 +49,8 @@ def record_json(record: Record) -> dict[str, Any]:
 def record_from(data: dict[str, Any]) -> Record:
     request = parse_request(data["request"], "a stored request")
     embedding = data["embedding"] and _embedding_from(data["embedding"])
-    wiring = data["wiring"] and _wiring_from(data["wiring"])
-    return Record(request, Choice(**data["algorithm"]), data["due"], embedding, wiring, data["reason"])
+    deployment = data["wiring"] and _deployment_from(data["wiring"])
+    return Record(request, Choice(**data["algorithm"]), data["due"], embedding, deployment, data["reason"])
 
 
 def _embedding_from(data: dict[str, Any]) -> Embedding:
@@ -58,12 +58,14 @@ def _embedding_from(data: dict[str, Any]) -> Embedding:
     return Embedding(data["nodes"], tuple(routes))
 
 
-def _wiring_from(data: dict[str, Any]) -> Wiring:
+def _deployment_from(data: dict[str, Any]) -> Deployment:
     endpoints = {
         node: Endpoint(**end | {"port": Port(*end["port"])}) for node, end in data["endpoints"].items()
     }
-    lanes = (
-        Lane(**lane | {"hops": tuple(Hop(Port(*leaves), Port(*enters)) for leaves, enters in lane["hops"])})
-        for lane in data["lanes"]
+    tunnels = (
+        Tunnel(
+            **tunnel | {"hops": tuple(Hop(Port(*leaves), Port(*enters)) for leaves, enters in tunnel["hops"])}
+        )
+        for tunnel in data["lanes"]
     )
-    return Wiring(data["number"], endpoints, tuple(lanes))
+    return Deployment(data["number"], endpoints, tuple(tunnels))

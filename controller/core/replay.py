@@ -17,7 +17,7 @@ from controller.core.events import Event
 from controller.core.operations import Operations
 from controller.protocol.errors import ConflictError
 from controller.substrate.power import SLEEP_AT_ONCE
-from controller.substrate.topology import Wire
+from controller.substrate.topology import Cable
 from embedders.errors import InputError
 from embedders.model import Request
 from embedders.model.energy import EnergyModel
@@ -38,7 +38,7 @@ class Replay:
         self._heard = 0.0
         self._busy = self._ending = False
         self._happened: list[Event] = []
-        self._sleeps_at: dict[Wire, float] = {}
+        self._sleeps_at: dict[Cable, float] = {}
 
     def refuse_others(self) -> None:
         if self._running:
@@ -141,18 +141,20 @@ class Replay:
     def _power_down(self, after: float) -> None:
         core, in_use = self.core, self.core.installer.allocator.in_use
         idle = core.power.overdue(in_use, 0.0) if core.settings.power_down else []
-        times = {wire: self._sleeps_at.get(wire, self.now + after) for wire in idle}
-        self._sleeps_at = {wire: due for wire, due in times.items() if due > self.now}
-        for wires in self._few_at_a_time([wire for wire in idle if wire not in self._sleeps_at]):
+        times = {cable: self._sleeps_at.get(cable, self.now + after) for cable in idle}
+        self._sleeps_at = {cable: due for cable, due in times.items() if due > self.now}
+        for cables in self._few_at_a_time([cable for cable in idle if cable not in self._sleeps_at]):
             with core.writing:
-                core.power.sleep([wire for wire in wires if not in_use(wire)])  # a repair may have taken one
+                core.power.sleep(
+                    [cable for cable in cables if not in_use(cable)]
+                )  # a repair may have taken one
 
     def _wake_all(self) -> None:
         topology = self.core.topology
         with self.core.writing:
-            sound = [wire for wire in topology.wires() if topology.wire_state(wire) != "failed"]
-            for wires in self._few_at_a_time(sound):
-                self.core.power.wake(wires)
+            sound = [cable for cable in topology.cables() if topology.cable_state(cable) != "failed"]
+            for cables in self._few_at_a_time(sound):
+                self.core.power.wake(cables)
 
     def _hold_lease(self, replay: object) -> None:
         while self._running is replay:
@@ -160,8 +162,8 @@ class Replay:
             if self._running is replay and not self._busy and time.monotonic() - self._heard > LEASE:
                 self.end()
 
-    def _few_at_a_time(self, wires: list[Wire]) -> Iterator[list[Wire]]:
+    def _few_at_a_time(self, cables: list[Cable]) -> Iterator[list[Cable]]:
         """A whole substrate can take a minute, which a client that is leaving does not wait for."""
-        for first in range(0, len(wires), SLEEP_AT_ONCE):
+        for first in range(0, len(cables), SLEEP_AT_ONCE):
             if not self._ending:
-                yield wires[first : first + SLEEP_AT_ONCE]
+                yield cables[first : first + SLEEP_AT_ONCE]

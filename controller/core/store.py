@@ -1,4 +1,4 @@
-"""What outlives the controller, in SQLite: the VNs, the wires with their sleep, and the running totals.
+"""What outlives the controller, in SQLite: the VNs, the cables with their sleep, and the running totals.
 
 A database that is damaged, newer than this release or made for another substrate is refused, untouched.
 """
@@ -13,7 +13,7 @@ from typing import Any
 
 from controller.core.records import Record, record_from, record_json
 from controller.protocol.errors import FabricError
-from controller.substrate.topology import Port, Topology, Wire
+from controller.substrate.topology import Cable, Port, Topology
 from embedders.errors import InfeasibleError, InputError
 from embedders.model import Host, Link, Substrate, ends
 from embedders.model.footprint import footprint
@@ -112,7 +112,7 @@ def _recall(facts: dict[str, Any], topology: Topology) -> None:
     for link in stored.get("links", ()):
         topology.add_link(ends(*link))
     for ports, macs, asleep in stored.get("wires", ()):
-        topology.add_wire(Wire(tuple(Port(*port) for port in ports), tuple(macs), asleep))
+        topology.add_cable(Cable(tuple(Port(*port) for port in ports), tuple(macs), asleep))
 
 
 def _describe(inventory: Substrate | None) -> dict[str, Any]:
@@ -199,9 +199,9 @@ class Store:
         if unless_saved and self._saved_substrate is topology.substrate():
             return
         switches = [[switch.dpid, switch.bridge, switch.name] for switch in topology.switches.values()]
-        wires = [[wire.ports, wire.macs, wire.asleep] for wire in topology.wires()]
+        cables = [[cable.ports, cable.macs, cable.asleep] for cable in topology.cables()]
         with self._writing():
-            self._put_fact("topology", {"switches": switches, "links": list(topology.links), "wires": wires})
+            self._put_fact("topology", {"switches": switches, "links": list(topology.links), "wires": cables})
         self._saved_substrate = topology.substrate()
 
     def recall_topology(self, topology: Topology) -> None:

@@ -64,9 +64,9 @@ class Orchestrator:
     def _recall(self, record: Record) -> None:
         request = record.request
         (self.rejected if record.reason else self.records)[request.id] = record
-        if record.embedding and record.wiring:
+        if record.embedding and record.deployment:
             self.ledger.restore(request, record.embedding)
-            self.installer.adopt(request, record.wiring)
+            self.installer.adopt(request, record.deployment)
             if record.due is not None:
                 self.scheduler.departures[request.id] = record.due
         elif record.pending:
@@ -115,7 +115,7 @@ class Orchestrator:
             id=request.id,
             decision_seconds=decided,
             seconds=time.monotonic() - asked,
-            woken=waking.wires,
+            woken=waking.cables,
             wake_seconds=waking.seconds,
             **record.embedding.to_json(),
         )
@@ -125,8 +125,8 @@ class Orchestrator:
         """Migrate a VN, or raise InfeasibleError and leave it as it was. Returns the nodes that moved."""
         since, name = since or time.monotonic(), decision.request.id
         before = self.records[name]
-        assert before.embedding and before.wiring and decision.embedding
-        _, waking = self._install(decision, before, before.wiring.number, self.clock())
+        assert before.embedding and before.deployment and decision.embedding
+        _, waking = self._install(decision, before, before.deployment.number, self.clock())
         self.degraded.pop(name, None)
         moves = [
             {
@@ -146,7 +146,7 @@ class Orchestrator:
             cause=cause,
             moves=moves,
             seconds=time.monotonic() - since,
-            woken=waking.wires,
+            woken=waking.cables,
             wake_seconds=waking.seconds,
             **decision.embedding.to_json(),
         )
@@ -156,15 +156,15 @@ class Orchestrator:
         request, embedding = decision.request, decision.embedding
         assert embedding
         self.see_outage().check(request, embedding)
-        wiring = self.installer.allocator.wire(number, request, embedding, base.wiring)
-        record = replace(base, embedding=embedding, wiring=wiring)
+        deployment = self.installer.allocator.allocate(number, request, embedding, base.deployment)
+        record = replace(base, embedding=embedding, deployment=deployment)
         self.store.save_topology(self.topology, unless_saved=True)
         waking = self.installer.apply(
-            request, wiring, lambda: self.store.save(record), lambda: self.store.save(base)
+            request, deployment, lambda: self.store.save(record), lambda: self.store.save(base)
         )
         self.scheduler.commit(decision, now)
         self.records[request.id] = record
-        self.store.totals.wake_ups += waking.wires
+        self.store.totals.wake_ups += waking.cables
         return record, waking
 
     def _reject(self, decision: Decision, algorithm: Choice, decided: float) -> Record:

@@ -1,12 +1,12 @@
-"""From an embedding to a wiring: choosing wires, addresses, labels and meters, and keeping them apart."""
+"""From an embedding to a deployment: choosing cables, addresses, labels and meters, and keeping them apart."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from ipaddress import IPv4Address, IPv4Network
 from itertools import pairwise
 
-from controller.install.deployment import Endpoint, Hop, Lane, Wiring
-from controller.substrate.topology import LOCAL_PORT, Port, Topology, Wire
+from controller.install.deployment import Deployment, Endpoint, Hop, Tunnel
+from controller.substrate.topology import LOCAL_PORT, Cable, Port, Topology
 from embedders.errors import InfeasibleError
 from embedders.model import Attachment, Embedding, Request, ends
 
@@ -15,70 +15,76 @@ LABELS = 4094
 
 
 class Allocator:
-    """While a VN migrates, both its wirings are held, and what they share is counted twice."""
+    """While a VN migrates, both its deployments are held, and what they share is counted twice."""
 
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
         self._held: Counter[Hashable] = Counter()
         self._last: dict[str, int] = {}
 
-    def hold(self, wiring: Wiring) -> None:
-        self._held.update(_claims(wiring))
+    def hold(self, deployment: Deployment) -> None:
+        self._held.update(_claims(deployment))
 
-    def release(self, wiring: Wiring) -> None:
-        for claim in _claims(wiring):
+    def release(self, deployment: Deployment) -> None:
+        for claim in _claims(deployment):
             self._held[claim] -= 1
             if not self._held[claim]:
                 del self._held[claim]
 
-    def in_use(self, wire: Wire) -> bool:
-        return wire.ports[0] in self._held
+    def in_use(self, cable: Cable) -> bool:
+        return cable.ports[0] in self._held
 
-    def wire(
-        self, number: int, request: Request, embedding: Embedding, before: Wiring | None = None
-    ) -> Wiring:
-        """Lanes of `before` that can stay do; the others get fresh labels and meters."""
+    def allocate(
+        self, number: int, request: Request, embedding: Embedding, before: Deployment | None = None
+    ) -> Deployment:
+        """Tunnels of `before` that can stay do; the others get fresh labels and meters."""
         endpoints = self._endpoints(number, request, embedding, before)
-        kept = {(lane.source, lane.target): lane for lane in before.lanes} if before else {}
+        kept = {(tunnel.source, tunnel.target): tunnel for tunnel in before.tunnels} if before else {}
         bw = {ends(link.source, link.target): link.bw for link in request.links}
         taken: set[Hashable] = set()
-        lanes: list[Lane] = []
+        tunnels: list[Tunnel] = []
         for route in sorted(embedding.routes, key=lambda route: ends(route.source, route.target)):
             link = source, target = ends(route.source, route.target)
             path = route.path if route.source == source else route.path[::-1]
             if link in kept and self._follows(kept[link], path):
-                lanes += [kept[link], kept[target, source]]
+                tunnels += [kept[link], kept[target, source]]
                 continue
             hops = tuple(self._hop(*pair) for pair in pairwise(path))
             back = tuple(Hop(hop.enters, hop.leaves) for hop in reversed(hops))
-            lanes.append(self._lane(source, target, bw[link], hops, taken))
-            lanes.append(self._lane(target, source, bw[link], back, taken))
-        return Wiring(number, endpoints, tuple(lanes))
+            tunnels.append(self._tunnel(source, target, bw[link], hops, taken))
+            tunnels.append(self._tunnel(target, source, bw[link], back, taken))
+        return Deployment(number, endpoints, tuple(tunnels))
 
-    def is_sound(self, wiring: Wiring) -> bool:
-        """Whether each wire that it names is still there and has not failed."""
+    def is_sound(self, deployment: Deployment) -> bool:
+        """Whether each cable that it names is still there and has not failed."""
         uplinks = self.topology.uplinks
-        return all(self._works(hop) for lane in wiring.lanes for hop in lane.hops) and all(
+        return all(self._works(hop) for tunnel in deployment.tunnels for hop in tunnel.hops) and all(
             end.attached or (end.port.dpid in uplinks and uplinks[end.port.dpid].ports == (end.port,))
-            for end in wiring.endpoints.values()
+            for end in deployment.endpoints.values()
         )
 
     def _works(self, hop: Hop) -> bool:
-        wire = self.topology.wire_at.get(hop.leaves)
-        return wire is not None and hop.enters in wire.ports and self.topology.wire_state(wire) != "failed"
+        cable = self.topology.cable_at.get(hop.leaves)
+        return (
+            cable is not None and hop.enters in cable.ports and self.topology.cable_state(cable) != "failed"
+        )
 
-    def _follows(self, lane: Lane, path: tuple[str, ...]) -> bool:
-        dpids = [lane.hops[0].leaves.dpid, *(hop.enters.dpid for hop in lane.hops)]
-        return dpids == [self.topology.named[host].dpid for host in path] and all(map(self._works, lane.hops))
+    def _follows(self, tunnel: Tunnel, path: tuple[str, ...]) -> bool:
+        dpids = [tunnel.hops[0].leaves.dpid, *(hop.enters.dpid for hop in tunnel.hops)]
+        return dpids == [self.topology.named[host].dpid for host in path] and all(
+            map(self._works, tunnel.hops)
+        )
 
     def _hop(self, source: str, target: str) -> Hop:
-        wire = self.topology.wire_for(ends(source, target))
-        if wire is None:
+        cable = self.topology.cable_for(ends(source, target))
+        if cable is None:
             raise InfeasibleError(f"link {source}-{target} has failed")
-        forward = wire.ports[0].dpid == self.topology.named[source].dpid
-        return Hop(*(wire.ports if forward else wire.ports[::-1]))
+        forward = cable.ports[0].dpid == self.topology.named[source].dpid
+        return Hop(*(cable.ports if forward else cable.ports[::-1]))
 
-    def _lane(self, source: str, target: str, bw: float, hops: tuple[Hop, ...], taken: set[Hashable]) -> Lane:
+    def _tunnel(
+        self, source: str, target: str, bw: float, hops: tuple[Hop, ...], taken: set[Hashable]
+    ) -> Tunnel:
         first = self.topology.switches[hops[0].leaves.dpid]
         label = self._pick("label", LABELS, lambda label: [(hop.enters, label) for hop in hops], taken)
         if label is None:
@@ -88,7 +94,7 @@ class Allocator:
         )
         if first.meters and meter is None:
             raise InfeasibleError(f"switch {first.name} has run out of meters")
-        return Lane(source, target, bw, hops, label, meter)
+        return Tunnel(source, target, bw, hops, label, meter)
 
     def _pick(
         self, pool: str, size: int, claims: Callable[[int], list[Hashable]], taken: set[Hashable]
@@ -103,7 +109,7 @@ class Allocator:
         return None
 
     def _endpoints(
-        self, number: int, request: Request, embedding: Embedding, before: Wiring | None
+        self, number: int, request: Request, embedding: Embedding, before: Deployment | None
     ) -> dict[str, Endpoint]:
         endpoints = {}
         for index, (node, ip) in enumerate(zip(request.nodes, addresses(request), strict=True)):
@@ -113,7 +119,7 @@ class Allocator:
             switch = self.topology.named[embedding.nodes[node.id]]
             if switch.dpid not in self.topology.uplinks:
                 raise InfeasibleError(
-                    f"switch {switch.name} has no server for node {node.id}; "
+                    f"switch {switch.name} has no uplink for node {node.id}; "
                     "start `sudo vnelive agent` on the same state folder, or `attach` machines that exist"
                 )
             mac = (0x06 << 40 | number << 8 | index + 1).to_bytes(6, "big").hex(":")
@@ -128,7 +134,7 @@ class Allocator:
         if not numbers or numbers[0] == LOCAL_PORT:
             raise InfeasibleError(f"switch {switch.name} has no port {attach.port}")
         port, mac = Port(switch.dpid, numbers[0]), attach.mac.lower()
-        if (wire := self.topology.wire_at.get(port)) and not wire.silent:
+        if (cable := self.topology.cable_at.get(port)) and not cable.silent:
             raise InfeasibleError(
                 f"port {attach.port} of {switch.name} is part of the substrate, not a machine's"
             )
@@ -148,9 +154,9 @@ def addresses(request: Request) -> list[str]:
     return [node.attach.ip if node.attach else next(free) for node in request.nodes]
 
 
-def _claims(wiring: Wiring) -> Iterator[Hashable]:
-    yield from wiring.ports()
-    yield from (endpoint.mac for endpoint in wiring.endpoints.values())
-    for lane in wiring.lanes:
-        yield from ((hop.enters, lane.label) for hop in lane.hops)
-        yield "meter", lane.hops[0].leaves.dpid, lane.meter
+def _claims(deployment: Deployment) -> Iterator[Hashable]:
+    yield from deployment.ports()
+    yield from (endpoint.mac for endpoint in deployment.endpoints.values())
+    for tunnel in deployment.tunnels:
+        yield from ((hop.enters, tunnel.label) for hop in tunnel.hops)
+        yield "meter", tunnel.hops[0].leaves.dpid, tunnel.meter

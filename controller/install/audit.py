@@ -60,28 +60,28 @@ class Audit:
             log.warning("could not reconcile: %s", error)
 
     def _agent(self, prune: bool) -> None:
-        """Give each switch a server, and make the agent's nodes those of the installed VNs."""
+        """Give each switch a uplink, and make the agent's nodes those of the installed VNs."""
         installer = self.installer
         try:
             report = installer.agent.call("report")
         except NoAgentError:
             self.agent_report = None
             return
-        self.agent_report, served = report, self._served(report["servers"])
+        self.agent_report, provided = report, self._provided(report["uplinks"])
         switches = self.topology.switches.values()
-        if bare := [switch.dpid for switch in switches if switch.connected and switch.dpid not in served]:
-            installer.agent.call("serve", dpids=bare)
+        if bare := [switch.dpid for switch in switches if switch.connected and switch.dpid not in provided]:
+            installer.agent.call("provide_uplinks", dpids=bare)
             self.agent_report = report = installer.agent.call("report")
         kept = report["networks"]
         for name in kept.keys() - installer.installed.keys():
             installer.agent.call("remove", network=name)
         for name, installed in installer.installed.items():
-            ends = installed.wiring.endpoints.values()
+            ends = installed.deployment.endpoints.values()
             wanted = {end.mac: [end.port.dpid, [end.port.dpid]] for end in ends if not end.attached}
             if kept.get(name, {}) != wanted and name not in installer.draining:
                 installer.place_nodes(installed, keep_others=not prune)
 
-    def _served(self, served: list[int]) -> set[int]:
+    def _provided(self, provided: list[int]) -> set[int]:
         """An uplink counts if the agent knows it and its switch still has the port."""
         uplinks = self.topology.uplinks
-        return {dpid for dpid in served if dpid in uplinks and self.topology.report(uplinks[dpid].ports[0])}
+        return {dpid for dpid in provided if dpid in uplinks and self.topology.report(uplinks[dpid].ports[0])}

@@ -23,7 +23,7 @@ class Hop(NamedTuple):
 
 @dataclass(frozen=True)
 class Endpoint:
-    """Where a virtual node meets the fabric: its server's uplink, or an attached machine's own port."""
+    """Where a virtual node meets the fabric: its host's uplink, or an attached machine's own port."""
 
     port: Port
     mac: str
@@ -32,7 +32,7 @@ class Endpoint:
 
 
 @dataclass(frozen=True)
-class Lane:
+class Tunnel:
     """One direction of a virtual link. It has no meter if its first switch has none."""
 
     source: str
@@ -44,12 +44,12 @@ class Lane:
 
 
 @dataclass(frozen=True)
-class Wiring:
+class Deployment:
     """`number` is never used twice in one state folder. It names the VN in cookies and MACs."""
 
     number: int
     endpoints: dict[str, Endpoint]
-    lanes: tuple[Lane, ...]
+    tunnels: tuple[Tunnel, ...]
 
     @property
     def relayed(self) -> bool:
@@ -58,19 +58,19 @@ class Wiring:
 
     def ports(self) -> Iterator[Port]:
         yield from (endpoint.port for endpoint in self.endpoints.values())
-        yield from (hop.leaves for lane in self.lanes for hop in lane.hops)
+        yield from (hop.leaves for tunnel in self.tunnels for hop in tunnel.hops)
 
-    def first_lanes(self) -> dict[str, dict[str, Lane]]:
-        """For each node and each other that it can reach, the first lane of a shortest way there."""
-        entering: dict[str, list[Lane]] = {node: [] for node in self.endpoints}
-        for lane in self.lanes:
-            entering[lane.target].append(lane)
-        first: dict[str, dict[str, Lane]] = {node: {} for node in self.endpoints}
+    def first_tunnels(self) -> dict[str, dict[str, Tunnel]]:
+        """For each node and each other that it can reach, the first tunnel of a shortest way there."""
+        entering: dict[str, list[Tunnel]] = {node: [] for node in self.endpoints}
+        for tunnel in self.tunnels:
+            entering[tunnel.target].append(tunnel)
+        first: dict[str, dict[str, Tunnel]] = {node: {} for node in self.endpoints}
         for goal in self.endpoints:
             reached = [goal]
             for node in reached:
-                for lane in entering[node]:
-                    if lane.source != goal and goal not in first[lane.source]:
-                        first[lane.source][goal] = lane
-                        reached.append(lane.source)
+                for tunnel in entering[node]:
+                    if tunnel.source != goal and goal not in first[tunnel.source]:
+                        first[tunnel.source][goal] = tunnel
+                        reached.append(tunnel.source)
         return first

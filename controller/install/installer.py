@@ -1,11 +1,11 @@
-"""Taking a VN from one wiring to another without losing a packet, or leaving it as it was.
+"""Taking a VN from one deployment to another without losing a packet, or leaving it as it was.
 
 Install, migrate and repair are one procedure, make before break:
 
-1. Wake the wires, add the rules that nothing uses yet, and let new servers deliver to the nodes.
+1. Wake the cables, add the rules that nothing uses yet, and let new uplinks deliver to the nodes.
 2. Commit to the store. A controller that dies before this undoes the change; after it, finishes it.
 3. Switch the first-hop rules and the nodes' own redirects.
-4. Let the old lanes drain, and then remove them.
+4. Let the old tunnels drain, and then remove them.
 """
 
 import logging
@@ -18,8 +18,8 @@ import eventlet
 from eventlet.greenthread import GreenThread
 
 from controller.install.allocation import Allocator
-from controller.install.deployment import Endpoint, Wiring
-from controller.install.nodes import node_plans
+from controller.install.deployment import Deployment, Endpoint
+from controller.install.nodes import node_specs
 from controller.install.rules import base_rules, network_rules
 from controller.protocol.agent_client import AgentClient
 from controller.protocol.errors import FabricError
@@ -42,7 +42,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Installed:
     request: Request
-    wiring: Wiring
+    deployment: Deployment
     rules: Rules = field(repr=False)
 
     @property
@@ -52,7 +52,7 @@ class Installed:
 
 @dataclass(frozen=True)
 class Draining:
-    """A wiring that has been replaced. It may be removed once `timer` has ended."""
+    """A deployment that has been replaced. It may be removed once `timer` has ended."""
 
     old: Installed
     timer: GreenThread
@@ -60,7 +60,7 @@ class Draining:
 
 @dataclass(frozen=True)
 class Waking:
-    wires: int
+    cables: int
     seconds: float
 
 
@@ -76,26 +76,26 @@ class Installer:
         self._vacated: dict[Endpoint, float] = {}
         self._born = time.monotonic()
 
-    def adopt(self, request: Request, wiring: Wiring) -> None:
+    def adopt(self, request: Request, deployment: Deployment) -> None:
         """Take on a stored VN. The audit makes the switches and the agent agree with it."""
-        self.allocator.hold(wiring)
-        self.installed[request.id] = Installed(request, wiring, network_rules(wiring, self.bw_unit))
+        self.allocator.hold(deployment)
+        self.installed[request.id] = Installed(request, deployment, network_rules(deployment, self.bw_unit))
 
     def apply(
-        self, request: Request, wiring: Wiring, commit: Callable[[], None], revoke: Callable[[], None]
+        self, request: Request, deployment: Deployment, commit: Callable[[], None], revoke: Callable[[], None]
     ) -> Waking:
         """`revoke` undoes `commit`, if a later step fails."""
         self.finish_draining(request.id)
         old, new = (
             self.installed.get(request.id),
-            Installed(request, wiring, network_rules(wiring, self.bw_unit)),
+            Installed(request, deployment, network_rules(deployment, self.bw_unit)),
         )
-        self.allocator.hold(wiring)
+        self.allocator.hold(deployment)
         committed = False
         try:
             waking = self._make(old, new)
-            if old and self._returns(old, new) and self.allocator.is_sound(old.wiring):
-                self._drain(wiring)
+            if old and self._returns(old, new) and self.allocator.is_sound(old.deployment):
+                self._drain(deployment)
             commit()
             committed = True
             if old:
@@ -108,7 +108,7 @@ class Installer:
             raise
         self.installed[request.id] = new
         if old:
-            self.draining[request.id] = Draining(old, eventlet.spawn(self._drain, wiring))
+            self.draining[request.id] = Draining(old, eventlet.spawn(self._drain, deployment))
         return waking
 
     def _make(self, old: Installed | None, new: Installed) -> Waking:
@@ -123,7 +123,7 @@ class Installer:
         eventlet.sleep(0)  # the agent works while the switches do
         try:
             started = time.monotonic()
-            woken = self.power.wake(self.topology.wires_on(new.wiring.ports()))
+            woken = self.power.wake(self.topology.cables_on(new.deployment.ports()))
             waking = Waking(woken, time.monotonic() - started if woken else 0.0)
             self.fabric.add(rule for key, rule in new.rules.items() if not old or key not in old.rules)
         finally:
@@ -134,7 +134,7 @@ class Installer:
 
     def _returns(self, old: Installed, new: Installed) -> bool:
         """Whether a node goes where it may lately have been. Its new flows then take a moment to count."""
-        arrivals = set(new.wiring.endpoints.values()).difference(old.wiring.endpoints.values())
+        arrivals = set(new.deployment.endpoints.values()).difference(old.deployment.endpoints.values())
         return any(time.monotonic() - self._vacated.get(end, self._born) < CACHE_LIFE for end in arrivals)
 
     def _roll_back(self, old: Installed | None, new: Installed, switched: bool) -> None:
@@ -144,12 +144,12 @@ class Installer:
         if switched:
             self.fabric.try_add(rule for key, rule in old.rules.items() if new.rules.get(key, rule) != rule)
             self._try_agent(lambda: self.place_nodes(old, also=new))
-            self._drain(old.wiring)
+            self._drain(old.deployment)
         self._retire(new, keep=old)
 
-    def _drain(self, wiring: Wiring) -> None:
+    def _drain(self, deployment: Deployment) -> None:
         """Each answered barrier is at least one turn of the switch."""
-        until, dpid = time.monotonic() + DRAIN, next(wiring.ports()).dpid
+        until, dpid = time.monotonic() + DRAIN, next(deployment.ports()).dpid
         with suppress(FabricError):
             for _ in range(DRAIN_TURNS):
                 self.fabric.channel(dpid).post([]).wait()
@@ -165,8 +165,8 @@ class Installer:
         self._try_agent(lambda: self.place_nodes(keep))
         now = time.monotonic()
         self._vacated = {end: when for end, when in self._vacated.items() if now - when < CACHE_LIFE}
-        self._vacated.update(dict.fromkeys(gone.wiring.endpoints.values(), now))
-        self.allocator.release(gone.wiring)
+        self._vacated.update(dict.fromkeys(gone.deployment.endpoints.values(), now))
+        self.allocator.release(gone.deployment)
 
     def remove(self, name: str) -> None:
         self.finish_draining(name)
@@ -176,17 +176,17 @@ class Installer:
         self.fabric.try_remove(gone.rules.values())
         if gone.has_nodes:
             self._try_agent(lambda: self.agent.call("remove", network=gone.request.id))
-        self.allocator.release(gone.wiring)
+        self.allocator.release(gone.deployment)
 
     def place_nodes(
         self, installed: Installed, also: Installed | None = None, keep_others: bool = False
     ) -> None:
-        """With `keep_others`, nodes also go on receiving from any server that delivers to them now."""
+        """With `keep_others`, nodes also go on receiving from any uplink that delivers to them now."""
         if installed.has_nodes:
-            plans = node_plans(
-                installed.request, installed.wiring, self.bw_unit, also.wiring if also else None
+            specs = node_specs(
+                installed.request, installed.deployment, self.bw_unit, also.deployment if also else None
             )
-            self.agent.call("keep", network=installed.request.id, nodes=plans, keep_others=keep_others)
+            self.agent.call("keep", network=installed.request.id, nodes=specs, keep_others=keep_others)
 
     def _try_agent(self, step: Callable[[], object]) -> None:
         try:

@@ -1,32 +1,32 @@
-"""From a wiring to the virtual nodes that the agent is to keep. Pure, like `rules`."""
+"""From a deployment to the virtual nodes that the agent is to keep. Pure, like `rules`."""
 
 from typing import Any
 
-from controller.install.deployment import Wiring, kbps_of
+from controller.install.deployment import Deployment, kbps_of
 from embedders.model import Request
 
 
-def node_plans(
-    request: Request, wiring: Wiring, bw_unit: float, also: Wiring | None = None
+def node_specs(
+    request: Request, deployment: Deployment, bw_unit: float, also: Deployment | None = None
 ) -> list[dict[str, Any]]:
-    """Each node sends by its server in `wiring`, and receives from that and from its server in `also`."""
-    first, plans = wiring.first_lanes(), []
+    """Each node sends by its uplink in `deployment`, and receives from that and from its uplink in `also`."""
+    first, specs = deployment.first_tunnels(), []
     for node in request.nodes:
-        own = wiring.endpoints[node.id]
+        own = deployment.endpoints[node.id]
         if own.attached:
             continue
         peers = [
             {
-                "ip": wiring.endpoints[goal].ip,
-                "mac": wiring.endpoints[goal].mac,
-                "neighbour": wiring.endpoints[lane.target].ip,
-                "direct": wiring.relayed or lane.target == goal,
-                "kbps": kbps_of(lane.bw, bw_unit),
+                "ip": deployment.endpoints[goal].ip,
+                "mac": deployment.endpoints[goal].mac,
+                "neighbour": deployment.endpoints[tunnel.target].ip,
+                "direct": deployment.relayed or tunnel.target == goal,
+                "kbps": kbps_of(tunnel.bw, bw_unit),
             }
-            for goal, lane in first[node.id].items()
+            for goal, tunnel in first[node.id].items()
         ]
-        servers = {own.port.dpid, (also or wiring).endpoints[node.id].port.dpid}
-        plans.append(
+        uplinks = {own.port.dpid, (also or deployment).endpoints[node.id].port.dpid}
+        specs.append(
             {
                 "id": node.id,
                 "cpu": node.cpu,
@@ -34,7 +34,7 @@ def node_plans(
                 "ip": own.ip,
                 "peers": peers,
                 "sends_by": own.port.dpid,
-                "receives_from": sorted(servers),
+                "receives_from": sorted(uplinks),
             }
         )
-    return plans
+    return specs

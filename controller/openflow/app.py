@@ -86,8 +86,8 @@ class Vnelive(App):
         if report == switch.ports.get(port.number):
             return
         self.topology.report_port(switch, port.number, report)
-        wire = self.topology.wire_at.get(port)
-        if not (wire and wire.asleep and report):
+        cable = self.topology.cable_at.get(port)
+        if not (cable and cable.asleep and report):
             self.core.changed.set()
             if port in self.core.discovery.probeable(switch):
                 self.core.discovery.probe([port])

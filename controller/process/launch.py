@@ -16,7 +16,7 @@ def require_runtime(settings: Settings) -> None:
         raise UnavailableError("Ryu is not installed; `./run` installs it when it is given `--runtime ryu`")
 
 
-def parcel(value: object) -> int:
+def pack(value: object) -> int:
     """A descriptor from which a child process can `unpack` the value."""
     with tempfile.TemporaryFile() as file:
         pickle.dump(value, file)

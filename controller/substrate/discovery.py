@@ -16,7 +16,7 @@ from controller.openflow import messages
 from controller.openflow.channel import Batch
 from controller.substrate import lldp
 from controller.substrate.fabric import Fabric
-from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Port, Switch, Wire
+from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Cable, Port, Switch
 
 LEAST_ROUND = 0.5
 PROBES_A_SECOND = 300
@@ -39,7 +39,7 @@ class Discovery:
         """For each port, the port whose frame it last received, and when that was sent."""
         self._round_started = 0.0
         self._key = secrets.token_bytes(32)
-        self._misses: Counter[Wire] = Counter()
+        self._misses: Counter[Cable] = Counter()
         self._worst_lag, self._worst_lag_at = 0.0, time.monotonic()
 
     def patience(self) -> float:
@@ -72,11 +72,11 @@ class Discovery:
         ):
             return
         origin, sent = signed
-        wire = self.topology.wire_at.get(at)
-        known = wire is not None and origin in wire.ports
-        if origin.dpid == at.dpid or (wire and not known and not wire.silent):
+        cable = self.topology.cable_at.get(at)
+        known = cable is not None and origin in cable.ports
+        if origin.dpid == at.dpid or (cable and not known and not cable.silent):
             return
-        if wire and known and not wire.silent:
+        if cable and known and not cable.silent:
             self.heard[at] = origin, sent
             if (lag := time.monotonic() - sent) > self._recent_lag():
                 self._worst_lag, self._worst_lag_at = min(lag, LONGEST_PATIENCE), time.monotonic()
@@ -84,12 +84,12 @@ class Discovery:
             self._on_new_frame(at, origin, sent)
 
     def _on_new_frame(self, at: Port, origin: Port, sent: float) -> None:
-        """A wire exists, or works again, once frames have crossed it both ways."""
+        """A cable exists, or works again, once frames have crossed it both ways."""
         first = self.heard.get(at, (None, 0.0))[1] < sent - FRESH
         self.heard[at] = origin, sent
         ports = tuple(sorted((at, origin)))
         reports = [report for port in ports if (report := self.topology.report(port))]
-        rival = self.topology.wire_at.get(origin)
+        rival = self.topology.cable_at.get(origin)
         if len(reports) < 2 or (rival and not rival.silent):
             return
         if not self._crossed(ports, sent - FRESH):
@@ -100,12 +100,12 @@ class Discovery:
         if rival and rival.ports == ports:
             rival.macs, rival.silent = macs, False
         else:
-            self.topology.add_wire(Wire(ports, macs))
+            self.topology.add_cable(Cable(ports, macs))
         self.on_change()
 
-    def passes(self, wire: Wire, since: float) -> bool:
-        """Whether frames sent since then have crossed the wire in both directions."""
-        return self._crossed(wire.ports, since)
+    def passes(self, cable: Cable, since: float) -> bool:
+        """Whether frames sent since then have crossed the cable in both directions."""
+        return self._crossed(cable.ports, since)
 
     def _crossed(self, ports: tuple[Port, ...], since: float) -> bool:
         heard = (self.heard.get(at, (None, 0.0)) for at in ports)
@@ -114,18 +114,18 @@ class Discovery:
         )
 
     def run_round(self) -> None:
-        """Probe every live port once, and judge the wires that were live throughout.
+        """Probe every live port once, and judge the cables that were live throughout.
 
         A frame of the last round counts too, because one of this round may still be on its way.
         """
         since, self._round_started = self._round_started, time.monotonic()
         topology = self.topology
-        watched = [wire for wire in topology.wires() if len(wire.ports) == 2 and topology.is_live(wire)]
+        watched = [cable for cable in topology.cables() if len(cable.ports) == 2 and topology.is_live(cable)]
         barriers = self._probe_all()
         eventlet.sleep(max(0.2, self._round_started + LEAST_ROUND - time.monotonic()))
         answered = {dpid for dpid, batch in barriers.items() if batch.done.ready() and not batch.fault}
-        missed = (wire for wire in watched if not wire.asleep and not self.passes(wire, since))
-        self._count_misses([wire for wire in missed if topology.is_live(wire)], answered)
+        missed = (cable for cable in watched if not cable.asleep and not self.passes(cable, since))
+        self._count_misses([cable for cable in missed if topology.is_live(cable)], answered)
 
     def _probe_all(self) -> dict[int, Batch]:
         """In bursts: a user-space switch polls all its ports each time that anything wakes it."""
@@ -143,12 +143,15 @@ class Discovery:
                 burst = 0
         return barriers
 
-    def _count_misses(self, missed: list[Wire], answered: set[int]) -> None:
+    def _count_misses(self, missed: list[Cable], answered: set[int]) -> None:
         self._misses = Counter(
-            {wire: self._misses[wire] + all(port.dpid in answered for port in wire.ports) for wire in missed}
+            {
+                cable: self._misses[cable] + all(port.dpid in answered for port in cable.ports)
+                for cable in missed
+            }
         )
         too_old = time.monotonic() - self.patience()
-        for wire, misses in self._misses.items():
-            if misses >= MISSES_TO_FAIL and not wire.silent and not self.passes(wire, too_old):
-                wire.silent = True
+        for cable, misses in self._misses.items():
+            if misses >= MISSES_TO_FAIL and not cable.silent and not self.passes(cable, too_old):
+                cable.silent = True
                 self.on_change()

@@ -1,4 +1,4 @@
-"""Switching idle wires off and waking them, and the modelled watts of what the switches report as on."""
+"""Switching idle cables off and waking them, and the modelled watts of what the switches report as on."""
 
 import time
 from collections import defaultdict
@@ -10,7 +10,7 @@ from controller.openflow import messages
 from controller.openflow.runtime import parser
 from controller.protocol.errors import FabricError
 from controller.substrate.discovery import LONGEST_PATIENCE, Discovery
-from controller.substrate.topology import Topology, Wire
+from controller.substrate.topology import Cable, Topology
 from embedders.model.ledger import Ledger
 
 WAKE_LIMIT = 1.5
@@ -22,86 +22,88 @@ SLEEP_AT_ONCE = 8
 
 
 class Power:
-    """`remember` stores the wires. A wire is stored as asleep whenever its ports may be down by our doing."""
+    """`remember` stores the cables. A cable is stored as asleep whenever its ports may be down by our doing."""
 
     def __init__(self, discovery: Discovery, remember: Callable[[], None]) -> None:
         self.discovery, self.fabric, self.topology = discovery, discovery.fabric, discovery.topology
         self.remember = remember
-        self._idle_since: dict[Wire, float] = {}
+        self._idle_since: dict[Cable, float] = {}
 
-    def wake(self, wires: Sequence[Wire]) -> int:
+    def wake(self, cables: Sequence[Cable]) -> int:
         """Return how many had to be woken, once they all pass frames. One that will not has failed."""
-        for wire in wires:
-            self._idle_since.pop(wire, None)
-        sleepers = [wire for wire in wires if wire.asleep]
+        for cable in cables:
+            self._idle_since.pop(cable, None)
+        sleepers = [cable for cable in cables if cable.asleep]
         if not sleepers:
             return 0
         self._switch(sleepers, enabled=True)
         dead = self._await_life(sleepers)
-        for wire in sleepers:
-            wire.asleep = False
-        for wire in dead:
-            wire.silent = len(wire.ports) == 2
+        for cable in sleepers:
+            cable.asleep = False
+        for cable in dead:
+            cable.silent = len(cable.ports) == 2
         self.remember()
         if dead:
             self.discovery.on_change()
             source, target = self.topology.link_of(dead[0])
-            what = f"the server of {source}" if source == target else f"link {source}-{target}"
+            what = f"the uplink of {source}" if source == target else f"link {source}-{target}"
             raise FabricError(f"{what} did not wake")
         return len(sleepers)
 
-    def _await_life(self, wires: list[Wire]) -> list[Wire]:
+    def _await_life(self, cables: list[Cable]) -> list[Cable]:
         """Return those that stay dead."""
         started = time.monotonic()
-        due = dict.fromkeys(wires, started)
-        while wires and (now := time.monotonic()) < started + WAKE_LIMIT:
-            for wire in wires:
-                if now >= due[wire] and self.topology.is_live(wire):
-                    due[wire] = now + max(PROBE_AGAIN, (now - started) / 2)
-                    self._probe([wire])
+        due = dict.fromkeys(cables, started)
+        while cables and (now := time.monotonic()) < started + WAKE_LIMIT:
+            for cable in cables:
+                if now >= due[cable] and self.topology.is_live(cable):
+                    due[cable] = now + max(PROBE_AGAIN, (now - started) / 2)
+                    self._probe([cable])
             eventlet.sleep(0.002)
-            wires = [wire for wire in wires if not self._is_alive(wire, started)]
-        return self._last_tries(wires, started)
+            cables = [cable for cable in cables if not self._is_alive(cable, started)]
+        return self._last_tries(cables, started)
 
-    def _last_tries(self, wires: list[Wire], started: float) -> list[Wire]:
+    def _last_tries(self, cables: list[Cable], started: float) -> list[Cable]:
         """Slow is not dead: each try waits for the switches, and counts only if the kernel shows carrier."""
         tries = 0
-        while wires:
+        while cables:
             waited = time.monotonic() - started
             if tries >= LAST_TRIES and waited > self.discovery.patience():
                 break
-            tries += waited > LONGEST_PATIENCE or all(map(self.topology.is_live, wires))
-            self._probe(wires)
-            self._switch(wires, enabled=True)
+            tries += waited > LONGEST_PATIENCE or all(map(self.topology.is_live, cables))
+            self._probe(cables)
+            self._switch(cables, enabled=True)
             eventlet.sleep(0.05)
-            wires = [wire for wire in wires if not self._is_alive(wire, started)]
-        return wires
+            cables = [cable for cable in cables if not self._is_alive(cable, started)]
+        return cables
 
-    def _probe(self, wires: list[Wire]) -> None:
-        self.discovery.probe(port for wire in wires if len(wire.ports) == 2 for port in wire.ports)
+    def _probe(self, cables: list[Cable]) -> None:
+        self.discovery.probe(port for cable in cables if len(cable.ports) == 2 for port in cable.ports)
 
-    def _is_alive(self, wire: Wire, since: float) -> bool:
-        return self.topology.is_live(wire) and (len(wire.ports) == 1 or self.discovery.passes(wire, since))
+    def _is_alive(self, cable: Cable, since: float) -> bool:
+        return self.topology.is_live(cable) and (len(cable.ports) == 1 or self.discovery.passes(cable, since))
 
-    def overdue(self, in_use: Callable[[Wire], bool], sleep_after: float) -> list[Wire]:
-        """The wires that have been idle for long enough. A failed one is left on, to show its recovery."""
+    def overdue(self, in_use: Callable[[Cable], bool], sleep_after: float) -> list[Cable]:
+        """The cables that have been idle for long enough. A failed one is left on, to show its recovery."""
         now, topology = time.monotonic(), self.topology
-        lit = (wire for wire in topology.wires() if not in_use(wire) and not topology.is_dark(wire))
-        idle = (wire for wire in lit if topology.wire_state(wire) != "failed")
-        self._idle_since = {wire: self._idle_since.get(wire, now) for wire in idle}
-        return [wire for wire, since in self._idle_since.items() if wire.asleep or now - since >= sleep_after]
+        lit = (cable for cable in topology.cables() if not in_use(cable) and not topology.is_dark(cable))
+        idle = (cable for cable in lit if topology.cable_state(cable) != "failed")
+        self._idle_since = {cable: self._idle_since.get(cable, now) for cable in idle}
+        return [
+            cable for cable, since in self._idle_since.items() if cable.asleep or now - since >= sleep_after
+        ]
 
-    def sleep(self, wires: Sequence[Wire]) -> None:
-        for wire in wires:
-            wire.asleep = True
+    def sleep(self, cables: Sequence[Cable]) -> None:
+        for cable in cables:
+            cable.asleep = True
         self.remember()
-        self._switch(wires, enabled=False)
+        self._switch(cables, enabled=False)
 
-    def _switch(self, wires: Sequence[Wire], enabled: bool) -> None:
+    def _switch(self, cables: Sequence[Cable], enabled: bool) -> None:
         """A switch need not tell the sender of a port change about it, so each is also asked for its ports."""
         changes = defaultdict(list)
-        for wire in wires:
-            for port, mac in zip(wire.ports, wire.macs, strict=True):
+        for cable in cables:
+            for port, mac in zip(cable.ports, cable.macs, strict=True):
                 channel = self.fabric.channel(port.dpid)
                 changes[channel].append(messages.switching(channel.datapath, port.number, mac, enabled))
         batches = [
@@ -119,8 +121,8 @@ def modelled_watts(topology: Topology, ledger: Ledger) -> tuple[float, float]:
     for host in substrate.hosts:
         all_on += ledger.energy.of_host(host)
         watts += ledger.energy.of_host(host) * topology.is_powered(topology.named[host.id])
-    for link, wires in topology.links.items():
+    for link, cables in topology.links.items():
         each = ledger.energy.of_link(substrate.links[substrate.link_index[link]])
-        all_on += each * len(wires)
-        watts += each * sum(map(topology.is_enabled, wires))
+        all_on += each * len(cables)
+        watts += each * sum(map(topology.is_enabled, cables))
     return watts, all_on

@@ -1,4 +1,4 @@
-"""What the switches have told us: which of them exist, their ports, and the wires between those.
+"""What the switches have told us: which of them exist, their ports, and the cables between those.
 
 This is state and its reading alone; `discovery` and `power` talk to the switches. A port that is down
 looks the same whoever turned it off, so our own intent is what tells asleep from failed.
@@ -50,8 +50,8 @@ class Switch:
 
 
 @dataclass(eq=False)
-class Wire:
-    """What is switched off as one: both ends of a substrate link, or a server's uplink, which has one.
+class Cable:
+    """What is switched off as one: both ends of a substrate link, or a host's uplink, which has one.
 
     `silent`: it has stopped passing LLDP, or has yet to show that it does.
     """
@@ -68,9 +68,9 @@ class Topology:
         self.default_cpu, self.default_bw = default_cpu, default_bw
         self.switches: dict[int, Switch] = {}
         self.named: dict[str, Switch] = {}
-        self.links: dict[Ends, list[Wire]] = {}
-        self.uplinks: dict[int, Wire] = {}
-        self.wire_at: dict[Port, Wire] = {}
+        self.links: dict[Ends, list[Cable]] = {}
+        self.uplinks: dict[int, Cable] = {}
+        self.cable_at: dict[Port, Cable] = {}
         self.last_news = time.monotonic()
         self._substrate: Substrate | None = None
 
@@ -97,112 +97,112 @@ class Topology:
             switch.ports.pop(number, None)
             return
         switch.ports[number] = report
-        wire = self.wire_at.get(port)
+        cable = self.cable_at.get(port)
         is_uplink = report.name.startswith(UPLINK_PREFIX)
-        if wire and wire.macs[wire.ports.index(port)] != report.mac:
+        if cable and cable.macs[cable.ports.index(port)] != report.mac:
             # Another interface has this number now. It may lead to a user's machine: hands off.
-            wire.asleep, wire.silent = False, True
-        if is_uplink and (wire is None or wire.silent):
-            self.add_wire(Wire((port,), (report.mac,)))
+            cable.asleep, cable.silent = False, True
+        if is_uplink and (cable is None or cable.silent):
+            self.add_cable(Cable((port,), (report.mac,)))
 
-    def add_wire(self, wire: Wire) -> None:
-        """It displaces any wire on its ports. A link that is left with no wire stays, as failed."""
-        dpid = wire.ports[0].dpid
-        displaced = {self.wire_at[port] for port in wire.ports if port in self.wire_at}
-        if len(wire.ports) == 1 and dpid in self.uplinks:
+    def add_cable(self, cable: Cable) -> None:
+        """It displaces any cable on its ports. A link that is left with no cable stays, as failed."""
+        dpid = cable.ports[0].dpid
+        displaced = {self.cable_at[port] for port in cable.ports if port in self.cable_at}
+        if len(cable.ports) == 1 and dpid in self.uplinks:
             displaced.add(self.uplinks[dpid])
         for old in displaced:
-            self._remove_wire(old)
-        self.wire_at.update(dict.fromkeys(wire.ports, wire))
-        if len(wire.ports) == 1:
-            self.uplinks[dpid] = wire
+            self._remove_cable(old)
+        self.cable_at.update(dict.fromkeys(cable.ports, cable))
+        if len(cable.ports) == 1:
+            self.uplinks[dpid] = cable
         else:
-            self.add_link(self.link_of(wire)).append(wire)
+            self.add_link(self.link_of(cable)).append(cable)
 
-    def add_link(self, link: Ends) -> list[Wire]:
+    def add_link(self, link: Ends) -> list[Cable]:
         self._changed()
         return self.links.setdefault(link, [])
 
-    def _remove_wire(self, wire: Wire) -> None:
-        for port in wire.ports:
-            del self.wire_at[port]
-        if len(wire.ports) == 1:
-            del self.uplinks[wire.ports[0].dpid]
+    def _remove_cable(self, cable: Cable) -> None:
+        for port in cable.ports:
+            del self.cable_at[port]
+        if len(cable.ports) == 1:
+            del self.uplinks[cable.ports[0].dpid]
         else:
-            self.links[self.link_of(wire)].remove(wire)
+            self.links[self.link_of(cable)].remove(cable)
 
     def forget_absent(self) -> None:
         """Drop what was remembered and has left no trace: it was another network. Nothing may be booked."""
-        for wire in self.wires():
-            if not any(self._recognised(wire)):
-                self._remove_wire(wire)
-        self.links = {link: wires for link, wires in self.links.items() if wires}
-        wired = {port.dpid for port in self.wire_at}
+        for cable in self.cables():
+            if not any(self._recognised(cable)):
+                self._remove_cable(cable)
+        self.links = {link: cables for link, cables in self.links.items() if cables}
+        cabled = {port.dpid for port in self.cable_at}
         self.switches = {
-            dpid: switch for dpid, switch in self.switches.items() if switch.connected or dpid in wired
+            dpid: switch for dpid, switch in self.switches.items() if switch.connected or dpid in cabled
         }
         self.named = {switch.name: switch for switch in self.switches.values()}
         self._substrate = None
 
-    def _recognised(self, wire: Wire) -> list[bool]:
+    def _recognised(self, cable: Cable) -> list[bool]:
         """For each end, whether its switch reports the very interface that we knew."""
-        reports = map(self.report, wire.ports)
+        reports = map(self.report, cable.ports)
         return [
-            report is not None and report.mac == mac for report, mac in zip(reports, wire.macs, strict=True)
+            report is not None and report.mac == mac for report, mac in zip(reports, cable.macs, strict=True)
         ]
 
-    def forget_lost_uplinks(self, in_use: Callable[[Wire], bool]) -> None:
-        """A switch whose agent has left has no server any more, and has not failed for that."""
+    def forget_lost_uplinks(self, in_use: Callable[[Cable], bool]) -> None:
+        """A switch whose agent has left has no uplink any more, and has not failed for that."""
         for dpid, uplink in list(self.uplinks.items()):
             if self.switches[dpid].connected and not self.report(uplink.ports[0]) and not in_use(uplink):
-                self._remove_wire(uplink)
+                self._remove_cable(uplink)
 
     def _changed(self) -> None:
         self.last_news, self._substrate = time.monotonic(), None
 
-    def wires(self) -> list[Wire]:
-        return list(dict.fromkeys(self.wire_at.values()))
+    def cables(self) -> list[Cable]:
+        return list(dict.fromkeys(self.cable_at.values()))
 
-    def wires_on(self, ports: Iterable[Port]) -> list[Wire]:
-        return list(dict.fromkeys(self.wire_at[port] for port in ports if port in self.wire_at))
+    def cables_on(self, ports: Iterable[Port]) -> list[Cable]:
+        return list(dict.fromkeys(self.cable_at[port] for port in ports if port in self.cable_at))
 
-    def link_of(self, wire: Wire) -> Ends:
-        return ends(self.switches[wire.ports[0].dpid].name, self.switches[wire.ports[-1].dpid].name)
+    def link_of(self, cable: Cable) -> Ends:
+        return ends(self.switches[cable.ports[0].dpid].name, self.switches[cable.ports[-1].dpid].name)
 
     def report(self, port: Port) -> PortReport | None:
         switch = self.switches[port.dpid]
         return switch.ports.get(port.number) if switch.connected else None
 
-    def is_live(self, wire: Wire) -> bool:
-        return all((report := self.report(port)) and report.live for port in wire.ports)
+    def is_live(self, cable: Cable) -> bool:
+        return all((report := self.report(port)) and report.live for port in cable.ports)
 
-    def is_enabled(self, wire: Wire) -> bool:
-        return all((report := self.report(port)) and report.enabled for port in wire.ports)
+    def is_enabled(self, cable: Cable) -> bool:
+        return all((report := self.report(port)) and report.enabled for port in cable.ports)
 
-    def is_dark(self, wire: Wire) -> bool:
-        return not any((report := self.report(port)) and report.enabled for port in wire.ports)
+    def is_dark(self, cable: Cable) -> bool:
+        return not any((report := self.report(port)) and report.enabled for port in cable.ports)
 
-    def wire_state(self, wire: Wire) -> State:
+    def cable_state(self, cable: Cable) -> State:
         live = True
-        for port in wire.ports:
+        for port in cable.ports:
             switch = self.switches[port.dpid]
             if switch.awaited:
-                return "asleep" if wire.asleep else "awake"
+                return "asleep" if cable.asleep else "awake"
             if not switch.synced or port.number not in switch.ports:
                 return "failed"
             live = live and switch.ports[port.number].live
-        if wire.silent or not (live or wire.asleep):
+        if cable.silent or not (live or cable.asleep):
             return "failed"
         return "awake" if live else "asleep"
 
-    def wire_for(self, link: Ends) -> Wire | None:
-        """The wire that carries a link. Parallel wires are spares."""
-        usable = [wire for wire in self.links[link] if self.wire_state(wire) != "failed"]
-        return min(usable, key=lambda wire: (wire.asleep, wire.ports), default=None)
+    def cable_for(self, link: Ends) -> Cable | None:
+        """The cable that carries a link. Parallel cables are spares."""
+        usable = [cable for cable in self.links[link] if self.cable_state(cable) != "failed"]
+        return min(usable, key=lambda cable: (cable.asleep, cable.ports), default=None)
 
     def link_state(self, link: Ends) -> State:
-        wire = self.wire_for(link)
-        return self.wire_state(wire) if wire else "failed"
+        cable = self.cable_for(link)
+        return self.cable_state(cable) if cable else "failed"
 
     def is_powered(self, switch: Switch) -> bool:
         """A node is on while any of its ports is, whatever its control channel does."""
@@ -212,7 +212,7 @@ class Topology:
 
     def host_state(self, switch: Switch) -> State:
         uplink = self.uplinks.get(switch.dpid)
-        if not (switch.synced or switch.awaited) or (uplink and self.wire_state(uplink) == "failed"):
+        if not (switch.synced or switch.awaited) or (uplink and self.cable_state(uplink) == "failed"):
             return "failed"
         return "awake" if self.is_powered(switch) else "asleep"
 
@@ -221,8 +221,8 @@ class Topology:
             frozenset(name for name, switch in self.named.items() if self.host_state(switch) == "failed"),
             frozenset(
                 link
-                for link, wires in self.links.items()
-                if all(self.wire_state(wire) == "failed" for wire in wires)
+                for link, cables in self.links.items()
+                if all(self.cable_state(cable) == "failed" for cable in cables)
             ),
         )
 
@@ -234,7 +234,9 @@ class Topology:
         ]
         links = {ends(link.source, link.target) for link in self.inventory.links} | self.links.keys()
         seen = {
-            link for link, wires in self.links.items() if any(all(self._recognised(wire)) for wire in wires)
+            link
+            for link, cables in self.links.items()
+            if any(all(self._recognised(cable)) for cable in cables)
         }
         return absent + [f"link {source}-{target}" for source, target in sorted(links - seen)]
 

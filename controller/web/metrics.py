@@ -33,11 +33,11 @@ _COUNTERS = {
     "revenue": ("revenue", "CPU and bandwidth that accepted requests asked for"),
     "cost": ("cost", "CPU and bandwidth booked for them, counting each hop"),
     "node_moves": ("node_moves", "Virtual nodes moved to another host"),
-    "wake_ups": ("wake_ups", "Links and servers woken"),
+    "wake_ups": ("wake_ups", "Links and hosts woken"),
 }
 
 
-class Metrics(Collector):
+class Exporter(Collector):
     def __init__(self, core: Orchestrator) -> None:
         self.core = core
         self._registry = CollectorRegistry()

@@ -19,7 +19,7 @@ Json = dict[str, Any]
 
 def network(core: Orchestrator, record: Record) -> Json:
     request = record.request
-    reason = record.reason or (core.degraded.get(request.id) if record.wiring else None)
+    reason = record.reason or (core.degraded.get(request.id) if record.deployment else None)
     view: Json = {
         "id": request.id,
         "state": _state(record, reason),
@@ -30,15 +30,15 @@ def network(core: Orchestrator, record: Record) -> Json:
     }
     if record.embedding:
         view["addresses"] = {node.id: ip for node, ip in zip(request.nodes, addresses(request), strict=True)}
-    if record.wiring:
-        view["macs"] = {node: endpoint.mac for node, endpoint in record.wiring.endpoints.items()}
-        view["cookie"] = f"{COOKIE | record.wiring.number:#x}"
+    if record.deployment:
+        view["macs"] = {node: endpoint.mac for node, endpoint in record.deployment.endpoints.items()}
+        view["cookie"] = f"{COOKIE | record.deployment.number:#x}"
         view["expires_in"] = None if record.due is None else max(0.0, round(record.due - core.clock(), 3))
     return view | ({"reason": reason} if reason else {})
 
 
 def _state(record: Record, reason: str | None) -> str:
-    if record.wiring:
+    if record.deployment:
         return "degraded" if reason else "active"
     if record.embedding:
         return "planned"
@@ -121,13 +121,15 @@ def _node(core: Orchestrator, host: Host, used: float) -> Json:
 
 def _link(core: Orchestrator, link: Link, used: float) -> Json:
     topology, key = core.topology, ends(link.source, link.target)
-    wire = topology.wire_for(key) or next(iter(topology.links[key]), None)
-    ports = sorted(wire.ports if wire else (), key=lambda port: port.dpid != topology.named[link.source].dpid)
+    cable = topology.cable_for(key) or next(iter(topology.links[key]), None)
+    ports = sorted(
+        cable.ports if cable else (), key=lambda port: port.dpid != topology.named[link.source].dpid
+    )
     reports = (topology.switches[port.dpid].ports.get(port.number) for port in ports)
     return {
         "source": link.source,
         "target": link.target,
-        "state": topology.wire_state(wire) if wire else "failed",
+        "state": topology.cable_state(cable) if cable else "failed",
         "bw": link.bw,
         "bw_used": used,
         "interfaces": [report.name for report in reports if report],

@@ -56,7 +56,7 @@ def ilp(problem: Problem, options: IlpOptions, rng: Generator) -> Embedding | No
 def _demand_a_hop(program: Program, problem: Problem, flow: Ints, place: Ints) -> None:
     """A link must leave its source's host. Eq. 16 implies it, but without it the relaxation's bound is 0."""
     leaving = program.rows(np.zeros((len(flow), place.shape[1])), np.inf)
-    program.add(leaving[:, problem.network.graph.link_ends], flow)
+    program.add(leaving[:, problem.residual.graph.link_ends], flow)
     program.add(leaving, place[problem.demand.graph.link_ends[:, 0]], -1.0)
 
 

@@ -25,19 +25,19 @@ class NodeRankOptions(Options):
 
 def node_ranks(problem: Problem, options: NodeRankOptions) -> tuple[Floats, Floats]:
     """NodeRank (eq. 10) of the virtual nodes and of the hosts."""
-    demand, network = problem.demand, problem.network
+    demand, residual = problem.demand, problem.residual
     return (
         node_rank(demand.graph, demand.cpu, demand.bw, options.jump, options.epsilon),
-        node_rank(network.graph, network.cpu_free, network.bw_free, options.jump, options.epsilon),
+        node_rank(residual.graph, residual.cpu_free, residual.bw_free, options.jump, options.epsilon),
     )
 
 
 def resource_ranks(problem: Problem) -> tuple[Floats, Floats]:
     """CPU times bandwidth (eq. 6) of the virtual nodes and of the hosts."""
-    demand, network = problem.demand, problem.network
+    demand, residual = problem.demand, problem.residual
     return (
         resource_rank(demand.graph, demand.cpu, demand.bw),
-        resource_rank(network.graph, network.cpu_free, network.bw_free),
+        resource_rank(residual.graph, residual.cpu_free, residual.bw_free),
     )
 
 

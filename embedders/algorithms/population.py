@@ -18,24 +18,24 @@ class Landscape:
         self._rng = rng
         self._order = np.argsort(-virtual_rank, kind="stable")
         self._choice = self._order, host_rank, candidates(problem)
-        self._routing = problem.network.graph, problem.network.bw_free, problem.demand
+        self._routing = problem.residual.graph, problem.residual.bw_free, problem.demand
 
     def blank(self, count: int) -> Ints:
         """`count` placements in which no node has a host yet."""
         return np.full((count, len(self._order)), UNPLACED)
 
-    def settle(self, placements: Ints) -> Floats:
+    def fill_and_price(self, placements: Ints) -> Floats:
         """Fill the gaps of each placement, in place, and return its cost: infinity if it is infeasible."""
-        return _settle(placements, self._rng.random(placements.shape), *self._choice, *self._routing)
+        return _fill_and_price(placements, self._rng.random(placements.shape), *self._choice, *self._routing)
 
 
 def equal_ranks(problem: Problem) -> tuple[Floats, Floats]:
     """Ranks under which every candidate host is as likely as another."""
-    return np.ones(len(problem.demand.cpu)), np.ones(len(problem.network.cpu))
+    return np.ones(len(problem.demand.cpu)), np.ones(len(problem.residual.cpu))
 
 
 @kernel
-def _settle(
+def _fill_and_price(
     placements: Ints,
     draws: Floats,
     order: Ints,

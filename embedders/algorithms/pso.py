@@ -43,14 +43,14 @@ def swarm(
     landscape = Landscape(problem, *ranks, rng)
     positions = landscape.blank(options.particles)
     velocities = rng.random(positions.shape) < 0.5
-    costs = landscape.settle(positions)
+    costs = landscape.fill_and_price(positions)
     own_best, own_cost = positions.copy(), costs.copy()
     for _ in range(options.iterations):
         swarm_best = own_best[own_cost.argmin()]
         velocities = _next_velocities(velocities, positions, own_best, swarm_best, options, rng)
         positions[~velocities] = UNPLACED
         _restart(np.isinf(costs), positions, velocities, rng)
-        costs = landscape.settle(positions)
+        costs = landscape.fill_and_price(positions)
         better = costs < own_cost
         own_best[better], own_cost[better] = positions[better], costs[better]
     return map_links(problem, own_best[own_cost.argmin()]) if own_cost.min() < np.inf else None

@@ -42,18 +42,18 @@ def relaxation(problem: Problem, balance: bool, time_limit: float) -> Floats | N
 
 
 def _costs(problem: Problem, balance: bool) -> tuple[Floats, Floats]:
-    demand, network = problem.demand, problem.network
+    demand, residual = problem.demand, problem.residual
     if balance:
         return (
-            demand.cpu[:, None] / (network.cpu_free.clip(0) + DELTA),
-            demand.bw[:, None] / (network.bw_free.clip(0) + DELTA),
+            demand.cpu[:, None] / (residual.cpu_free.clip(0) + DELTA),
+            demand.bw[:, None] / (residual.bw_free.clip(0) + DELTA),
         )
     return np.zeros(demand.allowed.shape), demand.bw[:, None] / bw_unit(problem)
 
 
 def round_to_hosts(problem: Problem, fractions: Floats) -> Ints | None:
     """Each node in turn takes the unused host that holds most of it; of equals, that with most CPU free."""
-    roomiest = np.argsort(-problem.network.cpu_free, kind="stable")
+    roomiest = np.argsort(-problem.residual.cpu_free, kind="stable")
     scores = np.where(candidates(problem), fractions, -1)[:, roomiest]
     hosts = np.empty(len(scores), dtype=np.int64)
     for node, score in enumerate(scores):

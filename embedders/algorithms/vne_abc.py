@@ -25,7 +25,7 @@ class VneAbcOptions(Options):
 def vne_abc(problem: Problem, options: VneAbcOptions, rng: Generator) -> Embedding | None:
     landscape = Landscape(problem, *equal_ranks(problem), rng)
     sources = landscape.blank(options.sources)
-    costs = landscape.settle(sources)
+    costs = landscape.fill_and_price(sources)
     employed = np.arange(options.sources)
     for _ in range(options.iterations):
         _forage(landscape, sources, costs, employed, rng)
@@ -37,7 +37,9 @@ def vne_abc(problem: Problem, options: VneAbcOptions, rng: Generator) -> Embeddi
 def _forage(landscape: Landscape, sources: Ints, costs: Floats, visited: Ints, rng: Generator) -> None:
     """Each bee tries an exchange at the source that it visits, and keeps the result if it is cheaper."""
     trials = _exchange(sources, costs, visited, rng.random((len(visited), sources.shape[1] + 1)))
-    for source, trial, cost in zip(visited.tolist(), trials, landscape.settle(trials).tolist(), strict=True):
+    for source, trial, cost in zip(
+        visited.tolist(), trials, landscape.fill_and_price(trials).tolist(), strict=True
+    ):
         if cost < costs[source]:
             sources[source], costs[source] = trial, cost
 
@@ -82,7 +84,7 @@ def _onlookers(costs: Floats, draws: Floats) -> Ints:
 def _scout(landscape: Landscape, sources: Ints, costs: Floats) -> None:
     """The worst source gives way to a fresh one."""
     worst, fresh = costs.argmax(), landscape.blank(1)
-    costs[worst] = landscape.settle(fresh)[0]
+    costs[worst] = landscape.fill_and_price(fresh)[0]
     sources[worst] = fresh[0]
 
 

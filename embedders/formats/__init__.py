@@ -1,7 +1,7 @@
 """Read substrates, requests and workloads from users' files.
 
 `text` decodes, and `detect` picks a reader by content. Our own format goes through `native`; each foreign
-reader gives a `Drawing`, which `interpret` makes sense of. Both end in `embedders.schema`.
+reader gives a `RawGraph`, which `interpret` makes sense of. Both end in `embedders.schema`.
 
 A source is a path, or "-" for standard input. `notify` hears what was merged, dropped or filled in.
 """
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from embedders.formats import interpret, loading
-from embedders.formats.readers.in_memory import drawing_of
+from embedders.formats.readers.in_memory import raw_graph_of
 from embedders.formats.reading import Notify, Reading
 from embedders.model import Request, Substrate, Workload
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def load_substrate(source: "str | Path | nx.Graph", notify: Notify | None = None) -> Substrate:
     """The source may also be a workload, a data set's folder, a topohub name or a networkx graph."""
     if not isinstance(source, str | Path):
-        return interpret.substrate_of(drawing_of(source, "substrate"), Reading(notify))
+        return interpret.substrate_of(raw_graph_of(source, "substrate"), Reading(notify))
     return loading.substrate(source, Reading(notify))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from embedders.errors import InputError
 from embedders.formats.plain_yaml import parse_yaml
-from embedders.formats.raw_graph import Drawing
+from embedders.formats.raw_graph import RawGraph
 from embedders.formats.readers import brite, edgelist, gml, graphml, gtitm, nodelink, sndlib, vineyard
 from embedders.formats.reading import Reading
 from embedders.formats.text import label, read_text
@@ -15,7 +15,7 @@ from embedders.schema import parse_json
 from embedders.schema.faults import shown
 from embedders.schema.strict_json import JsonSyntaxError
 
-Document = dict[str, Any] | Drawing
+Document = dict[str, Any] | RawGraph
 """Data in our own format, or another tool's graph."""
 
 FORMATS = "JSON, YAML, GML, GraphML, SNDlib, GT-ITM, BRITE, ViNEYard, or CSV with columns source and target"

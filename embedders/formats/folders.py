@@ -7,7 +7,7 @@ from pathlib import Path
 
 from embedders.errors import InputError
 from embedders.formats.plain_yaml import parse_yaml
-from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.raw_graph import Item, RawGraph
 from embedders.formats.reading import Reading
 from embedders.formats.text import read_text
 from embedders.model import natural
@@ -19,13 +19,13 @@ _EVENTS = "events.yaml"
 
 
 @dataclass(frozen=True)
-class Folder:
+class DataSet:
     substrate: Path | None
     requests: list[Path]
     events: Path | None
 
 
-def survey(folder: Path) -> Folder:
+def survey(folder: Path) -> DataSet:
     """Look in a folder, and two levels below it. With none of the known names, its files are requests."""
     try:
         files = sorted(_files(folder, 2), key=lambda file: natural(str(file)))
@@ -49,7 +49,7 @@ def survey(folder: Path) -> Folder:
             )
     beside = (place / _EVENTS for request in requests[:1] for place in request.parents[:2])
     events = next((file for file in beside if file in files), None)
-    return Folder(substrates[0] if substrates else None, requests, events)
+    return DataSet(substrates[0] if substrates else None, requests, events)
 
 
 def _files(folder: Path, depth: int) -> Iterator[Path]:
@@ -79,7 +79,7 @@ def timetable(events: Path, reading: Reading) -> dict[str, dict[str, float]]:
     }
 
 
-def with_times(request: Drawing, times: dict[str, dict[str, float]]) -> Drawing:
+def with_times(request: RawGraph, times: dict[str, dict[str, float]]) -> RawGraph:
     """Fill in from the events what a request's own file does not say."""
     facts = request.facts
     known = times.get(facts.text("id") or "", {})

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from embedders.formats.raw_graph import Drawing, Item, speed, speed_unit
+from embedders.formats.raw_graph import Item, RawGraph, speed, speed_unit
 from embedders.formats.reading import Reading
 from embedders.model import Ends, Request, Substrate, ends
 from embedders.schema import checked, parse_request, parse_substrate
@@ -17,15 +17,15 @@ _SERIAL = re.compile(r"n?-?[0-9]+")
 _AXES = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 
 
-def substrate_of(drawing: Drawing, reading: Reading) -> Substrate:
-    where, names = drawing.where, _names(drawing, reading)
+def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
+    where, names = raw.where, _names(raw, reading)
     nodes: list[Fields] = [
         _node(item, name)
         | {"dpid": item.attributes.get("dpid"), "watts": item.amount("watts")}
         | {"cpu_watts": item.amount("cpu_watts")}
-        for item, name in zip(drawing.nodes, names.values(), strict=True)
+        for item, name in zip(raw.nodes, names.values(), strict=True)
     ]
-    links = _links(drawing, names, reading)
+    links = _links(raw, names, reading)
     for items, field, keys in ((nodes, "cpu", ("id",)), (links, "bw", ("source", "target"))):
         lacking = [item for item in items if item[field] is None]
         for item in lacking:
@@ -35,38 +35,34 @@ def substrate_of(drawing: Drawing, reading: Reading) -> Substrate:
     return parse_substrate({"nodes": nodes, "links": links}, where)
 
 
-def request_of(drawing: Drawing, reading: Reading, name: str | None = None) -> Request:
+def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Request:
     """A demand that the file lacks is 0: nobody asked for a random amount. `name` stands in for an id."""
-    facts, names = drawing.facts, _names(drawing, reading)
+    facts, names = raw.facts, _names(raw, reading)
     nodes = [
         _node(item, node)
         | {"radius": item.amount("radius"), "host": item.text("host")}
         | {"attach": item.attributes.get("attach")}
-        for item, node in zip(drawing.nodes, names.values(), strict=True)
+        for item, node in zip(raw.nodes, names.values(), strict=True)
     ]
-    links = [
-        {key: link[key] for key in ("source", "target", "bw")} for link in _links(drawing, names, reading)
-    ]
+    links = [{key: link[key] for key in ("source", "target", "bw")} for link in _links(raw, names, reading)]
     for items, field, things in ((nodes, "cpu", "nodes"), (links, "bw", "links")):
         lacking = [item for item in items if item[field] is None]
         for item in lacking:
             item[field] = 0
         if lacking:
-            reading.tell(
-                drawing.where, f"no {field} for {len(lacking)} of {len(items)} {things}; took it as 0"
-            )
+            reading.tell(raw.where, f"no {field} for {len(lacking)} of {len(items)} {things}; took it as 0")
     times = {"arrival": facts.amount("arrival"), "lifetime": facts.amount("lifetime")}
     return parse_request(
         {"id": facts.text("id") or name, **times, "nodes": nodes, "links": links}, facts.where
     )
 
 
-def _names(drawing: Drawing, reading: Reading) -> dict[str, str]:
+def _names(raw: RawGraph, reading: Reading) -> dict[str, str]:
     """Our name for each of the file's ids: its label where ids are mere serial numbers."""
-    for remark in drawing.remarks:
-        reading.tell(drawing.where, remark)
+    for remark in raw.remarks:
+        reading.tell(raw.where, remark)
     labels: dict[str, str] = {}
-    for item in drawing.nodes:
+    for item in raw.nodes:
         key = item.required("id")
         if key in labels:
             raise item.fault(f"duplicate id {shown(key)}")
@@ -82,7 +78,7 @@ def _names(drawing: Drawing, reading: Reading) -> dict[str, str]:
         labels[key], uses[name] = name, 1
     if shared:
         example = shown(labels[shared[0]])
-        reading.tell(drawing.where, f"{len(shared)} nodes share labels; added their ids, as in {example}")
+        reading.tell(raw.where, f"{len(shared)} nodes share labels; added their ids, as in {example}")
     return labels
 
 
@@ -106,17 +102,17 @@ def _position(item: Item) -> Fields:
     return {}
 
 
-def _links(drawing: Drawing, names: dict[str, str], reading: Reading) -> list[Fields]:
+def _links(raw: RawGraph, names: dict[str, str], reading: Reading) -> list[Fields]:
     """One link for each pair of nodes that the file joins, with `bw` None if it gives none."""
     arcs: dict[Ends, list[Item]] = {}
     loops = 0
-    for item in drawing.links:
+    for item in raw.links:
         source, target = (_end(item, field, names) for field in ("source", "target"))
         if source == target:
             loops += 1
         else:
             arcs.setdefault((source, target), []).append(item)
-    two_way = drawing.directed or _is_mirrored(arcs)
+    two_way = raw.directed or _is_mirrored(arcs)
     links: dict[Ends, Fields] = {}
     parallel = 0
     for (source, target), forth in arcs.items():
@@ -131,7 +127,7 @@ def _links(drawing: Drawing, names: dict[str, str], reading: Reading) -> list[Fi
         (two_way * (len(arcs) - len(links)), "links listed both ways, read once at the lower capacity: {}"),
     ):
         if count:
-            reading.tell(drawing.where, remark.format(count))
+            reading.tell(raw.where, remark.format(count))
     return list(links.values())
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from embedders.errors import InputError
 from embedders.formats import folders, interpret, native
 from embedders.formats.detect import Document, read_document
-from embedders.formats.raw_graph import Drawing
+from embedders.formats.raw_graph import RawGraph
 from embedders.formats.reading import Reading
 from embedders.formats.text import label
 from embedders.model import Request, Substrate, Workload
@@ -75,7 +75,7 @@ def _documents(source: Source, reading: Reading) -> list[tuple[Source, Document]
     documents: list[tuple[Source, Document]] = []
     for file in filter(None, (folder.substrate, *folder.requests)):
         document = read_document(file, reading)
-        if isinstance(document, Drawing) and file != folder.substrate:
+        if isinstance(document, RawGraph) and file != folder.substrate:
             document = folders.with_times(document, times)
         documents.append((file, document))
     return documents
@@ -83,7 +83,7 @@ def _documents(source: Source, reading: Reading) -> list[tuple[Source, Document]
 
 def _substrate_in(document: Document, source: Source, reading: Reading) -> Substrate:
     where = label(source)
-    if isinstance(document, Drawing):
+    if isinstance(document, RawGraph):
         if document.is_request:
             raise InputError(f"{where}: this is a request, not a substrate: it has an arrival or a lifetime")
         return interpret.substrate_of(document, reading)
@@ -97,7 +97,7 @@ def _substrate_in(document: Document, source: Source, reading: Reading) -> Subst
 
 def _request_in(document: Document, source: Source, reading: Reading, name: str | None = None) -> Request:
     """A foreign file with an arrival is one of a set, and is named for its file, so that runs repeat."""
-    if isinstance(document, Drawing):
+    if isinstance(document, RawGraph):
         return interpret.request_of(document, reading, _stem(source) if document.is_request else name)
     if _is_workload(document):
         raise InputError(f"{label(source)}: this is a workload, not a request; try `vnelive replay`")
@@ -181,7 +181,7 @@ def _is_workload(document: dict[str, Any]) -> bool:
 
 
 def _is_request(document: Document) -> bool:
-    if isinstance(document, Drawing):
+    if isinstance(document, RawGraph):
         return document.is_request
     return not _is_workload(document) and native.is_request(document)
 

@@ -105,7 +105,7 @@ class Item:
 
 
 @dataclass(frozen=True)
-class Drawing:
+class RawGraph:
     """`facts` are the graph's own attributes. `remarks` are what its reader chose, for the user to hear."""
 
     facts: Item

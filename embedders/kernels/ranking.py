@@ -22,8 +22,8 @@ def adjacent_bw(graph: Graph, bw: Floats) -> Floats:
 
 def candidates(problem: Problem) -> Flags:
     """For each virtual node, the permitted hosts with enough CPU and enough adjacent bandwidth."""
-    demand, network = problem.demand, problem.network
-    needed, free = adjacent_bw(demand.graph, demand.bw), adjacent_bw(network.graph, network.bw_free)
+    demand, residual = problem.demand, problem.residual
+    needed, free = adjacent_bw(demand.graph, demand.bw), adjacent_bw(residual.graph, residual.bw_free)
     return demand.allowed & (needed[:, None] <= free)
 
 

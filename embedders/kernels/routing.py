@@ -125,9 +125,9 @@ def unroute(bw_free: Floats, bw_before: Floats, paths: Ints, hops: Ints) -> None
 
 def map_links(problem: Problem, hosts: Ints, order: Ints | None = None) -> Embedding | None:
     """Complete a node mapping with shortest paths, in `order` or else in the order of the request."""
-    graph, demand = problem.network.graph, problem.demand
+    graph, demand = problem.residual.graph, problem.demand
     paths, hops = new_paths(graph, len(demand.bw))
     order = np.arange(len(demand.bw)) if order is None else order
-    bw_free = problem.network.bw_free.copy()
+    bw_free = problem.residual.bw_free.copy()
     cost = route_links(graph, bw_free, demand, hosts, order, new_search(graph), paths, hops)
     return problem.embedding(hosts, paths, hops) if cost < np.inf else None

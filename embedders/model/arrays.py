@@ -32,7 +32,7 @@ class Graph(NamedTuple):
     link_ends: Ints
 
 
-class Network(NamedTuple):
+class Residual(NamedTuple):
     """The substrate at one moment. What has failed has -1 free, so that not even a zero demand fits."""
 
     graph: Graph

@@ -7,7 +7,7 @@ import numpy as np
 
 from embedders.errors import InfeasibleError
 from embedders.model import Embedding, Ends, Request, Substrate
-from embedders.model.arrays import SLACK, TICKS, Network, graph_of, ticks
+from embedders.model.arrays import SLACK, TICKS, Residual, graph_of, ticks
 from embedders.model.energy import EnergyModel
 from embedders.model.footprint import Footprint, footprint
 
@@ -120,7 +120,7 @@ class Ledger:
         self.host_users[hosts] += sign
         np.add.at(self.host_users, self.graph.link_ends[links].ravel(), sign)
 
-    def network(self) -> Network:
+    def residual(self) -> Residual:
         """The present state for kernels. The free and awake arrays are the caller's to change."""
         cpu_free = (self.cpu - self.cpu_used) / TICKS + SLACK
         bw_free = (self.bw - self.bw_used) / TICKS + SLACK
@@ -130,7 +130,7 @@ class Ledger:
             bw_free[self.graph.via[self.graph.start[host] : self.graph.start[host + 1]]] = -1
         for link in self.outage.links:
             bw_free[self.substrate.link_index[link]] = -1
-        return Network(
+        return Residual(
             self.graph,
             self.cpu / TICKS,
             self.bw / TICKS,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from embedders.model import Embedding, Request, Route, Substrate
-from embedders.model.arrays import TICKS, Demand, Flags, Ints, Network, graph_of, ticks
+from embedders.model.arrays import TICKS, Demand, Flags, Ints, Residual, graph_of, ticks
 from embedders.model.footprint import RADIUS_SLACK
 from embedders.model.ledger import Ledger
 
@@ -14,21 +14,21 @@ from embedders.model.ledger import Ledger
 class Problem:
     substrate: Substrate
     request: Request
-    network: Network
+    residual: Residual
     demand: Demand
 
     @classmethod
     def of(cls, ledger: Ledger, request: Request) -> "Problem":
-        network = ledger.network()
+        residual = ledger.residual()
         place = {node.id: index for index, node in enumerate(request.nodes)}
         cpu = np.array([ticks(node.cpu) / TICKS for node in request.nodes], dtype=np.float64)
         demand = Demand(
             graph_of(len(place), [(place[link.source], place[link.target]) for link in request.links]),
             cpu,
             np.array([ticks(link.bw) / TICKS for link in request.links], dtype=np.float64),
-            in_reach(ledger, request) & (cpu[:, None] <= network.cpu_free),
+            in_reach(ledger, request) & (cpu[:, None] <= residual.cpu_free),
         )
-        return cls(ledger.substrate, request, network, demand)
+        return cls(ledger.substrate, request, residual, demand)
 
     def embedding(self, hosts: Ints, paths: Ints, hops: Ints) -> Embedding:
         """Name a kernel's answer: virtual link e runs over substrate links `paths[e, :hops[e]]`."""

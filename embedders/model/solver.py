@@ -24,7 +24,7 @@ class Options(BaseModel):
 
 Solve = Callable[[Problem, Any, Generator], Embedding | None]
 SolveBatch = Callable[[Ledger, Sequence[Request], Any, Generator], Sequence[Embedding | None]]
-Plan = Callable[[Ledger, Any, Generator], Sequence[Move]]
+PlanMoves = Callable[[Ledger, Any, Generator], Sequence[Move]]
 MakeRoom = Callable[[Ledger, Request, Any, Generator], tuple[Sequence[Move], Embedding] | None]
 Improve = Callable[[Ledger, Request, Embedding, Any, Generator], tuple[Sequence[Move], Embedding] | None]
 
@@ -60,6 +60,6 @@ class Reconfigurer(Solver):
     and a better embedding to follow them. Each move must be feasible once those before it have been made.
     """
 
-    plan: Plan
+    plan: PlanMoves
     make_room: MakeRoom | None = None
     improve: Improve | None = None

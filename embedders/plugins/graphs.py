@@ -19,14 +19,16 @@ class _Rubbish(Exception):
 
 def substrate_graph(problem: Problem) -> nx.Graph:
     """`cpu` and `bw` are what is free now. What has failed is left out."""
-    network, graph = problem.network, nx.Graph()
-    hosts = zip(problem.substrate.hosts, network.cpu_free.round(6).tolist(), network.host_awake, strict=True)
+    residual, graph = problem.residual, nx.Graph()
+    hosts = zip(
+        problem.substrate.hosts, residual.cpu_free.round(6).tolist(), residual.host_awake, strict=True
+    )
     graph.add_nodes_from(
         (host.id, {"cpu": free, "cpu_total": host.cpu, "awake": bool(awake), "x": host.x, "y": host.y})
         for host, free, awake in hosts
         if free >= 0
     )
-    links = zip(problem.substrate.links, network.bw_free.round(6).tolist(), network.link_awake, strict=True)
+    links = zip(problem.substrate.links, residual.bw_free.round(6).tolist(), residual.link_awake, strict=True)
     graph.add_edges_from(
         (link.source, link.target, {"bw": free, "bw_total": link.bw, "awake": bool(awake)})
         for link, free, awake in links

@@ -72,8 +72,8 @@ class Scale:
 
 def fa_vnr(ledger: Ledger, options: FaVnrOptions, _rng: Generator) -> list[Move]:
     """Steps 2 to 7."""
-    network, scale = ledger.network(), Scale.of(ledger, options)
-    considered = (network.cpu_free >= 0) & (network.host_awake | options.wake)
+    residual, scale = ledger.residual(), Scale.of(ledger, options)
+    considered = (residual.cpu_free >= 0) & (residual.host_awake | options.wake)
     if not considered.any():
         return []
     degrees = scale.fragment_degrees(ledger)
@@ -136,15 +136,15 @@ def _best_migration(
     """Step 5 and algorithm 2."""
     booking = ledger.bookings[guest.vn]
     problem, freed = _without_links(ledger, booking, guest, wake)
-    network, demand = problem.network, problem.demand
+    residual, demand = problem.residual, problem.demand
     hosts = np.array(
         [ledger.substrate.host_index[booking.embedding.nodes[n.id]] for n in booking.request.nodes]
     )
-    permitted = demand.allowed[guest.node] & (network.host_awake | wake)
+    permitted = demand.allowed[guest.node] & (residual.host_awake | wake)
     permitted[hosts] = False
     targets = targets[permitted[targets]]
     cost, at_source, at_target = _try_targets(
-        network.graph, network.bw_free, demand, hosts, guest.node, targets
+        residual.graph, residual.bw_free, demand, hosts, guest.node, targets
     )
     relief = scale.cpu[guest.host] * guest.cpu + scale.bw[guest.host] * (freed[guest.host] - at_source)
     burden = scale.cpu[targets] * guest.cpu + scale.bw[targets] * (at_target - freed[targets])
@@ -160,12 +160,12 @@ def _without_links(ledger: Ledger, booking: Booking, guest: Guest, wake: bool) -
     name = booking.request.nodes[guest.node].id
     links = tuple(link for link in booking.request.links if name in (link.source, link.target))
     problem = Problem.of(ledger, replace(booking.request, links=links))
-    bw_free, freed = problem.network.bw_free, np.zeros(len(ledger.bw))
+    bw_free, freed = problem.residual.bw_free, np.zeros(len(ledger.bw))
     for route, bw in _routes_of(booking, name):
         freed[[ledger.substrate.link_index[hop] for hop in pairwise(route.path)]] += bw
     bw_free += freed
     if not wake:
-        bw_free[~problem.network.host_awake[ledger.graph.link_ends].all(axis=1)] = -1
+        bw_free[~problem.residual.host_awake[ledger.graph.link_ends].all(axis=1)] = -1
     return problem, adjacent_bw(ledger.graph, freed)
 
 

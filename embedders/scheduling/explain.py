@@ -35,7 +35,7 @@ def _why_no_host(problem: Problem, node: VirtualNode, reach: Flags) -> str:
         return f"node {node.id} is pinned to {node.pin}, which is not in the substrate"
     if not reach.any():
         return f"no permitted host lies within radius {node.radius:g} of node {node.id}"
-    most = problem.network.cpu_free[reach].max()
+    most = problem.residual.cpu_free[reach].max()
     if most < 0:
         return f"every host that node {node.id} may use has failed"
     where = f"its host {node.pin}" if node.pin is not None else "the best host that it may use"
@@ -54,7 +54,7 @@ def _why_no_paths(problem: Problem, algorithm: str) -> str:
     if not links:
         return f"not enough CPU: {algorithm} found no distinct hosts with room for all its nodes"
     widest = max(links, key=lambda link: link.bw)
-    most = problem.network.bw_free.max(initial=0)
+    most = problem.residual.bw_free.max(initial=0)
     if widest.bw > most:
         return (
             f"not enough bandwidth: link {widest.source}-{widest.target} needs {widest.bw:g}, "

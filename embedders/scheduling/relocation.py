@@ -39,7 +39,7 @@ class Migrate:
         if self.host is not None:
             self._check_host(draft, trial, index, self.host)
             wanted &= np.arange(len(trial.cpu)) == trial.substrate.host_index[self.host]
-        if not (draft.route_loose() and draft.settle(index, wanted)) or trial.outage.touches(
+        if not (draft.route_loose() and draft.place_cheapest(index, wanted)) or trial.outage.touches(
             draft.embedding()
         ):
             where = f"{self.host} has no" if self.host else "no other free host has the CPU and"
@@ -48,7 +48,7 @@ class Migrate:
 
     def _check_host(self, draft: "_Draft", trial: Ledger, index: int, name: str) -> None:
         host, request = trial.substrate.host_index[name], draft.problem.request
-        free, cpu = draft.problem.network.cpu_free[host], request.nodes[index].cpu
+        free, cpu = draft.problem.residual.cpu_free[host], request.nodes[index].cpu
         if host in draft.hosts:
             raise InfeasibleError(f"host {name} already has another node of {self.id}")
         if free < 0:
@@ -92,14 +92,14 @@ def _mend(trial: Ledger, booking: Booking) -> Embedding | None:
         draft = _Draft(trial, booking)
         draft.lift(nodes)
         allowed = draft.problem.demand.allowed
-        if draft.route_loose() and all(draft.settle(node, allowed[node]) for node in nodes):
+        if draft.route_loose() and all(draft.place_cheapest(node, allowed[node]) for node in nodes):
             return draft.embedding()
     return None
 
 
 def _nodes_to_move(draft: "_Draft") -> Iterator[list[int]]:
     """Those on failed hosts; then those and one more whose link is broken, the most broken first."""
-    stranded = np.flatnonzero(draft.problem.network.cpu_free[draft.before] < 0).tolist()
+    stranded = np.flatnonzero(draft.problem.residual.cpu_free[draft.before] < 0).tolist()
     yield stranded
     link_ends = draft.problem.demand.graph.link_ends
     broken = [link for link in range(len(link_ends)) if link not in draft.routes]
@@ -122,7 +122,7 @@ class _Draft:
         self.paths, self.hops = new_paths(trial.graph, len(request.links))
         present = {frozenset((route.source, route.target)): route for route in embedding.routes}
         routes = (present[frozenset((link.source, link.target))] for link in request.links)
-        failed = self.problem.network.bw_free < 0
+        failed = self.problem.residual.bw_free < 0
         self.routes = {
             link: route for link, route in enumerate(routes) if not failed[self._links(route)].any()
         }
@@ -147,10 +147,10 @@ class _Draft:
             self.routes[index] = Route(link.source, link.target, path)
         return True
 
-    def settle(self, node: int, wanted: Flags) -> bool:
+    def place_cheapest(self, node: int, wanted: Flags) -> bool:
         """Put a lifted node on the cheapest of the `wanted` hosts, and route its links."""
-        network, bw_free = self.problem.network, self._bw_free()
-        asleep = ~network.host_awake
+        residual, bw_free = self.problem.residual, self._bw_free()
+        asleep = ~residual.host_awake
         asleep[self.hosts[self.hosts >= 0]] = False
         offers = []
         for host in np.setdiff1d(np.flatnonzero(wanted), self.hosts).tolist():
@@ -159,7 +159,7 @@ class _Draft:
             cost = self._try(loose, bw_free.copy())
             if cost < np.inf:
                 offers.append(
-                    (round(cost, 6), asleep[host], self.hops[loose].sum(), -network.cpu_free[host], host)
+                    (round(cost, 6), asleep[host], self.hops[loose].sum(), -residual.cpu_free[host], host)
                 )
         self.hosts[node] = min(offers)[-1] if offers else -1
         return bool(offers) and self.route_loose()
@@ -175,7 +175,7 @@ class _Draft:
         return sorted((link for link in placed if link not in self.routes), key=lambda link: -demand.bw[link])
 
     def _try(self, links: list[int], bw_free: Floats) -> float:
-        graph, order = self.problem.network.graph, np.array(links, dtype=np.int64)
+        graph, order = self.problem.residual.graph, np.array(links, dtype=np.int64)
         return route_links(
             graph, bw_free, self.problem.demand, self.hosts, order, self.search, self.paths, self.hops
         )
@@ -184,7 +184,7 @@ class _Draft:
         return [self.problem.substrate.link_index[hop] for hop in pairwise(route.path)]
 
     def _bw_free(self) -> Floats:
-        bw_free = self.problem.network.bw_free.copy()
+        bw_free = self.problem.residual.bw_free.copy()
         for link, route in self.routes.items():
             bw_free[self._links(route)] -= self.problem.demand.bw[link]
         return bw_free

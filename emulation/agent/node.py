@@ -49,7 +49,7 @@ class Peer(BaseModel):
     kbps: int = Field(gt=0, lt=2**32)
 
 
-class Plan(BaseModel):
+class NodeSpec(BaseModel):
     """The agent is root and its caller need not be, so only checked values reach the kernel."""
 
     id: str
@@ -64,8 +64,8 @@ class Plan(BaseModel):
 class Node:
     """`slot` is unique among the agent's nodes, and numbers its interface and its cgroup."""
 
-    def __init__(self, plan: Plan, slot: int) -> None:
-        self.plan, self.slot = plan, slot
+    def __init__(self, spec: NodeSpec, slot: int) -> None:
+        self.spec, self.slot = spec, slot
         self.veth = 0
         self.sends_by: int | None = None
         self.receives_from: set[int] = set()
@@ -81,8 +81,8 @@ class Node:
             kernel.send((*self._shaping(eth0), *self._routing(eth0)))
 
     def _routing(self, eth0: int) -> Iterator[netlink.Message]:
-        yield from (netlink.set_up(_LOOPBACK), netlink.set_up(eth0), netlink.add_address(eth0, self.plan.ip))
-        for peer in self.plan.peers:
+        yield from (netlink.set_up(_LOOPBACK), netlink.set_up(eth0), netlink.add_address(eth0, self.spec.ip))
+        for peer in self.spec.peers:
             yield netlink.add_route(eth0, peer.ip, None if peer.direct else peer.neighbour)
             if peer.direct:
                 yield netlink.add_neighbour(eth0, peer.ip, peer.mac)
@@ -90,13 +90,13 @@ class Node:
     def _shaping(self, eth0: int) -> Iterator[netlink.Message]:
         """A link may burst for 25 ms, and queues for 100 ms."""
         yield netlink.add_shaper(eth0)
-        links = {peer.neighbour: peer.kbps for peer in self.plan.peers}
+        links = {peer.neighbour: peer.kbps for peer in self.spec.peers}
         classes = {neighbour: number for number, neighbour in enumerate(links, 1)}
         for neighbour, kbps in links.items():
             rate = round(kbps * 125 * SHAPER_SHARE)
             yield netlink.add_class(eth0, classes[neighbour], rate, burst=max(3200, rate // 40))
             yield netlink.add_queue(eth0, classes[neighbour], min(max(32_000, rate // 10), 1 << 26))
-        for peer in self.plan.peers:
+        for peer in self.spec.peers:
             if peer.direct:
                 yield netlink.classify(eth0, peer.mac, classes[peer.neighbour])
 

@@ -15,7 +15,7 @@ from controller.protocol.errors import NotFoundError
 from controller.protocol.state import StateFolder
 from emulation import linux
 from emulation.agent.cgroups import Cgroups
-from emulation.agent.node import Node, Plan, end_processes
+from emulation.agent.node import Node, NodeSpec, end_processes
 from emulation.agent.uplinks import Uplinks
 
 SLOTS = 60_000
@@ -36,7 +36,7 @@ class Agent:
     which says why it could not use the kernel's datapath.
     """
 
-    OPERATIONS = ("report", "serve", "keep", "remove", "ping", "link", "entry", "open_socket")
+    OPERATIONS = ("report", "provide_uplinks", "keep", "remove", "ping", "link", "entry", "open_socket")
 
     def __init__(
         self, state: StateFolder, set_link: SetLink | None = None, datapath_reason: str | None = None
@@ -54,7 +54,7 @@ class Agent:
     def report(self) -> dict[str, Any]:
         with self._lock:
             networks = {
-                name: {node.plan.mac: [node.sends_by, sorted(node.receives_from)] for node in nodes.values()}
+                name: {node.spec.mac: [node.sends_by, sorted(node.receives_from)] for node in nodes.values()}
                 for name, nodes in self._networks.items()
             }
             return {
@@ -63,7 +63,7 @@ class Agent:
                 "datapath": self.uplinks.datapath,
                 "datapath_reason": self._datapath_reason,
                 "warnings": list(self._warnings()),
-                "servers": list(self.uplinks.names),
+                "uplinks": list(self.uplinks.names),
                 "networks": networks,
             }
 
@@ -76,34 +76,34 @@ class Agent:
                 "so a busy machine may cost packets and bandwidth"
             )
 
-    def serve(self, dpids: list[int]) -> None:
+    def provide_uplinks(self, dpids: list[int]) -> None:
         with self._lock:
-            renewed = self.uplinks.serve(dpids)
+            renewed = self.uplinks.provide(dpids)
             for node in (node for nodes in self._networks.values() for node in nodes.values()):
                 node.receives_from -= renewed
                 node.sends_by = None if node.sends_by in renewed else node.sends_by
 
     def keep(self, network: str, nodes: list[object], keep_others: bool = False) -> None:
-        """Make the VN's nodes if they do not exist, and join them to the servers that their plans name."""
-        plans = [Plan.model_validate(node) for node in nodes]
+        """Make the VN's nodes if they do not exist, and join them to the uplinks that their specs name."""
+        specs = [NodeSpec.model_validate(node) for node in nodes]
         with self._lock:
             present = self._networks.get(network, {})
-            if {node.plan.mac for node in present.values()} != {plan.mac for plan in plans}:
+            if {node.spec.mac for node in present.values()} != {spec.mac for spec in specs}:
                 self.remove(network)
-                present = self._create(network, plans)
-            kept = {present[plan.id]: plan for plan in plans}
+                present = self._create(network, specs)
+            kept = {present[spec.id]: spec for spec in specs}
             self.uplinks.connect(
                 {
-                    node: (plan.sends_by, {*plan.receives_from, *(node.receives_from if keep_others else ())})
-                    for node, plan in kept.items()
+                    node: (spec.sends_by, {*spec.receives_from, *(node.receives_from if keep_others else ())})
+                    for node, spec in kept.items()
                 }
             )
 
-    def _create(self, network: str, plans: list[Plan]) -> dict[str, Node]:
+    def _create(self, network: str, specs: list[NodeSpec]) -> dict[str, Node]:
         nodes = self._networks[network] = {}
         try:
-            for plan in plans:
-                node = nodes[plan.id] = Node(plan, self._free_slot())
+            for spec in specs:
+                node = nodes[spec.id] = Node(spec, self._free_slot())
                 self._slots.add(node.slot)
                 self.uplinks.add(node)
                 node.configure()
@@ -138,7 +138,7 @@ class Agent:
         count = min(max(1, int(count)), MOST_PINGS)
         with self._lock:
             source = self._node(network, node)
-            if ip not in (str(peer.ip) for peer in source.plan.peers):
+            if ip not in (str(peer.ip) for peer in source.spec.peers):
                 raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
             with linux.inside(source.namespace):
                 process = linux.start(
@@ -169,7 +169,7 @@ class Agent:
             if linux.is_rootless():
                 doors["user"] = linux.open_namespace("user")
             doors["net"] = os.dup(found.namespace) if found else linux.open_namespace("net")
-            if found and (group := self.cgroups.open(found.slot, found.plan.cpu)) is not None:
+            if found and (group := self.cgroups.open(found.slot, found.spec.cpu)) is not None:
                 doors["cgroup"] = group
             return Handover(doors)
 

@@ -1,9 +1,9 @@
-"""The servers: one uplink for each switch, to which tc joins the virtual nodes.
+"""Each switch has one uplink, a port to which tc joins the virtual nodes of its host.
 
 Adding a port to Open vSwitch takes up to 300 ms on a large substrate, so it is done once for a switch
 and never for a request. Two filters stand in for it:
 
-    a node's veth, ingress:   from its own MAC  ->  its server's uplink   (so it cannot pose as another)
+    a node's veth, ingress:   from its own MAC  ->  its host's uplink     (so it cannot pose as another)
     an uplink, ingress:       to a node's MAC   ->  that node's veth
 
 All these interfaces live in a namespace of their own, as ovs-vswitchd reacts to every change beside it.
@@ -38,7 +38,7 @@ class Uplinks:
             self.namespace = linux.open_namespace("net")
             self._kernel = netlink.Netlink()
 
-    def serve(self, dpids: Iterable[int]) -> set[int]:
+    def provide(self, dpids: Iterable[int]) -> set[int]:
         """Give these switches an uplink, if they are bridges of this machine. Returns those made anew."""
         bridges, self.datapath = _bridges()
         wanted = {dpid: _uplink_name(dpid) for dpid in dpids if dpid in bridges}
@@ -78,23 +78,23 @@ class Uplinks:
 
     def add(self, node: Node) -> None:
         name = f"node{node.slot}"
-        self._kernel.send([netlink.add_veth(name, node.plan.mac, node.namespace)])
+        self._kernel.send([netlink.add_veth(name, node.spec.mac, node.namespace)])
         with linux.inside(self.namespace):
             node.veth = socket.if_nametoindex(name)
         self._kernel.send([netlink.add_ingress(node.veth)])
 
     def connect(self, wanted: dict[Node, tuple[int | None, set[int]]]) -> None:
-        """Set the server that each node sends by and those it receives from. Each change is atomic."""
+        """Set the uplink that each node sends by and those it receives from. Each change is atomic."""
         for sends_by, receives_from in wanted.values():
-            if unserved := {sends_by, *receives_from} - self.names.keys() - {None}:
-                raise linux.ToolError(f"switch {unserved.pop():016x} has no server")
+            if absent := {sends_by, *receives_from} - self.names.keys() - {None}:
+                raise linux.ToolError(f"switch {absent.pop():016x} has no uplink")
         arrivals = Counter(dpid for node, (_, dpids) in wanted.items() for dpid in dpids - node.receives_from)
         for dpid, more in arrivals.items():
             if len(self._filters[dpid]) + more > netlink.MOST_FILTERS:
                 raise linux.ToolError(f"switch {dpid:016x} has room for {netlink.MOST_FILTERS} virtual nodes")
         try:
             self._kernel.send(
-                change for node, servers in wanted.items() for change in self._changes(node, *servers)
+                change for node, uplinks in wanted.items() for change in self._changes(node, *uplinks)
             )
         finally:
             for node, (sends_by, receives_from) in wanted.items():
@@ -106,9 +106,9 @@ class Uplinks:
         for dpid in receives_from - node.receives_from:
             taken = set(self._filters[dpid].values())
             number = self._filters[dpid][node] = next(filterfalse(taken.__contains__, count(1)))
-            yield netlink.redirect_to(self._inner[dpid], number, node.plan.mac, node.veth)
+            yield netlink.redirect_to(self._inner[dpid], number, node.spec.mac, node.veth)
         if sends_by is not None and sends_by != node.sends_by:
-            yield netlink.redirect_from(node.veth, node.plan.mac, self._inner[sends_by])
+            yield netlink.redirect_from(node.veth, node.spec.mac, self._inner[sends_by])
         for dpid in node.receives_from - receives_from:
             yield netlink.delete_redirect(self._inner[dpid], self._filters[dpid].pop(node))
 

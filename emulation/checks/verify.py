@@ -177,9 +177,9 @@ class _Verification:
         books = [
             (node["id"], taken[node["id"]], node["cpu_used"], node["cpu"]) for node in self.status["nodes"]
         ]
-        for wired in self.status["links"]:
-            ends = wired["source"], wired["target"]
-            books.append(("-".join(ends), taken[frozenset(ends)], wired["bw_used"], wired["bw"]))
+        for cabled in self.status["links"]:
+            ends = cabled["source"], cabled["target"]
+            books.append(("-".join(ends), taken[frozenset(ends)], cabled["bw_used"], cabled["bw"]))
         for where, summed, used, capacity in books:
             if abs(summed - used) > 1e-3 or used > capacity + 1e-6:
                 yield f"{where} has {used:g} of {capacity:g} booked, and its VNs take {summed:g}"

@@ -27,7 +27,7 @@ class _BatchedInterface(Intf):
 
 
 class _BatchedLink(Link):
-    """Mininet runs several processes for each link. `Network` makes them all with one."""
+    """Mininet runs several processes for each link. `Bridges` makes them all with one."""
 
     @classmethod
     def makeIntfPair(cls, *_arguments: object, **_options: object) -> None:
@@ -47,7 +47,7 @@ class _Switch(OVSSwitch):
         return switches
 
 
-class Network:
+class Bridges:
     def __init__(
         self, substrate: Substrate, bw_unit: float, openflow_port: int, ovs: OpenVSwitch, step: Tell
     ) -> None:

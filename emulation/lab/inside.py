@@ -15,12 +15,12 @@ from embedders.model import Substrate
 from emulation import linux
 from emulation.agent.operations import Agent
 from emulation.agent.server import serve_in_background
-from emulation.lab.bridges import Network
+from emulation.lab.bridges import Bridges
 from emulation.lab.openvswitch import OpenVSwitch
 from emulation.lab.service import Service
 from emulation.lab.startup import LAST_STEP, STEP_FILE
 
-SERVERS_AT_ONCE = 50
+UPLINKS_AT_ONCE = 50
 
 
 def run(settings: Settings, listener: int) -> None:
@@ -34,19 +34,21 @@ def run(settings: Settings, listener: int) -> None:
     linux.run("ip", "link", "set", "lo", "up")
     step("starting Open vSwitch")
     switches = OpenVSwitch(state, settings.datapath, step)
-    network = Network(substrate, settings.bw_unit, settings.openflow_port, switches, step)
+    network = Bridges(substrate, settings.bw_unit, settings.openflow_port, switches, step)
     network.start()
     agent = Agent(state, network.set_link, switches.datapath_reason)
     dpids = [host.dpid for host in substrate.hosts if host.dpid]
-    for done in range(0, len(dpids), SERVERS_AT_ONCE):
-        step(f"giving each switch its server: {done} of {len(dpids)}")
-        agent.serve(dpids[done : done + SERVERS_AT_ONCE])
+    for done in range(0, len(dpids), UPLINKS_AT_ONCE):
+        step(f"giving each switch its uplink: {done} of {len(dpids)}")
+        agent.provide_uplinks(dpids[done : done + UPLINKS_AT_ONCE])
     switches.widen_buffers()
     serve_in_background(agent, state)
     step(LAST_STEP)
-    parcel = launch.parcel(settings)
-    command = launch.controller_command(parcel, listener, alone=False)
-    controller = Service("the controller", lambda: subprocess.Popen(command, pass_fds=(parcel, listener)))
+    packed_settings = launch.pack(settings)
+    command = launch.controller_command(packed_settings, listener, alone=False)
+    controller = Service(
+        "the controller", lambda: subprocess.Popen(command, pass_fds=(packed_settings, listener))
+    )
     try:
         while True:
             time.sleep(0.05)

@@ -1,10 +1,10 @@
 """The lab's shell: its own network, mount and PID namespaces, and the promise that nothing outlives it.
 
-    owner ── keeper ── init (PID 1 of the lab) ── `inside`
+    owner ── supervisor ── init (PID 1 of the lab) ── `inside`
 
-The keeper's standard input is a pipe from the owner. When that closes, for whatever reason, the keeper
+The supervisor's standard input is a pipe from the owner. When that closes, for whatever reason, the supervisor
 ends init, the kernel ends every process of the lab, and the namespaces take every interface with them.
-An owner without root starts the keeper in a user namespace, where it is root.
+An owner without root starts the supervisor in a user namespace, where it is root.
 """
 
 import os
@@ -29,13 +29,13 @@ EXIT_PATIENCE = 120.0
 
 
 def main() -> None:
-    state, (parcel, listener, lock) = StateFolder(Path(sys.argv[1])), map(int, sys.argv[2:])
-    for descriptor in (parcel, listener, lock):
+    state, (packed_settings, listener, lock) = StateFolder(Path(sys.argv[1])), map(int, sys.argv[2:])
+    for descriptor in (packed_settings, listener, lock):
         os.set_inheritable(descriptor, False)
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if the owner ignores it, nothing can be waited for
     linux.unshare(linux.NEW_PID)
     ended, held_by_init = os.pipe()
-    init = _fork(lambda: _be_init(parcel, listener))
+    init = _fork(lambda: _be_init(packed_settings, listener))
     for descriptor in (listener, held_by_init):
         os.close(descriptor)
     signal.signal(signal.SIGTERM, lambda *_: os.kill(init, signal.SIGTERM))
@@ -101,11 +101,11 @@ def _fork(life: Callable[[], int]) -> int:
         os._exit(status)
 
 
-def _be_init(parcel: int, listener: int) -> int:
+def _be_init(packed_settings: int, listener: int) -> int:
     linux.die_with_parent()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     _isolate()
-    lab = _fork(lambda: _be_lab(parcel, listener))
+    lab = _fork(lambda: _be_lab(packed_settings, listener))
     signal.signal(signal.SIGTERM, lambda *_: os.kill(lab, signal.SIGTERM))
     while True:
         child, status = os.wait()  # init inherits every orphan
@@ -148,9 +148,9 @@ def _own_run_folder() -> None:
     os.close(descriptor)
 
 
-def _be_lab(parcel: int, listener: int) -> int:
+def _be_lab(packed_settings: int, listener: int) -> int:
     from controller.process.launch import unpack
     from emulation.lab import inside
 
-    inside.run(unpack(parcel), listener)
+    inside.run(unpack(packed_settings), listener)
     return 0

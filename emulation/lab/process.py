@@ -80,10 +80,10 @@ class LabProcess:
         with listening.listen(settings.listen, self._port) as listener:
             self.url = listening.url_of(listener)
             self.client = Client(url=self.url, token=state.token())
-            descriptors = (launch.parcel(settings), listener.fileno(), lock)
-            keeper = [*prerequisites.as_root(), *python_module("emulation.lab.isolation")]
-            self._keeper = subprocess.Popen(
-                [*keeper, str(state.path), *map(str, descriptors)],
+            descriptors = (launch.pack(settings), listener.fileno(), lock)
+            supervisor = [*prerequisites.as_root(), *python_module("emulation.lab.isolation")]
+            self._supervisor = subprocess.Popen(
+                [*supervisor, str(state.path), *map(str, descriptors)],
                 stdin=subprocess.PIPE,
                 stdout=self._log or 2,
                 stderr=self._log,
@@ -98,7 +98,7 @@ class LabProcess:
 
     def _await_ready(self) -> None:
         try:
-            ready = self._startup.follow(self.client, lambda: self._keeper.poll() is None)
+            ready = self._startup.follow(self.client, lambda: self._supervisor.poll() is None)
         except StalledError as error:
             raise UnavailableError(f"{error}{openvswitch.log_tails(self.state)}{self._log_tail()}") from None
         if not ready:
@@ -113,18 +113,18 @@ class LabProcess:
 
     def wait(self) -> None:
         """Block while the lab runs. It only ends by itself if it has failed."""
-        while self._keeper.poll() is None:
+        while self._supervisor.poll() is None:
             time.sleep(0.2)
         raise UnavailableError(f"the lab has stopped{self._log_tail() or '; the reason is above'}")
 
     def _stop(self) -> None:
-        assert self._keeper.stdin
-        with suppress(OSError), self._keeper.stdin as lifeline:
+        assert self._supervisor.stdin
+        with suppress(OSError), self._supervisor.stdin as lifeline:
             lifeline.write(b".")
         try:
-            self._keeper.wait(STOP_PATIENCE)
+            self._supervisor.wait(STOP_PATIENCE)
         except subprocess.TimeoutExpired:
-            self._keeper.kill()
+            self._supervisor.kill()
             raise UnavailableError(
                 f"the lab did not stop within {STOP_PATIENCE:g} s, and was killed"
             ) from None

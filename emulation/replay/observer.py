@@ -43,16 +43,16 @@ class Equipment:
     ) -> "Equipment":
         """`owners` gives the host of each port, and `peers` the other end of each veth."""
         ports: dict[str, set[str]] = {host.id: set() for host in substrate.hosts}
-        wires: dict[Ends, set[str]] = {}
+        cables: dict[Ends, set[str]] = {}
         for port, host in owners.items():
             ports[host].add(port)
             if far := owners.get(peers.get(port, "")):
-                wires.setdefault(ends(host, far), set()).add(port)
+                cables.setdefault(ends(host, far), set()).add(port)
         links = []
         for link in substrate.links:
-            if not (wire := wires.get(ends(link.source, link.target))):
+            if not (cable := cables.get(ends(link.source, link.target))):
                 raise UnavailableError(f"the kernel has no interfaces for link {link.source}-{link.target}")
-            links.append(Part(energy.of_link(link), frozenset(wire)))
+            links.append(Part(energy.of_link(link), frozenset(cable)))
         nodes = (Part(energy.of_host(host), frozenset(ports[host.id])) for host in substrate.hosts)
         return cls(tuple(nodes), tuple(links))
 

@@ -29,7 +29,7 @@ from emulation.replay.traffic import Traffic
 
 
 @dataclass(frozen=True)
-class Plan:
+class Experiment:
     """A running lab keeps its own settings, but for the policy, the energy model and those named in `chosen`.
 
     `traffic` is the share of its bandwidth that each virtual link is to carry.
@@ -56,15 +56,15 @@ def first_requests(workload: Workload, count: int | None) -> Workload:
 
 
 @dataclass(frozen=True)
-class Run:
-    plan: Plan
+class ReplayRun:
+    experiment: Experiment
     prediction: Prediction
     driver: Driver
     begun: Mapping[str, Any]
 
     def results(self) -> dict[str, Any]:
         """Of as much as was played. It ends the traffic, to count it."""
-        settings, metrics = self.plan.settings, self.driver.journal.metrics
+        settings, metrics = self.experiment.settings, self.driver.journal.metrics
         if traffic := self.driver.traffic:
             traffic.stop_all()
         metrics.horizon = min(metrics.horizon, self.driver.now)
@@ -74,16 +74,16 @@ class Run:
 
 @contextmanager
 def prepared(
-    plan: Plan,
+    experiment: Experiment,
     tell: Callable[[str], None],
     trace: Trace | None = None,
     progress: Callable[[], None] | None = None,
-) -> Iterator[Run]:
+) -> Iterator[ReplayRun]:
     """A run whose driver is ready to play, on a lab that is left as it was found."""
-    workload, settings, state = plan.workload, plan.settings, plan.settings.state
-    client = running_lab(settings, plan.chosen)
+    workload, settings, state = experiment.workload, experiment.settings, experiment.settings.state
+    client = running_lab(settings, experiment.chosen)
     tell(f"simulating {len(workload.requests):,} requests")
-    prediction = _predict(plan)
+    prediction = _predict(experiment)
     with ExitStack() as stack:
         if client:
             tell(f"using the lab on {state.path}")
@@ -92,14 +92,14 @@ def prepared(
             client, state = lab.client, lab.state
         tell(f"datapath: {describe_datapath(client.status())}")
         tell("setting every port to its state at time 0")
-        begun = stack.enter_context(replay_on(client, _opening(plan)))
+        begun = stack.enter_context(replay_on(client, _opening(experiment)))
         equipment = survey(state, workload.substrate, settings.energy)
         observer = Observer(equipment, stack.enter_context(open_socket(state)))
-        traffic = stack.enter_context(_traffic(plan, state, client)) if plan.traffic else None
+        traffic = stack.enter_context(_traffic(experiment, state, client)) if experiment.traffic else None
         journal = Journal(workload, settings.energy, trace, progress)
-        tell(f"playing {journal.metrics.horizon:,.0f} units of time at {plan.speed:g} a second")
-        driver = Driver(client, Pace(plan.speed), journal, observer, SpotChecks(state), traffic, tell)
-        yield Run(plan, prediction, driver, begun)
+        tell(f"playing {journal.metrics.horizon:,.0f} units of time at {experiment.speed:g} a second")
+        driver = Driver(client, Pace(experiment.speed), journal, observer, SpotChecks(state), traffic, tell)
+        yield ReplayRun(experiment, prediction, driver, begun)
 
 
 def _new_lab(settings: Settings, tell: Callable[[str], None]) -> AbstractContextManager[LabProcess]:
@@ -110,16 +110,20 @@ def _new_lab(settings: Settings, tell: Callable[[str], None]) -> AbstractContext
     return quiet_lab(settings, temporary=not vacant, tell=tell)
 
 
-def _predict(plan: Plan) -> Prediction:
-    settings, lines = plan.settings, list[Line]()
+def _predict(experiment: Experiment) -> Prediction:
+    settings, lines = experiment.settings, list[Line]()
     metrics = runs.run(
-        plan.workload, settings.policy, settings.energy, trace=lines.append, time_limit=settings.time_limit
+        experiment.workload,
+        settings.policy,
+        settings.energy,
+        trace=lines.append,
+        time_limit=settings.time_limit,
     )
     return Prediction(lines, Curve.of(metrics.samples))
 
 
-def _opening(plan: Plan) -> dict[str, object]:
-    settings, policy = plan.settings, plan.settings.policy
+def _opening(experiment: Experiment) -> dict[str, object]:
+    settings, policy = experiment.settings, experiment.settings.policy
     solvers = filter(None, (policy.algorithm, policy.reconfigurer))
     return {
         "algorithm": policy.algorithm.name,
@@ -128,9 +132,9 @@ def _opening(plan: Plan) -> dict[str, object]:
         "period": policy.period,
         "seed": policy.seed,
         **asdict(settings.energy),
-        **{key: getattr(settings, key) for key in ("sleep_after", "power_down") if key in plan.chosen},
+        **{key: getattr(settings, key) for key in ("sleep_after", "power_down") if key in experiment.chosen},
     }
 
 
-def _traffic(plan: Plan, state: StateFolder, client: Client) -> Traffic:
-    return Traffic(state, plan.traffic, client.status()["bw_unit"])
+def _traffic(experiment: Experiment, state: StateFolder, client: Client) -> Traffic:
+    return Traffic(state, experiment.traffic, client.status()["bw_unit"])

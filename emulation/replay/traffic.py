@@ -20,13 +20,13 @@ FRAME_BITS = 8 * (len(PAYLOAD) + 42)
 
 TICK = 0.01
 BURST = 8
-"""The most that a lane sends in a tick beyond its due. A sender that is further behind sends less."""
+"""The most that a tunnel sends in a tick beyond its due. A sender that is further behind sends less."""
 
 IN_FLIGHT = 0.5
 
 
 @dataclass
-class _Lane:
+class _Tunnel:
     sender: socket.socket
     address: str
     per_second: float
@@ -38,7 +38,7 @@ class _Load:
     """The traffic of one VN."""
 
     sockets: dict[str, socket.socket] = field(default_factory=dict)
-    lanes: list[_Lane] = field(default_factory=list)
+    tunnels: list[_Tunnel] = field(default_factory=list)
     sent: int = 0
     received: int = 0
 
@@ -74,8 +74,8 @@ class Traffic:
         for link in request["links"]:
             rate = self.share * 1000 * kbps_of(link["bw"], self.bw_unit) / FRAME_BITS
             if load.sockets.keys() >= set(pair := (link["source"], link["target"])):
-                load.lanes += [
-                    _Lane(load.sockets[source], network["addresses"][target], rate)
+                load.tunnels += [
+                    _Tunnel(load.sockets[source], network["addresses"][target], rate)
                     for source, target in (pair, pair[::-1])
                 ]
         with self._lock:
@@ -115,19 +115,19 @@ class Traffic:
             with self._lock:
                 now = time.monotonic()
                 for load in self._loads.values():
-                    for lane in load.lanes:
-                        load.sent += self._send(lane, now - before)
+                    for tunnel in load.tunnels:
+                        load.sent += self._send(tunnel, now - before)
                 self._receive()
             before = now
 
-    def _send(self, lane: _Lane, seconds: float) -> int:
-        self._due += lane.per_second * seconds
-        lane.owed = min(lane.owed + lane.per_second * seconds, lane.per_second * TICK + BURST)
+    def _send(self, tunnel: _Tunnel, seconds: float) -> int:
+        self._due += tunnel.per_second * seconds
+        tunnel.owed = min(tunnel.owed + tunnel.per_second * seconds, tunnel.per_second * TICK + BURST)
         sent = 0
         with suppress(OSError):
-            while lane.owed >= 1:
-                lane.sender.sendto(PAYLOAD, (lane.address, PORT))
-                lane.owed -= 1
+            while tunnel.owed >= 1:
+                tunnel.sender.sendto(PAYLOAD, (tunnel.address, PORT))
+                tunnel.owed -= 1
                 sent += 1
         return sent
 

@@ -19,6 +19,6 @@ def test_booking_moving_and_releasing_leave_the_ledger_exactly_empty(history):
     assert ledger.base_watts() > 0
     for name in list(ledger.bookings):
         ledger.release(name)
-    for after, fresh in zip(ledger.network()[1:], Ledger(RING).network()[1:], strict=True):
+    for after, fresh in zip(ledger.residual()[1:], Ledger(RING).residual()[1:], strict=True):
         assert np.array_equal(after, fresh)
     assert ledger.base_watts() == ledger.load_watts() == 0

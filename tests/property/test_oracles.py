@@ -127,14 +127,14 @@ def test_node_rank_is_the_eigenvector_of_the_dense_walk(seed, jump):
     walk = jump * resource / resource.sum() + (1 - jump) * forward / forward.sum(axis=1, keepdims=True)
     values, vectors = np.linalg.eig(walk.T)
     steady = vectors[:, values.real.argmax()].real
-    state = Ledger(network).network()
+    state = Ledger(network).residual()
     assert node_rank(state.graph, state.cpu, state.bw, jump, 1e-12) == pytest.approx(steady / steady.sum())
 
 
 @examples
 @given(substrates())
 def test_node_ranks_sum_to_one_whatever_has_run_out(network):
-    state = Ledger(network).network()
+    state = Ledger(network).residual()
     ranks = node_rank(state.graph, state.cpu, state.bw, 0.15, 1e-4)
     assert ranks.min() >= 0
     assert ranks.sum() == pytest.approx(1)
@@ -144,7 +144,7 @@ def test_node_ranks_sum_to_one_whatever_has_run_out(network):
 @given(substrates(least=2, most=7), st.sampled_from([0.0, 4.0, 10.0]))
 def test_the_k_shortest_paths_are_as_long_as_those_of_networkx(network, bw):
     problem, last = Problem.of(Ledger(network), request({"a": 0})), len(network.hosts) - 1
-    graph, free = problem.network.graph, problem.network.bw_free
+    graph, free = problem.residual.graph, problem.residual.bw_free
     found, lengths = new_paths(graph, 7)
     paths = []
     while len(paths) < 6 and next_shortest_path(

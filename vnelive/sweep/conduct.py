@@ -8,7 +8,7 @@ from vnelive.sweep import tables
 from vnelive.sweep.estimates import Group, groups_of
 from vnelive.sweep.executors import Outcomes
 from vnelive.sweep.folder import Folder
-from vnelive.sweep.plan import Run, Sweep
+from vnelive.sweep.grid import Run, Sweep
 from vnelive.sweep.plots import plots_of
 from vnelive.sweep.report import report_of
 from vnelive.sweep.worker import Record

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from embedders.model.arrays import Floats
-from vnelive.sweep.plan import Run
+from vnelive.sweep.grid import Run
 from vnelive.sweep.worker import CURVES, LEVELS, POINTS, Record
 
 TITLES = {

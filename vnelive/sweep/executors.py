@@ -16,7 +16,7 @@ from typing import Any
 
 from embedders.errors import InputError, UnavailableError, VneliveError
 from embedders.formats import Notify
-from vnelive.sweep.plan import Run
+from vnelive.sweep.grid import Run
 from vnelive.sweep.worker import Record, perform
 
 Outcomes = Generator[tuple[Run, Record | str], None, None]

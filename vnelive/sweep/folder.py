@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from embedders.errors import InputError
-from vnelive.sweep.plan import Run
+from vnelive.sweep.grid import Run
 from vnelive.sweep.worker import Record
 
 VERSION = 1

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from vnelive.sweep.estimates import Group, figures_in
-from vnelive.sweep.plan import Run, Variant
+from vnelive.sweep.grid import Run, Variant
 
 Row = dict[str, Any]
 

@@ -18,7 +18,7 @@ from embedders.schema import parse_workload
 from embedders.simulation import runs, simulator
 from embedders.simulation.metrics import Metrics
 from embedders.simulation.results import results_json
-from vnelive.sweep.plan import Plugin, Run
+from vnelive.sweep.grid import Plugin, Run
 
 Record = dict[str, Any]
 """`results` as `simulate --json` prints them, and `series`: a list for `t` and for each curve."""

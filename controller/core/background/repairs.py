@@ -43,10 +43,12 @@ class Repairs:
         core, hurt = self.core, []
         outage, spared = core.topology.outage(), Outage(frozenset(self._given_time()))
         for name, record in core.records.items():
-            embedding, wiring = record.embedding, record.wiring
-            if not (embedding and wiring) or (spared.hosts and spared.touches(embedding)):
+            embedding, deployment = record.embedding, record.deployment
+            if not (embedding and deployment) or (spared.hosts and spared.touches(embedding)):
                 continue
-            if (outage.hosts and outage.touches(embedding)) or not core.installer.allocator.is_sound(wiring):
+            if (outage.hosts and outage.touches(embedding)) or not core.installer.allocator.is_sound(
+                deployment
+            ):
                 hurt.append(name)
             elif core.degraded.pop(name, None):
                 core.events.publish("recover", f"{name} is whole again", id=name)
@@ -60,11 +62,11 @@ class Repairs:
     def _lost_carrier(self, switch: Switch) -> bool:
         topology = self.core.topology
         awake = (
-            wire
-            for wire in topology.wires()
-            if not wire.asleep and any(port.dpid == switch.dpid for port in wire.ports)
+            cable
+            for cable in topology.cables()
+            if not cable.asleep and any(port.dpid == switch.dpid for port in cable.ports)
         )
-        far = (port for wire in awake for port in wire.ports if topology.switches[port.dpid].connected)
+        far = (port for cable in awake for port in cable.ports if topology.switches[port.dpid].connected)
         return any(not ((report := topology.report(port)) and report.live) for port in far)
 
     def _mend(self, names: list[str], noticed: float) -> None:
@@ -102,9 +104,9 @@ class Repairs:
         routes = (
             route for decision in decisions if decision.embedding for route in decision.embedding.routes
         )
-        wires = map(topology.wire_for, {hop for route in routes for hop in route.hops()})
+        cables = map(topology.cable_for, {hop for route in routes for hop in route.hops()})
         try:
-            self.core.store.totals.wake_ups += self.core.power.wake([wire for wire in wires if wire])
+            self.core.store.totals.wake_ups += self.core.power.wake([cable for cable in cables if cable])
         except FabricError:
             return False
         return True
@@ -122,4 +124,4 @@ def _what_failed(outage: Outage, embedding: Embedding) -> str:
     if failed := sorted(hosts & outage.hosts):
         return f"host {failed[0]} has failed"
     hops = sorted(hop for route in embedding.routes for hop in route.hops() if hop in outage.links)
-    return "link {}-{} has failed".format(*hops[0]) if hops else "a wire has failed"
+    return "link {}-{} has failed".format(*hops[0]) if hops else "a cable has failed"

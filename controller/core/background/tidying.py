@@ -1,4 +1,4 @@
-"""Taking away what is no longer used: lanes that have drained, and the power of idle wires."""
+"""Taking away what is no longer used: tunnels that have drained, and the power of idle cables."""
 
 import time
 from contextlib import suppress
@@ -8,7 +8,7 @@ import eventlet
 from controller.core.writer import Orchestrator
 from controller.protocol.errors import FabricError
 from controller.substrate.power import SLEEP_AT_ONCE
-from controller.substrate.topology import Wire
+from controller.substrate.topology import Cable
 
 
 class Tidying:
@@ -30,15 +30,17 @@ class Tidying:
             return
         while core.clock is time.time and self._overdue():  # a replay powers down within its steps
             with core.writing:
-                if wires := self._overdue():
-                    core.power.sleep(wires)
+                if cables := self._overdue():
+                    core.power.sleep(cables)
             eventlet.sleep(0.005)
 
-    def _overdue(self) -> list[Wire]:
+    def _overdue(self) -> list[Cable]:
         core = self.core
         return core.power.overdue(core.installer.allocator.in_use, core.settings.sleep_after)[:SLEEP_AT_ONCE]
 
     def wake_all(self) -> None:
         topology = self.core.topology
         with suppress(FabricError):
-            self.core.power.wake([wire for wire in topology.wires() if topology.wire_state(wire) != "failed"])
+            self.core.power.wake(
+                [cable for cable in topology.cables() if topology.cable_state(cable) != "failed"]
+            )

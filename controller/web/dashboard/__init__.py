@@ -7,7 +7,7 @@ from flask import Blueprint
 
 from controller.core.operations import Operations
 from controller.web.dashboard import controls, feed, page
-from controller.web.metrics import Metrics
+from controller.web.metrics import Exporter
 
 
 def blueprint(operations: Operations) -> Blueprint:
@@ -17,5 +17,5 @@ def blueprint(operations: Operations) -> Blueprint:
     feed.add_routes(private, operations.core)
     controls.add_routes(private, operations)
     routes.register_blueprint(private)
-    routes.add_url_rule("/metrics", view_func=Metrics(operations.core).scrape)
+    routes.add_url_rule("/metrics", view_func=Exporter(operations.core).scrape)
     return routes

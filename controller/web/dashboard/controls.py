@@ -34,15 +34,17 @@ def add_routes(routes: Blueprint, operations: Operations) -> None:
     @routes.post("/ping")
     def ping() -> ResponseReturnValue:
         form = forms.filled(Ping)
-        wiring = operations.find(form.network).wiring
-        if wiring is None:
+        deployment = operations.find(form.network).deployment
+        if deployment is None:
             raise InfeasibleError(f"{form.network} is not embedded, so it has no node to ping")
         for node in (form.source, form.target):
-            if node not in wiring.endpoints:
-                raise NotFoundError(str(registry.unknown(f"node of {form.network}", node, wiring.endpoints)))
+            if node not in deployment.endpoints:
+                raise NotFoundError(
+                    str(registry.unknown(f"node of {form.network}", node, deployment.endpoints))
+                )
         if form.source == form.target:
             raise InputError("a ping needs two different nodes")
-        ip = wiring.endpoints[form.target].ip
+        ip = deployment.endpoints[form.target].ip
         return core.installer.agent.call(
             "ping", network=form.network, node=form.source, ip=ip, count=form.count
         )

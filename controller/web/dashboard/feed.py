@@ -13,7 +13,7 @@ from flask import Blueprint, Response
 from controller.core.writer import Orchestrator
 from controller.web import views
 from controller.web.dashboard.history import History
-from controller.web.dashboard.traffic import Traffic
+from controller.web.dashboard.link_rates import LinkRates
 
 LEAST_GAP, USUAL_GAP, LONGEST_GAP = 0.2, 1.0, 3.0
 BUSY_SHARE = 0.05
@@ -21,14 +21,14 @@ BUSY_SHARE = 0.05
 
 
 def add_routes(routes: Blueprint, core: Orchestrator) -> None:
-    history, traffic = History(core), Traffic(core.fabric)
+    history, traffic = History(core), LinkRates(core.fabric)
 
     @routes.get("/snapshots")
     def snapshots() -> Response:
         return Response(_stream(core, history, traffic), mimetype="text/event-stream")
 
 
-def _stream(core: Orchestrator, history: History, traffic: Traffic) -> Iterator[str]:
+def _stream(core: Orchestrator, history: History, traffic: LinkRates) -> Iterator[str]:
     """The first snapshot brings the events and the history so far; each later one, what is new of them."""
     sent = 0.0
     for events in core.events.follow(0, USUAL_GAP - LEAST_GAP):
@@ -41,7 +41,7 @@ def _stream(core: Orchestrator, history: History, traffic: Traffic) -> Iterator[
         eventlet.sleep(min(max(LEAST_GAP, took / BUSY_SHARE), LONGEST_GAP))
 
 
-def _snapshot(core: Orchestrator, traffic: Traffic) -> views.Json:
+def _snapshot(core: Orchestrator, traffic: LinkRates) -> views.Json:
     traffic.refresh()
     status = views.status(core)
     for link in status["links"]:

@@ -14,7 +14,7 @@ SPAN = 600.0
 GRAIN = 0.25
 
 
-class Sample(NamedTuple):
+class PowerSample(NamedTuple):
     time: float
     watts: float
     all_on_watts: float
@@ -25,7 +25,7 @@ class History:
 
     def __init__(self, core: Orchestrator) -> None:
         self.core = core
-        self.samples: deque[Sample] = deque()
+        self.samples: deque[PowerSample] = deque()
         self._due = False
         core.events.listeners.append(self._on_event)
 
@@ -37,6 +37,6 @@ class History:
 
     def _take_sample(self) -> None:
         self._due, now = False, time.time()
-        self.samples.append(Sample(now, *modelled_watts(self.core.topology, self.core.ledger)))
+        self.samples.append(PowerSample(now, *modelled_watts(self.core.topology, self.core.ledger)))
         while len(self.samples) > 1 and self.samples[1].time < now - SPAN:
             self.samples.popleft()

@@ -26,7 +26,7 @@ class AnnealOptions(PowerOptions):
 
 
 def anneal(problem: Problem, options: AnnealOptions, rng: Generator) -> Embedding | None:
-    prices = prices_of(problem.network, problem.demand, options.power)
+    prices = prices_of(problem.residual, problem.demand, options.power)
     return cheapest_embedding(problem, prices, options.effort, rng)
 
 

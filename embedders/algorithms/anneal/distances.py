@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from embedders.algorithms.anneal.prices import UNIT, Prices
 from embedders.kernels.jit import step
-from embedders.model.arrays import Flags, Floats, Ints, Network
+from embedders.model.arrays import Flags, Floats, Ints, Residual
 
 Words = NDArray[np.uint32]
 
@@ -53,9 +53,9 @@ def class_limits(bw: Floats) -> Floats:
     return np.sort(bw)[(np.arange(1, CLASSES + 1) * len(bw) - 1) // CLASSES]
 
 
-def new_distances(network: Network, prices: Prices, limits: Floats) -> Distances:
-    graph, hosts = network.graph, len(network.cpu)
-    fitting = (limits[:, None] <= network.bw_free).sum(axis=0, dtype=np.uint8)
+def new_distances(residual: Residual, prices: Prices, limits: Floats) -> Distances:
+    graph, hosts = residual.graph, len(residual.cpu)
+    fitting = (limits[:, None] <= residual.bw_free).sum(axis=0, dtype=np.uint8)
     kept = min(hosts, KEPT_ROWS)
     return Distances(
         graph.start,

@@ -7,7 +7,7 @@ import numpy as np
 from embedders.algorithms.anneal.placement import HOST_BITS
 from embedders.algorithms.anneal.prices import Prices
 from embedders.kernels.jit import step
-from embedders.model.arrays import SLACK, Demand, Floats, Graph, Ints, Network
+from embedders.model.arrays import SLACK, Demand, Floats, Graph, Ints, Residual
 
 NO_PATH = 1 << 60
 MOST_HOPS_IN_ALL = 1 << 23
@@ -48,14 +48,14 @@ class Router(NamedTuple):
     frontier: Frontier
 
 
-def new_router(network: Network, demand: Demand, prices: Prices) -> Router:
-    graph, hosts, links = network.graph, len(network.cpu), len(demand.bw)
+def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
+    graph, hosts, links = residual.graph, len(residual.cpu), len(demand.bw)
     seen, beside, price, came_by, host_uses = np.zeros((5, hosts), np.int64)
     order, first, last = np.zeros((3, links), np.int64)
     heap = np.empty(len(graph.via) + 2, np.int64)
     return Router(
         graph,
-        network.bw_free,
+        residual.bw_free,
         prices.wake_host,
         prices.wake_link,
         demand.graph.link_ends,
@@ -63,7 +63,7 @@ def new_router(network: Network, demand: Demand, prices: Prices) -> Router:
         prices.hop,
         np.argsort(-demand.bw, kind="stable"),
         order,
-        np.zeros(len(network.bw)),
+        np.zeros(len(residual.bw)),
         host_uses,
         np.empty(min(links * hosts, MOST_HOPS_IN_ALL) + hosts, np.int64),
         first,

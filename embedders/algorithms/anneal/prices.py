@@ -10,7 +10,7 @@ import numpy as np
 
 from embedders.kernels.jit import kernel
 from embedders.kernels.ranking import adjacent_bw
-from embedders.model.arrays import SLACK, Demand, Flags, Floats, Graph, Ints, Network
+from embedders.model.arrays import SLACK, Demand, Flags, Floats, Graph, Ints, Residual
 
 UNIT = 256
 FORBIDDEN = 1 << 29
@@ -44,57 +44,59 @@ class Prices(NamedTuple):
     wake_link: Ints
 
 
-def prices_of(network: Network, demand: Demand, power: float, surcharge: Floats | None = None) -> Prices:
+def prices_of(residual: Residual, demand: Demand, power: float, surcharge: Floats | None = None) -> Prices:
     """`surcharge`, in mean hops and not negative, is added for each node and host."""
-    per_watt = watt_price(network, power)
-    size, mean_bw = _mean(network.cpu) or 1.0, _mean(demand.bw) or 1.0
-    free = np.maximum(network.cpu_free, 0) / size
+    per_watt = watt_price(residual, power)
+    size, mean_bw = _mean(residual.cpu) or 1.0, _mean(demand.bw) or 1.0
+    free = np.maximum(residual.cpu_free, 0) / size
     left = np.maximum(free - demand.cpu[:, None] / size, 0)
     needed, around = (
         adjacent_bw(demand.graph, demand.bw)[:, None],
-        adjacent_bw(network.graph, network.bw_free),
+        adjacent_bw(residual.graph, residual.bw_free),
     )
 
-    place = _packing_weight(network) * _waste(free, left)
+    place = _packing_weight(residual) * _waste(free, left)
     place += SCARCITY * needed / mean_bw * (needed / (around + SLACK)) ** 2
     if per_watt:
-        place += per_watt * _watts(network, demand, left)
+        place += per_watt * _watts(residual, demand, left)
     if surcharge is not None:
         place += surcharge
-    wide_enough = _widest(demand.graph, demand.bw)[:, None] <= _widest(network.graph, network.bw_free)
+    wide_enough = _widest(demand.graph, demand.bw)[:, None] <= _widest(residual.graph, residual.bw_free)
     return Prices(
         np.where(demand.allowed & (needed <= around) & wide_enough, _whole(place), FORBIDDEN),
         np.maximum(_whole(demand.bw / mean_bw), LIGHTEST_LINK),
-        _whole(per_watt * network.host_watts * ~network.host_awake),
-        _whole(per_watt * network.link_watts * ~network.link_awake),
+        _whole(per_watt * residual.host_watts * ~residual.host_awake),
+        _whole(per_watt * residual.link_watts * ~residual.link_awake),
     )
 
 
-def watt_price(network: Network, power: float) -> float:
+def watt_price(residual: Residual, power: float) -> float:
     """Mean hops for a watt, at the present load."""
     share = min(
-        _fade(_load(network.bw, network.bw_free), *FADE_BY_BW),
-        _fade(_load(network.cpu, network.cpu_free), *FADE_BY_CPU),
+        _fade(_load(residual.bw, residual.bw_free), *FADE_BY_BW),
+        _fade(_load(residual.cpu, residual.cpu_free), *FADE_BY_CPU),
     )
-    watts = _mean(network.host_watts) or _mean(network.link_watts) or _mean(network.cpu_watts * network.cpu)
+    watts = (
+        _mean(residual.host_watts) or _mean(residual.link_watts) or _mean(residual.cpu_watts * residual.cpu)
+    )
     return power * WAKING * share / watts if watts else 0.0
 
 
-def merit(network: Network, awake: Flags) -> Floats:
+def merit(residual: Residual, awake: Flags) -> Floats:
     """How much a host adds to those that are `awake`: its CPU, and its mean bandwidth to them.
 
     Bandwidth counts as far as the links among the awake hosts are filled.
     """
-    among = awake[network.graph.link_ends].all(axis=1)
-    weight = min(1.0, _load(network.bw[among], network.bw_free[among]) / TIGHT_LINKS) ** 2
-    ties = _bw_towards(network.graph, network.bw, awake) / np.maximum(awake.sum() - awake, 1)
-    return network.cpu / (_mean(network.cpu) or 1.0) + weight * ties / (_mean(network.bw) or 1.0)
+    among = awake[residual.graph.link_ends].all(axis=1)
+    weight = min(1.0, _load(residual.bw[among], residual.bw_free[among]) / TIGHT_LINKS) ** 2
+    ties = _bw_towards(residual.graph, residual.bw, awake) / np.maximum(awake.sum() - awake, 1)
+    return residual.cpu / (_mean(residual.cpu) or 1.0) + weight * ties / (_mean(residual.bw) or 1.0)
 
 
-def _packing_weight(network: Network) -> float:
+def _packing_weight(residual: Residual) -> float:
     """Among many hosts a fair fit is near, and the best one lies far away, so it is chased less."""
-    reach = min(1.0, MANY_HOSTS / max(len(network.cpu), 1)) ** 0.5
-    return PACKING * reach * _load(network.cpu, network.cpu_free) ** PACKING_ONSET
+    reach = min(1.0, MANY_HOSTS / max(len(residual.cpu), 1)) ** 0.5
+    return PACKING * reach * _load(residual.cpu, residual.cpu_free) ** PACKING_ONSET
 
 
 def _waste(free: Floats, left: Floats) -> Floats:
@@ -102,17 +104,17 @@ def _waste(free: Floats, left: Floats) -> Floats:
     return left / (left + SLIVER) + 0.5 * SLIVER / (free + SLIVER)
 
 
-def _watts(network: Network, demand: Demand, left: Floats) -> Floats:
+def _watts(residual: Residual, demand: Demand, left: Floats) -> Floats:
     """The watts that a node adds on a host, and a share of the host's for how it bears on later waking.
 
     A host of low merit, or one that is nearly idle, is better left to drain. One that is filled to the brim
     leaves the next request a host short.
     """
-    worth = merit(network, network.host_awake)
-    lack, idle = worth.max() - worth, network.cpu_free / (network.cpu + SLACK)
-    share = np.where(network.host_awake, LOW_MERIT_AWAKE * lack, 1 + LOW_MERIT * lack) + DRAINING * idle**2
-    for_cpu = demand.cpu[:, None] * (network.cpu_watts - network.cpu_watts.min())
-    return network.host_watts * (share + BRIMMING * np.exp(-left / SLIVER)) + for_cpu
+    worth = merit(residual, residual.host_awake)
+    lack, idle = worth.max() - worth, residual.cpu_free / (residual.cpu + SLACK)
+    share = np.where(residual.host_awake, LOW_MERIT_AWAKE * lack, 1 + LOW_MERIT * lack) + DRAINING * idle**2
+    for_cpu = demand.cpu[:, None] * (residual.cpu_watts - residual.cpu_watts.min())
+    return residual.host_watts * (share + BRIMMING * np.exp(-left / SLIVER)) + for_cpu
 
 
 def _load(capacity: Floats, free: Floats) -> float:

@@ -47,20 +47,20 @@ class Best(NamedTuple):
 
 def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Generator) -> Embedding | None:
     """The cheapest embedding that the search finds at these prices, if any."""
-    network, demand = problem.network, problem.demand
+    residual, demand = problem.residual, problem.demand
     choices = (prices.place < FORBIDDEN).sum(axis=1)
     if not choices.all():
         return None
     sweeps = max(SHORTEST_RUN, int((choices > 1).sum()) // NODES_FOR_A_SWEEP)
     limits = class_limits(demand.bw)
-    router = new_router(network, demand, prices)
+    router = new_router(residual, demand, prices)
     best = Best(np.empty(len(choices), np.int64), np.array([NO_PATH, NO_PATH]))
     found = _anneal(
         new_placement(demand, prices, limits),
-        new_distances(network, prices, limits),
+        new_distances(residual, prices, limits),
         new_growth(choices),
         router,
-        new_noise(rng, len(network.cpu)),
+        new_noise(rng, len(residual.cpu)),
         max(1, round(effort * SWEEPS / sweeps)),
         sweeps,
         best,

@@ -55,12 +55,12 @@ class Ant(NamedTuple):
 
 def e_aco(problem: Problem, options: EAcoOptions, rng: Generator) -> Embedding | None:
     """Algorithm 1."""
-    network, candidate = problem.network, candidates(problem)
+    residual, candidate = problem.residual, candidates(problem)
     if not candidate.any(axis=1).all():
         return None
     mapper = _link_mapper(problem, options)
     order = _node_order(problem, options.xi)
-    resources = np.maximum(network.cpu_free, 0), adjacent_bw(network.graph, network.bw_free)
+    resources = np.maximum(residual.cpu_free, 0), adjacent_bw(residual.graph, residual.bw_free)
     trails = np.full(candidate.shape, float(options.pheromone))
     best: Ant | None = None
     for draws in rng.random((options.iterations + 1, options.ants, len(order))):
@@ -131,9 +131,9 @@ def _host_ranks(candidate: Flags, taken: Flags, cpu: Floats, bw: Floats, xi: flo
 
 def _fittest(problem: Problem, mapper: LinkMapper, placements: Ints) -> Ant | None:
     """pBest, by eq. 4. An ant whose hosts alone cost more than the leader's whole mapping is not routed."""
-    network, omega = problem.network, len(problem.network.cpu) + 1
+    residual, omega = problem.residual, len(problem.residual.cpu) + 1
     placements = placements[placements.min(axis=1) != UNPLACED]
-    floors = omega * (network.host_watts * ~network.host_awake)[placements].sum(axis=1)
+    floors = omega * (residual.host_watts * ~residual.host_awake)[placements].sum(axis=1)
     leader, least = None, math.inf
     for ant in np.argsort(floors, kind="stable"):
         usage = mapper.usage(placements[ant], least) if floors[ant] < least else None

@@ -63,8 +63,8 @@ class Elm:
 
 def _unavoidable(problem: Problem, hosts: Ints) -> Usage:
     """What a placement takes whatever its paths are."""
-    network, demand = problem.network, problem.demand
-    watts = network.host_watts[hosts] @ ~network.host_awake[hosts] + network.cpu_watts[hosts] @ demand.cpu
+    residual, demand = problem.residual, problem.demand
+    watts = residual.host_watts[hosts] @ ~residual.host_awake[hosts] + residual.cpu_watts[hosts] @ demand.cpu
     return Usage(float(watts), 0, len(np.unique(demand.graph.link_ends)))
 
 
@@ -73,19 +73,19 @@ def _program(problem: Problem, hosts: Ints, split: bool, budget: float) -> tuple
 
     A host is on a path (z) exactly when it must be awake (y), so one variable is both.
     """
-    network, program = problem.network, Program()
-    omega, links = len(network.cpu) + 1, len(problem.demand.bw)
-    host_cost = 1 + omega * network.host_watts * ~network.host_awake
+    residual, program = problem.residual, Program()
+    omega, links = len(residual.cpu) + 1, len(problem.demand.bw)
+    host_cost = 1 + omega * residual.host_watts * ~residual.host_awake
     host_cost[hosts] = 1
     host_cost[hosts[problem.demand.graph.link_ends]] = 0
-    link_cost = omega * network.link_watts * ~network.link_awake
-    affordable = link_cost + host_cost[network.graph.link_ends].sum(axis=1) <= budget
-    problem = replace(problem, network=network._replace(bw_free=np.where(affordable, network.bw_free, -1)))
+    link_cost = omega * residual.link_watts * ~residual.link_awake
+    affordable = link_cost + host_cost[residual.graph.link_ends].sum(axis=1) <= budget
+    problem = replace(problem, residual=residual._replace(bw_free=np.where(affordable, residual.bw_free, -1)))
     # Hops only break ties: all of them together cost less than one more host on a path.
     flow = add_flows(program, problem, 1 / (omega * links), split)
     join_hosts(program, problem, flow, hosts)
     _pay_for_hosts(program, problem, flow, host_cost)
-    asleep = np.flatnonzero(affordable & ~network.link_awake)
+    asleep = np.flatnonzero(affordable & ~residual.link_awake)
     crossing = program.rows(-np.inf, np.zeros((links, len(asleep))))
     program.add(crossing[..., None], flow[:, asleep])
     program.add(crossing, program.variables(link_cost[asleep], integer=True), -1.0)
@@ -95,16 +95,16 @@ def _program(problem: Problem, hosts: Ints, split: bool, budget: float) -> tuple
 def _pay_for_hosts(program: Program, problem: Problem, flow: Ints, cost: Floats) -> None:
     on_path = program.variables(cost, integer=True)
     leaving = program.rows(-np.inf, np.zeros((len(flow), len(cost))))
-    program.add(leaving[:, problem.network.graph.link_ends], flow)
+    program.add(leaving[:, problem.residual.graph.link_ends], flow)
     program.add(leaving, on_path, -1.0)
 
 
 def _usage(problem: Problem, embedding: Embedding) -> Usage:
-    network, taken = problem.network, footprint(problem.substrate, problem.request, embedding)
-    on_paths = set(network.graph.link_ends[list(taken.bw)].ravel().tolist())
-    watts = sum(network.cpu_watts[host] * cpu / TICKS for host, cpu in taken.cpu.items())
+    residual, taken = problem.residual, footprint(problem.substrate, problem.request, embedding)
+    on_paths = set(residual.graph.link_ends[list(taken.bw)].ravel().tolist())
+    watts = sum(residual.cpu_watts[host] * cpu / TICKS for host, cpu in taken.cpu.items())
     watts += sum(
-        network.host_watts[host] for host in on_paths | set(taken.cpu) if not network.host_awake[host]
+        residual.host_watts[host] for host in on_paths | set(taken.cpu) if not residual.host_awake[host]
     )
-    watts += sum(network.link_watts[link] for link in taken.bw if not network.link_awake[link])
+    watts += sum(residual.link_watts[link] for link in taken.bw if not residual.link_awake[link])
     return Usage(float(watts), sum(taken.bw.values()) / TICKS, len(on_paths))

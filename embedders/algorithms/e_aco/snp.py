@@ -7,7 +7,7 @@ import numpy as np
 from embedders.kernels.jit import kernel
 from embedders.kernels.routing import Search, new_paths, new_search, shortest_path
 from embedders.model import Embedding
-from embedders.model.arrays import Demand, Flags, Floats, Graph, Ints, Network
+from embedders.model.arrays import Demand, Flags, Floats, Graph, Ints, Residual
 from embedders.model.problem import Problem
 
 Wanted = tuple[int, int, float]
@@ -23,23 +23,23 @@ class Usage(NamedTuple):
 
     def fitness(self, problem: Problem) -> float:
         """Eq. 4."""
-        return (len(problem.network.cpu) + 1) * self.watts + self.hosts
+        return (len(problem.residual.cpu) + 1) * self.watts + self.hosts
 
 
 class Snp:
     def __init__(self, problem: Problem, k: int) -> None:
-        graph = problem.network.graph
+        graph = problem.residual.graph
         self._problem = problem
         self._paths, self._hops = new_paths(graph, len(problem.demand.bw))
         self._found, self._lengths = new_paths(graph, k + 1)
         self._search = new_search(graph)
 
     def usage(self, hosts: Ints, rival: float = np.inf) -> Usage | None:
-        network, demand = self._problem.network, self._problem.demand
+        residual, demand = self._problem.residual, self._problem.demand
         scratch = self._search, self._found, self._lengths
-        if not _route(network, demand, hosts, *scratch, self._paths, self._hops):
+        if not _route(residual, demand, hosts, *scratch, self._paths, self._hops):
             return None
-        return Usage(*_usage(network, demand, hosts, self._paths, self._hops))
+        return Usage(*_usage(residual, demand, hosts, self._paths, self._hops))
 
     def embedding(self, hosts: Ints) -> Embedding:
         self.usage(hosts)
@@ -48,7 +48,7 @@ class Snp:
 
 @kernel
 def _route(
-    network: Network,
+    residual: Residual,
     demand: Demand,
     hosts: Ints,
     search: Search,
@@ -58,7 +58,7 @@ def _route(
     hops: Ints,
 ) -> bool:
     """Map the links in turn. What one wakes is awake for the next. `found` has room for k + 1 paths."""
-    graph, bw_free, awake = network.graph, network.bw_free.copy(), network.host_awake.copy()
+    graph, bw_free, awake = residual.graph, residual.bw_free.copy(), residual.host_awake.copy()
     for host in hosts:
         awake[host] = True
     for link in range(len(demand.bw)):
@@ -154,19 +154,19 @@ def _same_start(one: Ints, other: Ints, hops: int) -> bool:
 
 @kernel
 def _usage(
-    network: Network, demand: Demand, hosts: Ints, paths: Ints, hops: Ints
+    residual: Residual, demand: Demand, hosts: Ints, paths: Ints, hops: Ints
 ) -> tuple[float, float, int]:
-    host_awake, link_awake = network.host_awake.copy(), network.link_awake.copy()
+    host_awake, link_awake = residual.host_awake.copy(), residual.link_awake.copy()
     on_path = np.zeros(len(host_awake), np.bool_)
     watts, bw, hosts_on_paths = 0.0, 0.0, 0
     for node, host in enumerate(hosts):
-        watts += network.cpu_watts[host] * demand.cpu[node] + _wake(host_awake, network.host_watts, host)
+        watts += residual.cpu_watts[host] * demand.cpu[node] + _wake(host_awake, residual.host_watts, host)
     for link in range(len(hops)):
         bw += demand.bw[link] * hops[link]
         for step in paths[link, : hops[link]]:
-            watts += _wake(link_awake, network.link_watts, step)
-            for host in network.graph.link_ends[step]:
-                watts += _wake(host_awake, network.host_watts, host)
+            watts += _wake(link_awake, residual.link_watts, step)
+            for host in residual.graph.link_ends[step]:
+                watts += _wake(host_awake, residual.host_watts, host)
                 hosts_on_paths += not on_path[host]
                 on_path[host] = True
     return watts, bw, hosts_on_paths

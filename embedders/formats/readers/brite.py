@@ -3,7 +3,7 @@
 import re
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.raw_graph import Item, RawGraph
 from embedders.formats.readers.rows import check_count, rows_of, section
 
 _HEADER = re.compile(r"(?im)^[ \t]*Topology:\s*\(\s*([0-9]{1,9})\s*Nodes,\s*([0-9]{1,9})\s*Edges")
@@ -15,7 +15,7 @@ def recognises(text: str) -> bool:
     return bool(_HEADER.search(text))
 
 
-def read(text: str, where: str) -> Drawing:
+def read(text: str, where: str) -> RawGraph:
     header, rows = _HEADER.search(text), rows_of(text, where)
     assert header
     first_node, first_edge = section(rows, "Nodes:", where), section(rows, "Edges:", where)
@@ -26,4 +26,4 @@ def read(text: str, where: str) -> Drawing:
     check_count("nodes", int(header[1]), len(nodes), where)
     check_count("edges", int(header[2]), len(links), where)
     directed = any(link.text("direction") == "D" for link in links)
-    return Drawing(Item(where, {}), nodes, links, directed)
+    return RawGraph(Item(where, {}), nodes, links, directed)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import NUMBER, Drawing, Item, plain_key, speed, speed_unit
+from embedders.formats.raw_graph import NUMBER, Item, RawGraph, plain_key, speed, speed_unit
 from embedders.schema.faults import SPELLINGS, shown
 
 Cells = tuple[int, list[str]]
@@ -46,7 +46,7 @@ def is_bare(text: str) -> bool:
     return _bare(text) is not None
 
 
-def read(text: str, where: str) -> Drawing:
+def read(text: str, where: str) -> RawGraph:
     layout = _headed(text) or _bare(text)
     assert layout
     for column in ("source", "target", "bw"):
@@ -66,7 +66,7 @@ def read(text: str, where: str) -> Drawing:
     remarks = [f"ignored the columns {', '.join(ignored)}"] if ignored else []
     remarks += [f"rows that start with # skipped as comments: {comments}"] if comments else []
     nodes = [Item(place, {"id": name}) for name, place in places.items()]
-    return Drawing(Item(where, {}), nodes, links, remarks=remarks + _near_twins(places))
+    return RawGraph(Item(where, {}), nodes, links, remarks=remarks + _near_twins(places))
 
 
 def _near_twins(names: Iterable[str]) -> list[str]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.raw_graph import Item, RawGraph
 from embedders.schema.faults import shown
 from embedders.schema.strict_json import DEEPEST, too_deep
 
@@ -25,7 +25,7 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"(?im)^[ \t]*graph\s*\[", text))
 
 
-def read(text: str, where: str) -> Drawing:
+def read(text: str, where: str) -> RawGraph:
     graphs = [value for _, key, value in _entries(_tokens(text), where, 0) if key == "graph"]
     if len(graphs) != 1 or not isinstance(graphs[0], list):
         raise InputError(f"{where}: expected one `graph [ ... ]`; found {len(graphs)}")
@@ -38,7 +38,7 @@ def read(text: str, where: str) -> Drawing:
         elif isinstance(value, list) and {"source", "target"} <= {inner for _, inner, _ in value}:
             raise InputError(f"{where}: line {line}: unknown key {shown(key)} (did you mean edge?)")
     facts = Item.of(where, _attributes(graphs[0]))
-    return Drawing(facts, parts["node"], parts["edge"], directed=facts.text("directed") == "1")
+    return RawGraph(facts, parts["node"], parts["edge"], directed=facts.text("directed") == "1")
 
 
 def _attributes(entries: list[Entry]) -> Iterator[tuple[str, str]]:

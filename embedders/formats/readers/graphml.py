@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Drawing, Item, plain_key
+from embedders.formats.raw_graph import Item, RawGraph, plain_key
 from embedders.schema.faults import shown
 
 
@@ -20,7 +20,7 @@ def recognises(text: str) -> bool:
     return text.lstrip().startswith("<")
 
 
-def read(text: str, where: str) -> Drawing:
+def read(text: str, where: str) -> RawGraph:
     try:
         root = ElementTree.fromstring(text.lstrip(), ElementTree.XMLParser(target=_NoDoctype()))
     except (ElementTree.ParseError, UnicodeError) as error:
@@ -44,7 +44,7 @@ def read(text: str, where: str) -> Drawing:
         ]
 
     nodes, links = items("node", ("id",)), items("edge", ("source", "target"))
-    return Drawing(_item(graph, (), keys, where), nodes, links, graph.get("edgedefault") == "directed")
+    return RawGraph(_item(graph, (), keys, where), nodes, links, graph.get("edgedefault") == "directed")
 
 
 def _item(element: Element, own: tuple[str, ...], keys: dict[str | None, Element], where: str) -> Item:

@@ -2,7 +2,7 @@
 
 import re
 
-from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.raw_graph import Item, RawGraph
 from embedders.formats.readers.rows import check_count, count_in, rows_of, section
 
 
@@ -10,7 +10,7 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"(?im)^[ \t]*GRAPH\s*\(#nodes", text))
 
 
-def read(text: str, where: str) -> Drawing:
+def read(text: str, where: str) -> RawGraph:
     rows = rows_of(text, where)
     header, first_node, first_edge = (section(rows, title, where) for title in ("GRAPH", "VERTICES", "EDGES"))
     nodes = [row.item(("id", "title", "x", "y"), 2) for row in rows[first_node + 1 : first_edge]]
@@ -20,4 +20,4 @@ def read(text: str, where: str) -> Drawing:
     # The header counts each edge once in each direction, though it is listed once.
     if count_in(counts, 1) != len(links):
         check_count("edges", count_in(counts, 1) // 2, len(links), where)
-    return Drawing(Item(where, {}), nodes, links)
+    return RawGraph(Item(where, {}), nodes, links)

@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from embedders.formats.raw_graph import Drawing, Item, plain_key
+from embedders.formats.raw_graph import Item, RawGraph, plain_key
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def drawing_of(graph: "nx.Graph", where: str) -> Drawing:
+def raw_graph_of(graph: "nx.Graph", where: str) -> RawGraph:
     """Nodes keep their own names, whatever label they carry."""
     nodes = [
         Item.of(f"{where}: node {node!r}", [("id", id_of(node)), *_plain(attributes, "id", "label", "name")])
@@ -22,7 +22,7 @@ def drawing_of(graph: "nx.Graph", where: str) -> Drawing:
         )
         for source, target, attributes in graph.edges(data=True)
     ]
-    return Drawing(Item.of(where, _plain(graph.graph)), nodes, links, graph.is_directed())
+    return RawGraph(Item.of(where, _plain(graph.graph)), nodes, links, graph.is_directed())
 
 
 def _plain(attributes: Mapping[Any, Any], *without: str) -> Iterator[tuple[Any, Any]]:

@@ -8,7 +8,7 @@ from typing import Any
 import topohub
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.raw_graph import Item, RawGraph
 from embedders.schema.faults import shown, suggestion
 
 
@@ -16,12 +16,12 @@ def recognises(data: dict[str, Any]) -> bool:
     return any(key.strip().lower() in ("directed", "multigraph", "graph") for key in data)
 
 
-def read(data: dict[str, Any], where: str) -> Drawing:
+def read(data: dict[str, Any], where: str) -> RawGraph:
     top = Item.of(where, data.items())
     graph = top.attributes.get("graph")
     facts = Item.of(where, [*data.items(), *(graph.items() if isinstance(graph, dict) else ())])
     directed = str(top.attributes.get("directed")).lower() in ("true", "yes", "1")
-    return Drawing(facts, _items(top, "nodes"), _items(top, "links"), directed)
+    return RawGraph(facts, _items(top, "nodes"), _items(top, "links"), directed)
 
 
 def _items(top: Item, part: str) -> list[Item]:
@@ -38,7 +38,7 @@ def _items(top: Item, part: str) -> list[Item]:
     return [Item.of(f"{top.where}: {key}[{index}]", entry.items()) for index, entry in enumerate(entries)]
 
 
-def named(name: str) -> Drawing | None:
+def named(name: str) -> RawGraph | None:
     """The topology that topohub has under `name` in any letter case, or None if it is in no group of it."""
     group = name.partition("/")[0].lower()
     if "/" not in name or group not in (folder.name for folder in _topohub().iterdir()):

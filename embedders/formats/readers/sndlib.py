@@ -3,7 +3,7 @@
 import re
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Drawing, Item
+from embedders.formats.raw_graph import Item, RawGraph
 from embedders.formats.readers.rows import Row, rows_of
 
 _LINK = "id ( source target ) capacity capacity_cost routing_cost setup_cost ( modules )"
@@ -13,13 +13,13 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"(?im)^[ \t]*(\?SNDlib native|NODES[ \t]*\([ \t]*$)", text))
 
 
-def read(text: str, where: str) -> Drawing:
+def read(text: str, where: str) -> RawGraph:
     rows = rows_of(re.sub(r"[()]", r" \g<0> ", re.sub(r"#[^\n]*", "", text)), where)
     nodes = [_node(row) for row in _section(rows, "NODES", where)]
     links = [_link(row) for row in _section(rows, "LINKS", where)]
     planned = sum("module" in link.attributes for link in links)
     remark = f"no capacity is installed on {planned} of {len(links)} links; took the largest module of each"
-    return Drawing(Item(where, {}), nodes, links, remarks=[remark] if planned else [])
+    return RawGraph(Item(where, {}), nodes, links, remarks=[remark] if planned else [])
 
 
 def _section(rows: list[Row], title: str, where: str) -> list[Row]:

@@ -7,7 +7,7 @@ Then come N rows `[x y] cpu` and M rows `from to bw [delay]`.
 import re
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import NUMBER, Drawing, Item
+from embedders.formats.raw_graph import NUMBER, Item, RawGraph
 from embedders.formats.readers.rows import Row, check_count, count_in, rows_of
 
 _HEADER = ("N", "M", "split", "arrival", "duration", "topology", "radius")
@@ -24,7 +24,7 @@ def recognises(text: str) -> bool:
     )
 
 
-def read(text: str, where: str) -> Drawing:
+def read(text: str, where: str) -> RawGraph:
     header, *rows = rows_of(text, where)
     facts = header.item(_HEADER, 2) if len(header.words) == 2 else header.item(_HEADER, 6, 7)
     size = count_in(header, 0)
@@ -36,7 +36,7 @@ def read(text: str, where: str) -> Drawing:
     if facts.text("split") not in (None, "0", "1"):
         raise InputError(f"{header.where}: split must be 0 or 1")
     remarks = ["ignored the split flag: the algorithm decides that"] if facts.text("split") == "1" else []
-    return Drawing(Item(where, facts.attributes), nodes, links, remarks=remarks)
+    return RawGraph(Item(where, facts.attributes), nodes, links, remarks=remarks)
 
 
 def _node(row: Row, index: int, placed: bool, radius: float | None) -> Item:

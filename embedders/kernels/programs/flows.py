@@ -19,7 +19,7 @@ def bw_unit(problem: Problem) -> float:
 
 def add_flows(program: Program, problem: Problem, cost: ArrayLike, split: bool) -> Ints:
     """Flows, whole unless `split`, whose sum fits each link. `cost[e, l]` is that of all of e crossing l."""
-    bw, free = problem.demand.bw, problem.network.bw_free
+    bw, free = problem.demand.bw, problem.residual.bw_free
     check_size(2 * len(bw) * len(free))
     usable = free >= (np.zeros_like(bw) if split else bw)[:, None]
     flow = program.variables(
@@ -33,7 +33,7 @@ def add_flows(program: Program, problem: Problem, cost: ArrayLike, split: bool) 
 
 def join_hosts(program: Program, problem: Problem, flow: Ints, hosts: Ints) -> None:
     """Make each flow run from its source's host to its target's."""
-    supply = np.zeros((len(flow), len(problem.network.cpu)))
+    supply = np.zeros((len(flow), len(problem.residual.cpu)))
     np.put_along_axis(supply, hosts[problem.demand.graph.link_ends], np.array([[1.0, -1.0]]), axis=1)
     _conserve(program, problem, flow, supply)
 
@@ -52,7 +52,7 @@ def add_placement(program: Program, problem: Problem, flow: Ints, cost: ArrayLik
 
 def _conserve(program: Program, problem: Problem, flow: Ints, supply: Floats) -> Ints:
     """For each virtual link and host, what leaves less what enters is `supply`."""
-    link_ends = problem.network.graph.link_ends
+    link_ends = problem.residual.graph.link_ends
     balance = program.rows(supply, supply)
     program.add(balance[:, link_ends], flow)
     program.add(balance[:, link_ends[:, ::-1]], flow, -1.0)

@@ -17,8 +17,8 @@ Path = tuple[int, ...]
 
 def embedding_of(problem: Problem, hosts: Ints, flows: Floats, split: bool) -> Embedding | None:
     """None if the flows fit only thanks to the solver's tolerance."""
-    graph, demand = problem.network.graph, problem.demand
-    free = np.rint(problem.network.bw_free * TICKS).astype(np.int64)
+    graph, demand = problem.residual.graph, problem.demand
+    free = np.rint(problem.residual.bw_free * TICKS).astype(np.int64)
     pairs = hosts[demand.graph.link_ends].tolist()
     wanted = [ticks(bw) for bw in demand.bw.tolist()]
     shares = [
@@ -35,7 +35,7 @@ def embedding_of(problem: Problem, hosts: Ints, flows: Floats, split: bool) -> E
 
 def shorten_weightless(problem: Problem, flows: Floats) -> Floats:
     """Open every live link to the virtual links of no bandwidth, whose detours cost a program nothing."""
-    live = (problem.network.bw_free >= 0)[:, None]
+    live = (problem.residual.bw_free >= 0)[:, None]
     return np.where((problem.demand.bw == 0)[:, None, None], live, flows)
 
 

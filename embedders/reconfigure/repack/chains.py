@@ -22,7 +22,7 @@ SECOND_VICTIM = 0.3
 class Resident(NamedTuple):
     """A virtual node that is embedded, and the id of its VN."""
 
-    network: str
+    residual: str
     node: VirtualNode
 
 
@@ -34,7 +34,7 @@ class Shift(NamedTuple):
     target: int
 
 
-class Packing:
+class Occupancy:
     """Which resident is on which host, as the shifts planned so far would leave it."""
 
     def __init__(self, draft: Draft, fixed: set[tuple[str, str]]) -> None:
@@ -42,15 +42,15 @@ class Packing:
         bookings, place = draft.movable(), draft.ledger.substrate.host_index
         self.ledger, self.budget = draft.ledger, draft.budget
         self.residents = [Resident(b.request.id, node) for b in bookings for node in b.request.nodes]
-        self.network = np.repeat(np.arange(len(bookings)), [len(b.request.nodes) for b in bookings])
+        self.residual = np.repeat(np.arange(len(bookings)), [len(b.request.nodes) for b in bookings])
         self.host = np.array(
             [place[b.embedding.nodes[n.id]] for b in bookings for n in b.request.nodes], np.int64
         )
         self.cpu = np.array([resident.node.cpu for resident in self.residents], np.float64)
         self.movable = np.array(
-            [r.node.pin is None and (r.network, r.node.id) not in fixed for r in self.residents], np.bool_
+            [r.node.pin is None and (r.residual, r.node.id) not in fixed for r in self.residents], np.bool_
         )
-        self.free = draft.ledger.network().cpu_free
+        self.free = draft.ledger.residual().cpu_free
         self.shifts: list[Shift] = []
         self.dead_ends = 0
 
@@ -88,7 +88,7 @@ class Packing:
         self.movable[victim] = False
         usable = usable.copy()
         usable[source] = False
-        siblings = self.network == self.network[victim]
+        siblings = self.residual == self.residual[victim]
         wanted = usable & self.reach(self.residents[victim].node)
         wanted[self.host[siblings]] = False
         target = self.find_room(self.cpu[victim], wanted, usable, depth)
@@ -110,6 +110,6 @@ class Packing:
         """Make the shifts in `draft`. Returns the first resident whose links find no paths, if any."""
         for shift in self.shifts:
             resident = self.residents[shift.resident]
-            if not draft.relocate(resident.network, {resident.node.id}, closed=closed, to=shift.target):
+            if not draft.relocate(resident.residual, {resident.node.id}, closed=closed, to=shift.target):
                 return resident
         return None

@@ -49,7 +49,7 @@ class Draft:
     def embed(
         self, problem: Problem, surcharge: Floats | None = None, effort: float = 1.0
     ) -> Embedding | None:
-        prices = prices_of(problem.network, problem.demand, self.power, surcharge)
+        prices = prices_of(problem.residual, problem.demand, self.power, surcharge)
         return cheapest_embedding(problem, prices, effort, self.rng)
 
     def relocate(
@@ -122,10 +122,10 @@ def _confine(
     problem: Problem, before: Embedding, nodes: Collection[str], closed: Flags | None, to: int | None
 ) -> Floats:
     """Take the closed hosts out of `problem`, and return the price of moving each node to each host."""
-    allowed, network = problem.demand.allowed, problem.network
+    allowed, residual = problem.demand.allowed, problem.residual
     if closed is not None:
         allowed[:, closed] = False
-        network.bw_free[closed[network.graph.link_ends].any(axis=1)] = -1
+        residual.bw_free[closed[residual.graph.link_ends].any(axis=1)] = -1
     surcharge = np.full(allowed.shape, MOVE_PRICE)
     for row, node in enumerate(problem.request.nodes):
         surcharge[row, problem.substrate.host_index[before.nodes[node.id]]] = 0

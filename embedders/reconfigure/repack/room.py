@@ -8,7 +8,7 @@ from embedders.model import Embedding, Ends, Request, ends
 from embedders.model.arrays import TICKS
 from embedders.model.ledger import Booking
 from embedders.model.problem import Problem, in_reach
-from embedders.reconfigure.repack.chains import Packing
+from embedders.reconfigure.repack.chains import Occupancy
 from embedders.reconfigure.repack.draft import Draft
 
 MOST_PLANS = 3
@@ -19,7 +19,7 @@ YIELDING_SHARES = (0.2, 0.5, 1.0)
 def room_for(draft: Draft, request: Request) -> tuple[Draft, Embedding] | None:
     """The moves after which `request` fits, and its embedding then. It may need no moves at all."""
     problem = Problem.of(draft.ledger, request)
-    free = problem.network.cpu_free
+    free = problem.residual.cpu_free
     if len(request.nodes) > (free >= 0).sum() or problem.demand.cpu.sum() > free[free >= 0].sum():
         return None
     if embedding := draft.embed(problem):
@@ -36,17 +36,17 @@ def _free_cpu(draft: Draft, request: Request) -> Draft | None:
     """A draft in which every node has a host. A resident that turns out to be stuck is planned around."""
     stuck: set[tuple[str, str]] = set()
     for _ in range(MOST_PLANS):
-        packing, trial = Packing(draft, stuck), draft.fork()
+        packing, trial = Occupancy(draft, stuck), draft.fork()
         if not _reserve_hosts(packing, request):
             return None
         resident = packing.carry_out(trial)
         if resident is None:
             return trial
-        stuck.add((resident.network, resident.node.id))
+        stuck.add((resident.residual, resident.node.id))
     return None
 
 
-def _reserve_hosts(packing: Packing, request: Request) -> bool:
+def _reserve_hosts(packing: Occupancy, request: Request) -> bool:
     """Nodes with only one permitted host choose first, then the largest."""
     reach = in_reach(packing.ledger, request)
     working = packing.free >= 0
@@ -63,13 +63,13 @@ def _reserve_hosts(packing: Packing, request: Request) -> bool:
 def _free_bandwidth(draft: Draft, request: Request) -> tuple[Draft, Embedding] | None:
     """Embed the request as if part of the booked bandwidth were free, then move what is in its way."""
     problem = Problem.of(draft.ledger, request)
-    free, yielding = problem.network.bw_free, np.zeros(len(problem.network.bw))
+    free, yielding = problem.residual.bw_free, np.zeros(len(problem.residual.bw))
     for booking in draft.movable():
         for link, amount in booking.footprint.bw.items():
             yielding[link] += amount / TICKS
     for share in YIELDING_SHARES:
-        hopeful = problem.network._replace(bw_free=free + share * yielding)
-        embedding = draft.embed(replace(problem, network=hopeful))
+        hopeful = problem.residual._replace(bw_free=free + share * yielding)
+        embedding = draft.embed(replace(problem, residual=hopeful))
         if embedding is None:
             continue
         trial = draft.fork()

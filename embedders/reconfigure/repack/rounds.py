@@ -1,4 +1,4 @@
-"""A periodic round: empty the least used hosts, trade a poor host for a better one, and let VNs settle."""
+"""A periodic round: empty the least used hosts, trade a poor host for a better one, and embed VNs anew."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from embedders.algorithms.anneal.prices import merit, watt_price
 from embedders.model import ends
 from embedders.model.arrays import Flags
 from embedders.model.ledger import Ledger
-from embedders.reconfigure.repack.chains import Packing
+from embedders.reconfigure.repack.chains import Occupancy
 from embedders.reconfigure.repack.draft import MOVE_PRICE, Draft
-from embedders.reconfigure.repack.settling import settle
+from embedders.reconfigure.repack.reembedding import reembed
 
 MOST_FAILURES = 6
 MERIT_OF_A_RESIDENT = 0.06
@@ -19,10 +19,10 @@ SAVING_UNDER_LOAD = 1.5
 
 
 def one_round(draft: Draft) -> Draft:
-    if not watt_price(draft.ledger.network(), draft.power):
-        return settle(draft, draft.budget // 3, SAVING_UNDER_LOAD)
+    if not watt_price(draft.ledger.residual(), draft.power):
+        return reembed(draft, draft.budget // 3, SAVING_UNDER_LOAD)
     draft = _trade_a_host(_empty_hosts(draft))
-    return _empty_hosts(settle(draft, draft.budget, MOVE_PRICE))
+    return _empty_hosts(reembed(draft, draft.budget, MOVE_PRICE))
 
 
 def _empty_hosts(draft: Draft) -> Draft:
@@ -55,24 +55,24 @@ def dispensable(draft: Draft, among: Flags) -> list[int]:
             residents[host] += booking.request.id != draft.newcomer
             possible[host] &= node.pin is None
     hosts = np.flatnonzero(possible & (residents <= draft.budget))
-    value = merit(ledger.network(), awake) * (residents > 0) + MERIT_OF_A_RESIDENT * residents
+    value = merit(ledger.residual(), awake) * (residents > 0) + MERIT_OF_A_RESIDENT * residents
     return hosts[np.argsort(value[hosts] / ledger.host_watts[hosts], kind="stable")].tolist()
 
 
 def _trade_a_host(draft: Draft) -> Draft:
     """Where the awake hosts are well filled, wake a larger or better connected one in place of a poor one."""
-    ledger, network = draft.ledger, draft.ledger.network()
-    awake = network.host_awake
+    ledger, residual = draft.ledger, draft.ledger.residual()
+    awake = residual.host_awake
     if len(ledger.bookings) < 2 or ledger.cpu_used.sum() < TRADE_FROM_FILL * ledger.cpu[awake].sum():
         return draft
-    present = merit(network, awake)
+    present = merit(residual, awake)
     for poor in sorted(dispensable(draft, awake), key=lambda host: present[host])[:TRADES_TRIED]:
         others = awake & (np.arange(len(awake)) != poor)
-        worth = merit(network, others)
+        worth = merit(residual, others)
         no_hungrier = (ledger.host_watts <= ledger.host_watts[poor]) & (
             ledger.cpu_watts <= ledger.cpu_watts[poor]
         )
-        gain = np.where(~awake & no_hungrier & (network.cpu_free >= 0), worth - worth[poor], 0)
+        gain = np.where(~awake & no_hungrier & (residual.cpu_free >= 0), worth - worth[poor], 0)
         better, trial = int(gain.argmax()), draft.fork()
         closed = ~awake & (np.arange(len(awake)) != better)
         if gain[better] >= TRADE_MARGIN and _vacate(trial, poor, closed):
@@ -120,7 +120,7 @@ def _clear_a_gap(draft: Draft, name: str, node_id: str, closed: Flags) -> bool:
     """Shift nodes of other VNs until an open host has the CPU for this one."""
     booking = draft.ledger.bookings[name]
     node = next(node for node in booking.request.nodes if node.id == node_id)
-    packing = Packing(draft, {(name, each.id) for each in booking.request.nodes})
+    packing = Occupancy(draft, {(name, each.id) for each in booking.request.nodes})
     wanted = ~closed & packing.reach(node)
     wanted[list(booking.footprint.cpu)] = False
     found = packing.find_room(node.cpu, wanted, ~closed) is not None

@@ -12,7 +12,7 @@ from controller.protocol.state import StateFolder
 from embedders.scheduling.policy import Policy
 from embedders.schema import parse_workload
 from emulation.lab import Lab
-from emulation.replay.run import Plan, prepared
+from emulation.replay.run import Experiment, prepared
 from tests.live.rig import VNELIVE, chain, cli, foreground, link_status, sh, substrate, tenant_rules, until
 from tests.places import EXAMPLES
 
@@ -52,7 +52,7 @@ def replayed(lab, requests, meddle=None, policy=None, **settings):
     """Play in this process. `meddle` is called once each request has been decided."""
     loaded = parse_workload({"substrate": SUBSTRATE, "requests": requests}, "workload")
     given = Settings(StateFolder(lab.state), policy or Policy.of("cb-maxmatch"), loaded.substrate, **settings)
-    with prepared(Plan(loaded, given, speed=400, chosen=settings), print, progress=meddle) as run:
+    with prepared(Experiment(loaded, given, speed=400, chosen=settings), print, progress=meddle) as run:
         run.driver.play(loaded)
         return run.results()
 

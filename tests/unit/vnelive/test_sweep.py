@@ -12,7 +12,7 @@ from embedders.simulation.simulator import simulate
 from tests.places import FILES
 from vnelive.sweep import executors, folder, tables
 from vnelive.sweep.estimates import Estimate, Group
-from vnelive.sweep.plan import Packed, Plugin, sweep_of, variants_of
+from vnelive.sweep.grid import Packed, Plugin, sweep_of, variants_of
 from vnelive.sweep.plots import plots_of
 from vnelive.sweep.worker import perform, series_of
 

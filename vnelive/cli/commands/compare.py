@@ -62,15 +62,15 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Simulate algorithms x workloads x seeds x option values; write CSV, plots and a report. Resumes."""
-    from vnelive.sweep import conduct, executors, folder, plan
+    from vnelive.sweep import conduct, executors, folder, grid
 
     if jobs and scheduler:
         raise InputError("--jobs is for this machine; with --scheduler, the cluster's workers set the pace")
     names, reconfigurers = _items(algorithm, "--algorithm"), _items(reconfigure or ["none"], "--reconfigure")
-    variants = plan.variants_of(names, reconfigurers, _option_values(option or []), period)
+    variants = grid.variants_of(names, reconfigurers, _option_values(option or []), period)
     energy = EnergyModel(node_watts, link_watts, cpu_watts)
     with progress("Preparing workloads"):
-        sweep = plan.sweep_of(workloads, variants, _seeds(seeds, plan.MOST_RUNS), energy, time_limit, note)
+        sweep = grid.sweep_of(workloads, variants, _seeds(seeds, grid.MOST_RUNS), energy, time_limit, note)
     executor: conduct.Executor = (
         partial(executors.on_cluster, address=scheduler, notify=note)
         if scheduler

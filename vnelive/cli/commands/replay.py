@@ -16,7 +16,7 @@ from vnelive.cli.lifecycle import stopping_on_signals
 from vnelive.cli.output import note, print_table, progress, say
 
 if TYPE_CHECKING:
-    from emulation.replay.run import Plan, Run
+    from emulation.replay.run import Experiment, ReplayRun
 
 app = typer.Typer()
 
@@ -64,7 +64,7 @@ def replay(
     It uses the lab that runs on the state folder, or starts one. Ctrl-C keeps the results so far.
     """
     with stopping_on_signals(), suppress(KeyboardInterrupt):
-        run, results, error = _play(_plan(context), trace)
+        run, results, error = _play(_experiment(context), trace)
         _print(results, as_json)
         if plot:
             _draw(run, plot)
@@ -75,7 +75,7 @@ def replay(
     raise typer.Exit(INTERRUPTED)
 
 
-def _plan(context: typer.Context) -> "Plan":
+def _experiment(context: typer.Context) -> "Experiment":
     from controller.protocol.settings import Settings
     from controller.protocol.state import StateFolder
     from embedders.formats import load_workload
@@ -83,7 +83,7 @@ def _plan(context: typer.Context) -> "Plan":
     from embedders.scheduling.policy import Policy
     from embedders.simulation import runs
     from emulation.replay import plot
-    from emulation.replay.run import Plan, first_requests
+    from emulation.replay.run import Experiment, first_requests
 
     given = context.params
     name, solver_options = runs.algorithm_name(given["algorithm"]), options.key_values(given["option"])
@@ -106,10 +106,12 @@ def _plan(context: typer.Context) -> "Plan":
     chosen = [
         key for key in _OF_THE_LAB if getattr(context.get_parameter_source(key), "name", "") != "DEFAULT"
     ]
-    return Plan(workload, settings, given["speed"], given["traffic"], chosen)
+    return Experiment(workload, settings, given["speed"], given["traffic"], chosen)
 
 
-def _play(plan: "Plan", trace: Path | None) -> tuple["Run", dict[str, Any], VneliveError | None]:
+def _play(
+    experiment: "Experiment", trace: Path | None
+) -> tuple["ReplayRun", dict[str, Any], VneliveError | None]:
     """Once it plays, neither a signal nor a failure of the lab costs the results so far."""
     from embedders.simulation.results import trace_file
     from emulation.replay.run import prepared
@@ -117,19 +119,19 @@ def _play(plan: "Plan", trace: Path | None) -> tuple["Run", dict[str, Any], Vnel
     error = None
     with (
         trace_file(trace) as write,
-        progress(plan.settings.policy.algorithm.name, len(plan.workload.requests)) as step,
-        prepared(plan, note, write, step) as run,
+        progress(experiment.settings.policy.algorithm.name, len(experiment.workload.requests)) as step,
+        prepared(experiment, note, write, step) as run,
     ):
         on_stop(lambda *_: run.driver.stop())
         try:
-            run.driver.play(plan.workload)
+            run.driver.play(experiment.workload)
         except VneliveError as failure:
             error = failure
         results = run.results()
     return run, results, error
 
 
-def _draw(run: "Run", path: Path) -> None:
+def _draw(run: "ReplayRun", path: Path) -> None:
     from emulation.replay import plot
 
     observer, until = run.driver.observer, run.driver.journal.metrics.horizon

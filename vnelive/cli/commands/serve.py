@@ -136,7 +136,7 @@ def controller(
         os.close(settings.state.lock(role))
     if fresh:
         store.set_aside(settings.state.database)
-    descriptors = launch.parcel(settings), listening.listen(listen, port).detach()
+    descriptors = launch.pack(settings), listening.listen(listen, port).detach()
     for descriptor in descriptors:
         os.set_inheritable(descriptor, True)
     command = launch.controller_command(*descriptors, alone=True)

@@ -26,14 +26,17 @@ def test_a_database_of_version_1_opens_whole(path):
         opened.recall_topology(topology := Topology(TRIANGLE, 0, 0))
     blue, refused, waiting = opened.found.records
     assert topology.substrate() == TRIANGLE
-    assert [link for link, (wire,) in topology.links.items() if not wire.asleep] == [("s1", "s2")]
+    assert [link for link, (cable,) in topology.links.items() if not cable.asleep] == [("s1", "s2")]
     assert (blue.embedding.nodes, blue.request.lifetime, blue.due > 1e9) == (
         {"a": "s1", "b": "s2"},
         1000,
         True,
     )
     assert Ledger(TRIANGLE).book(blue.request, blue.embedding).footprint.cost == 50
-    assert [(lane.source, lane.label, lane.meter) for lane in blue.wiring.lanes] == [("a", 1, 1), ("b", 2, 1)]
+    assert [(tunnel.source, tunnel.label, tunnel.meter) for tunnel in blue.deployment.tunnels] == [
+        ("a", 1, 1),
+        ("b", 2, 1),
+    ]
     assert (waiting.pending, waiting.algorithm.name, refused.reason[:14]) == (True, "wine", "not enough CPU")
     assert (opened.totals.accepted, opened.totals.rejected, opened.totals.joules > 0) == (1, 1, True)
 

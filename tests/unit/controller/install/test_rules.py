@@ -8,7 +8,7 @@ import pytest
 from controller.install.allocation import LABELS, Allocator, addresses
 from controller.install.rules import BACK_OUT, TAGGED, UNTAGGED, network_rules
 from controller.substrate.flows import Flow
-from controller.substrate.topology import Port, PortReport, Topology, Wire
+from controller.substrate.topology import Cable, Port, PortReport, Topology
 from embedders.errors import InfeasibleError
 from embedders.model import Attachment, Embedding, Request, Route, VirtualLink, VirtualNode
 
@@ -25,7 +25,7 @@ def full_mesh(size, meters=1000):
             topology.report_port(switch, number, PortReport(f"s{dpid}-eth{number}", "mac", True, True))
         topology.report_port(switch, UPLINK, PortReport(f"vneup{dpid}", "mac", True, True))
     for one, other in combinations(range(1, size + 1), 2):
-        topology.add_wire(Wire((Port(one, other), Port(other, one)), ("mac", "mac")))
+        topology.add_cable(Cable((Port(one, other), Port(other, one)), ("mac", "mac")))
     return topology
 
 
@@ -47,7 +47,7 @@ def forward(topology, rules, at, source, target):
         leaves = at if step[1] == BACK_OUT else Port(at.dpid, step[1])
         if leaves.number in (UPLINK, EDGE):
             return None if frame["vlan_vid"] & TAGGED else (crossed, leaves)
-        (at,) = set(topology.wire_at[leaves].ports) - {leaves}
+        (at,) = set(topology.cable_at[leaves].ports) - {leaves}
 
 
 def random_network(draw, name, hosts, attach=False):
@@ -78,12 +78,12 @@ def test_frames_follow_their_own_path_and_reach_no_other_network(seed):
     allocator, networks, rules = Allocator(topology), [], {}
     for number in range(1, 9):
         request, embedding = random_network(draw, f"vn{number}", list(topology.named))
-        wiring = allocator.wire(number, request, embedding)
-        allocator.hold(wiring)
-        own = network_rules(wiring, 1.0)
+        deployment = allocator.allocate(number, request, embedding)
+        allocator.hold(deployment)
+        own = network_rules(deployment, 1.0)
         assert rules.keys().isdisjoint(own)
         rules |= own
-        networks.append((embedding, wiring.endpoints))
+        networks.append((embedding, deployment.endpoints))
     for (embedding, ends), (_, strangers) in pairwise(networks):
         for route in embedding.routes:
             source, target = ends[route.source], ends[route.target]
@@ -104,12 +104,12 @@ def test_frames_follow_their_own_path_and_reach_no_other_network(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_attached_machines_that_are_not_neighbours_reach_each_other(seed):
     topology = full_mesh(5)
-    wiring = Allocator(topology).wire(
+    deployment = Allocator(topology).allocate(
         1, *random_network(random.Random(seed), "vn", list(topology.named), attach=True)
     )
-    rules = network_rules(wiring, 1.0).values()
-    for source in wiring.endpoints.values():
-        for target in set(wiring.endpoints.values()) - {source}:
+    rules = network_rules(deployment, 1.0).values()
+    for source in deployment.endpoints.values():
+        for target in set(deployment.endpoints.values()) - {source}:
             assert forward(topology, rules, source.port, source.mac, target.mac)[1] == target.port
 
 
@@ -120,11 +120,11 @@ def pair_on(*path):
 
 def test_a_new_path_gets_fresh_labels_and_an_unchanged_one_keeps_its_own():
     allocator = Allocator(full_mesh(3))
-    before = allocator.wire(1, *pair_on("s1", "s2"))
+    before = allocator.allocate(1, *pair_on("s1", "s2"))
     allocator.hold(before)
-    assert allocator.wire(1, *pair_on("s1", "s2"), before) == before
-    after = allocator.wire(1, *pair_on("s1", "s2", "s3"), before)
-    assert {lane.label for lane in after.lanes}.isdisjoint(lane.label for lane in before.lanes)
+    assert allocator.allocate(1, *pair_on("s1", "s2"), before) == before
+    after = allocator.allocate(1, *pair_on("s1", "s2", "s3"), before)
+    assert {tunnel.label for tunnel in after.tunnels}.isdisjoint(tunnel.label for tunnel in before.tunnels)
 
 
 @pytest.mark.parametrize(
@@ -133,11 +133,11 @@ def test_a_new_path_gets_fresh_labels_and_an_unchanged_one_keeps_its_own():
 def test_running_out_of_meters_or_labels_is_a_clean_refusal_until_one_is_released(meters, fit, words):
     allocator = Allocator(full_mesh(2, meters))
     for number in range(fit):
-        allocator.hold(last := allocator.wire(number, *pair_on("s1", "s2")))
+        allocator.hold(last := allocator.allocate(number, *pair_on("s1", "s2")))
     with pytest.raises(InfeasibleError, match=words):
-        allocator.wire(fit, *pair_on("s1", "s2"))
+        allocator.allocate(fit, *pair_on("s1", "s2"))
     allocator.release(last)
-    assert len(allocator.wire(fit, *pair_on("s1", "s2")).lanes) == 2
+    assert len(allocator.allocate(fit, *pair_on("s1", "s2")).tunnels) == 2
 
 
 def test_our_nodes_take_addresses_beside_attached_machines():

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.substrate.topology import Port, PortReport, Topology, Wire
+from controller.substrate.topology import Cable, Port, PortReport, Topology
 from embedders.model import Host, Link, Substrate
 
 ON, OFF, NO_CARRIER = (True, True), (False, False), (True, False)
@@ -12,7 +12,7 @@ def two_switches(*ends, asleep=False, inventory=None):
         switch = topology.add_switch(dpid, f"s{dpid}")
         switch.connected, switch.synced, switch.awaited = True, True, False
         topology.report_port(switch, 1, end and PortReport(f"s{dpid}-eth1", "mac", *end))
-    topology.add_wire(Wire((Port(1, 1), Port(2, 1)), ("mac", "mac"), asleep))
+    topology.add_cable(Cable((Port(1, 1), Port(2, 1)), ("mac", "mac"), asleep))
     return topology
 
 
@@ -36,7 +36,7 @@ def test_only_a_link_that_we_switched_off_is_asleep(ends, asleep, state):
 def test_a_port_number_that_another_interface_has_taken_is_no_longer_ours_to_switch_off():
     topology = two_switches(OFF, OFF, asleep=True)
     topology.report_port(topology.switches[1], 1, PortReport("s1-eth1", "another mac", *ON))
-    assert (topology.link_state(("s1", "s2")), topology.wires()[0].asleep) == ("failed", False)
+    assert (topology.link_state(("s1", "s2")), topology.cables()[0].asleep) == ("failed", False)
 
 
 def test_the_inventory_names_switches_by_dpid_then_by_bridge_and_defaults_fill_the_rest():
@@ -58,7 +58,7 @@ def test_a_sleeping_link_is_remembered_while_one_end_is_there_and_forgotten_when
     topology = two_switches(OFF, OFF, asleep=True)
     topology.switches[2].connected = False
     topology.forget_absent()
-    assert (list(topology.named), topology.wires()[0].asleep) == (["s1", "s2"], True)
+    assert (list(topology.named), topology.cables()[0].asleep) == (["s1", "s2"], True)
     topology.report_port(topology.switches[1], 1, PortReport("s1-eth1", "another mac", *ON))
     topology.forget_absent()
     assert (list(topology.named), topology.links) == (["s1"], {})
@@ -66,5 +66,5 @@ def test_a_sleeping_link_is_remembered_while_one_end_is_there_and_forgotten_when
 
 def test_a_start_does_not_wait_for_a_link_that_is_there_and_dead():
     topology = two_switches(ON, ON)
-    topology.wires()[0].silent = True
+    topology.cables()[0].silent = True
     assert topology.missing() == []

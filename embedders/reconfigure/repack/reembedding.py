@@ -10,7 +10,7 @@ from embedders.reconfigure.repack.draft import Draft
 MOST_TRIED = 40
 
 
-def settle(draft: Draft, allowance: int, saving: float) -> Draft:
+def reembed(draft: Draft, allowance: int, saving: float) -> Draft:
     """Move up to `allowance` nodes, longest detours first, for at least `saving` mean hops a move."""
     reserve = draft.budget - allowance
     bookings = sorted(draft.movable(), key=lambda booking: booking.request.revenue - booking.footprint.cost)
@@ -32,7 +32,7 @@ def _saving(draft: Draft, before: Booking, after: Booking) -> float:
     rest = draft.ledger.copy()
     rest.release(before.request.id)
     problem = Problem.of(rest, before.request)
-    prices = prices_of(problem.network, problem.demand, draft.power)
+    prices = prices_of(problem.residual, problem.demand, draft.power)
     return _price(rest, prices, before) - _price(rest, prices, after)
 
 

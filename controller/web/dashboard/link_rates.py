@@ -21,17 +21,17 @@ UNWATCHED = 5.0
 """After this many seconds with no page open, the last readings are too old to give a rate."""
 
 
-class Reading(NamedTuple):
+class ByteCount(NamedTuple):
     time: float
     sent_bytes: int
 
 
-class Traffic:
+class LinkRates:
     """It asks the switches only as long as someone keeps calling `refresh`."""
 
     def __init__(self, fabric: Fabric) -> None:
         self.fabric, self.topology = fabric, fabric.topology
-        self._readings: dict[Port, Reading] = {}
+        self._readings: dict[Port, ByteCount] = {}
         self._mbps: dict[Port, float] = {}
         self._watched = self._next_poll = 0.0
         self._polling = False
@@ -48,7 +48,7 @@ class Traffic:
 
     def mbps(self, source: str, target: str) -> list[float]:
         """What was last sent from `source` to `target`, and the other way."""
-        ports = [port for wire in self.topology.links[ends(source, target)] for port in wire.ports]
+        ports = [port for cable in self.topology.links[ends(source, target)] for port in cable.ports]
         senders = (self.topology.named[name].dpid for name in (source, target))
         return [
             round(sum(self._mbps.get(port, 0.0) for port in ports if port.dpid == dpid), 4)
@@ -64,7 +64,7 @@ class Traffic:
             port: _rate(before[port], now) for port, now in self._readings.items() if port in before
         }
 
-    def _read_counters(self) -> dict[Port, Reading]:
+    def _read_counters(self) -> dict[Port, ByteCount]:
         awake = {
             dpid: channel
             for dpid, channel in self.fabric.channels.items()
@@ -76,10 +76,10 @@ class Traffic:
             with suppress(FabricError):  # discovery reports a switch that does not answer
                 question = parser.OFPPortStatsRequest(channel.datapath, 0, ofp.OFPP_ANY)
                 for port in channel.post([question]).wait(PATIENCE)[0]:
-                    readings[Port(dpid, port.port_no)] = Reading(time.monotonic(), port.tx_bytes)
+                    readings[Port(dpid, port.port_no)] = ByteCount(time.monotonic(), port.tx_bytes)
         return readings
 
 
-def _rate(before: Reading, now: Reading) -> float:
+def _rate(before: ByteCount, now: ByteCount) -> float:
     """In Mbit/s. A counter that has gone back belongs to a port that was made anew."""
     return max(0, now.sent_bytes - before.sent_bytes) * 8e-6 / (now.time - before.time)

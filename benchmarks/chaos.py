@@ -15,7 +15,6 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -43,8 +42,14 @@ class Chaos:
     def step(self, kind: str | None = None) -> None:
         kind = kind or self.random.choices(list(WEIGHTS), list(WEIGHTS.values()))[0]
         self.counts[kind] += 1
-        with suppress(vnelive.InfeasibleError):
+        try:
             getattr(self, kind)()
+        except vnelive.InfeasibleError:
+            pass
+        except vnelive.UnavailableError:
+            if not (self.down_links or self.down_switches):
+                raise
+            self.counts["faults"] += 1
 
     def submit(self) -> None:
         draw, names = self.random, "abcd"[: self.random.randint(1, 4)]

@@ -1,26 +1,31 @@
 """What has just happened, for the log, the event stream and the metrics."""
 
 import logging
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any
+
+from eventlet.green import threading
+
+from controller.protocol.shapes import Event
 
 KEPT = 1000
 
-Event = dict[str, Any]
 log = logging.getLogger(__name__)
 
 
 class Events:
+    """The latest events, and the warnings that still stand."""
+
     def __init__(self) -> None:
         self.listeners: list[Callable[[Event], None]] = []
         self.count = 0
+        self.warnings: dict[str, str] = {}
         self._recent: deque[Event] = deque(maxlen=KEPT)
         self._news = threading.Condition()
 
     def publish(self, kind: str, message: str, level: int = logging.INFO, **facts: object) -> None:
+        """Log an event, and tell every listener and follower of it."""
         log.log(level, "%s", message)
         self.count += 1
         event = {"number": self.count, "time": time.time(), "event": kind, "message": message, **facts}
@@ -29,6 +34,12 @@ class Events:
             listener(event)
         with self._news:
             self._news.notify_all()
+
+    def warn(self, subject: str, message: str) -> None:
+        """Say something once, and keep it for `status`."""
+        if self.warnings.get(subject) != message:
+            self.warnings[subject] = message
+            self.publish("warning", message, logging.WARNING)
 
     def follow(self, after: int, patience: float) -> Iterator[list[Event]]:
         """Yield what is new for ever, and an empty list whenever `patience` seconds pass with nothing."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.install.deployment import Deployment, Endpoint, Hop, Tunnel
+from controller.protocol.shapes import NodeMove
 from controller.substrate.topology import Port
 from embedders.model import Embedding, Request, Route
 from embedders.scheduling.policy import Choice
@@ -14,7 +15,8 @@ from embedders.schema import parse_request, request_json
 class Record:
     """Installed if it has a deployment, rejected if it has a reason, and else pending.
 
-    `due` is when its lifetime ends or its window closes, in seconds since 1970.
+    `due` is when its lifetime ends or its window closes, in seconds since 1970. With `fault`, the reason is
+    a fault of the infrastructure and no rejection; such a record is not stored.
     """
 
     request: Request
@@ -23,13 +25,42 @@ class Record:
     embedding: Embedding | None = None
     deployment: Deployment | None = None
     reason: str | None = None
+    fault: bool = False
 
     @property
     def pending(self) -> bool:
+        """Whether it waits for a window to close."""
         return self.embedding is None and self.reason is None
+
+    def moves_from(self, before: "Record") -> list[NodeMove]:
+        """Return the nodes that have another host than they had `before`."""
+        assert self.embedding and before.embedding
+        return [
+            {
+                "id": self.request.id,
+                "node": node,
+                "from": before.embedding.nodes[node],
+                "to": self.embedding.nodes[node],
+            }
+            for node in self.embedding.moved_from(before.embedding)
+        ]
+
+
+@dataclass(frozen=True)
+class Admission:
+    """How a request came to be decided. It was `pending` if it waited in a window.
+
+    `asked` is when it was taken up, by the monotonic clock.
+    """
+
+    algorithm: Choice
+    pending: bool
+    asked: float
+    decision_seconds: float = 0.0
 
 
 def record_json(record: Record) -> dict[str, Any]:
+    """Return a record in its stored form."""
     deployment = record.deployment
     return {
         "request": request_json(record.request),
@@ -47,6 +78,7 @@ def record_json(record: Record) -> dict[str, Any]:
 
 
 def record_from(data: dict[str, Any]) -> Record:
+    """Read a record from its stored form."""
     request = parse_request(data["request"], "a stored request")
     embedding = data["embedding"] and _embedding_from(data["embedding"])
     deployment = data["wiring"] and _deployment_from(data["wiring"])

@@ -5,7 +5,6 @@ workload gives the same decisions however fast or slowly the lab keeps up. Idlen
 clock too, and a step ends only once old paths have drained and what is overdue has been switched off.
 """
 
-import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,70 +12,64 @@ from dataclasses import replace
 
 import eventlet
 
-from controller.core.events import Event
-from controller.core.operations import Operations
+from controller.core.books import Clock
+from controller.core.decider import Decider
+from controller.core.events import Events
+from controller.core.turns import Turns
+from controller.core.writer import Writer
 from controller.protocol.errors import ConflictError
-from controller.substrate.power import SLEEP_AT_ONCE
-from controller.substrate.topology import Cable
+from controller.protocol.shapes import Event
 from embedders.errors import InputError
 from embedders.model import Request
 from embedders.model.energy import EnergyModel
-from embedders.model.ledger import Ledger
+from embedders.scheduling.decisions import Admit, Reconfigure
 from embedders.scheduling.policy import Policy
-from embedders.scheduling.scheduler import Scheduler
 
 LEASE = 60.0
 """A replay whose client has been silent for this many seconds is ended."""
 
 
 class Replay:
-    def __init__(self, operations: Operations) -> None:
-        self.operations, self.core = operations, operations.core
+    """It hands the writer its own clock and settings for a while, and then `own_clock` again."""
+
+    def __init__(
+        self, writer: Writer, decider: Decider, turns: Turns, events: Events, own_clock: Clock
+    ) -> None:
+        self._writer, self._decider, self._turns, self._events = writer, decider, turns, events
+        self._own_settings, self._own_clock = writer.books.settings, own_clock
         self.now = 0.0
-        self._own_settings = self.core.settings
         self._running: object | None = None
         self._heard = 0.0
         self._busy = self._ending = False
         self._happened: list[Event] = []
-        self._sleeps_at: dict[Cable, float] = {}
-
-    def refuse_others(self) -> None:
-        if self._running:
-            raise ConflictError("a replay has the controller to itself; wait for it to end")
 
     def begin(
         self,
         policy: Policy,
-        energy: EnergyModel | None = None,
+        energy: EnergyModel,
         sleep_after: float | None = None,
         power_down: bool | None = None,
     ) -> None:
         """Start at time 0 with everything off, or everything on. None keeps the controller's own setting."""
-        core, own = self.core, self._own_settings
-        self.refuse_others()
-        with self.operations.turn():
-            self.refuse_others()
-            if core.records:
+        own = self._own_settings
+        settings = replace(
+            own,
+            policy=policy,
+            energy=energy,
+            sleep_after=own.sleep_after if sleep_after is None else sleep_after,
+            power_down=own.power_down if power_down is None else power_down,
+        )
+        with self._turns.for_user():
+            if self._writer.books.records:
                 raise ConflictError("a replay needs an empty substrate; delete the virtual networks first")
-            settings = replace(
-                own,
-                energy=energy or own.energy,
-                sleep_after=own.sleep_after if sleep_after is None else sleep_after,
-                power_down=own.power_down if power_down is None else power_down,
-            )
-            self.now, self._running, self._ending, self._sleeps_at = 0.0, object(), False, {}
-            core.clock = lambda: self.now
-            core.scheduler = Scheduler(Ledger(core.ledger.substrate, settings.energy), policy)
-            core.events.listeners.append(self._listen)
+            self.now, self._running, self._ending, self._turns.reserved = 0.0, object(), False, True
+            self._events.listeners.append(self._listen)
             eventlet.spawn_n(self._hold_lease, self._running)
             try:
                 with self._working():
-                    reconfigurer = policy.reconfigurer.name if policy.reconfigurer else "none"
-                    self.operations.solver.warm(policy.algorithm.name, reconfigurer)
-                    if not settings.power_down:
-                        self._wake_all()
-                    core.settings = settings
-                    self._power_down(after=0.0)
+                    self._writer.start_over(settings, lambda: self.now)
+                    self._decider.warm(policy)
+                    self._adjust_power(sleep_after=0.0)
             except Exception:
                 self.end()
                 raise
@@ -92,35 +85,36 @@ class Replay:
         if now < self.now:
             raise InputError(f"now: time runs backwards, from {self.now:g} to {now:g}")
         with self._working():
-            while due := self.core.scheduler.take_due(now):
-                self.now = min(due[0], now)
-                self.operations.run(due[1])
+            while due := self._writer.take_due(now):
+                self.now, task = min(due[0], now), due[1]
+                if isinstance(task, Admit):
+                    self._decider.close_window(task, time.monotonic())
+                elif isinstance(task, Reconfigure):
+                    self._decider.reconfigure(task)
+                else:
+                    self._writer.expire(task.id)
             self.now = now
             if request:
-                self.operations.submit(request)
-            self._drain()
-            self._power_down(self.core.settings.sleep_after)
+                self._decider.submit(request, None, time.monotonic())
+            self._writer.tidy(wait=True)
+            self._adjust_power()
         happened, self._happened = self._happened, []
         return happened
 
     def next_time(self) -> float:
-        """When the next task or power-down falls due; infinity if none will."""
-        return min(self.core.scheduler.next_time(), min(self._sleeps_at.values(), default=math.inf))
+        """Return when the next task or power-down falls due, or infinity."""
+        return min(self._writer.books.next_task(), self._writer.next_sleep())
 
     def end(self) -> None:
-        """Delete the replay's VNs, and go back to the wall clock and the controller's own settings."""
-        core, own = self.core, self._own_settings
+        """Delete the replay's VNs, and go back to the controller's own clock and settings."""
         self._ending = True
         while self._busy:
             eventlet.sleep(0.02)
-        if not self._running:
-            return
-        with self._working(), core.writing:
-            for name in list(core.records):
-                core.remove(name)
-            core.events.listeners.remove(self._listen)
-            core.clock, core.settings, self._running = time.time, own, None
-            core.scheduler = Scheduler(Ledger(core.ledger.substrate, own.energy), own.policy, time.time())
+        if self._running:
+            with self._working():
+                self._writer.start_over(self._own_settings, self._own_clock)
+                self._events.listeners.remove(self._listen)
+                self._running, self._turns.reserved = None, False
 
     @contextmanager
     def _working(self) -> Iterator[None]:
@@ -133,37 +127,13 @@ class Replay:
     def _listen(self, event: Event) -> None:
         self._happened.append(event | {"t": self.now})
 
-    def _drain(self) -> None:
-        for name in list(self.core.installer.draining):
-            with self.core.writing:
-                self.core.installer.finish_draining(name)
-
-    def _power_down(self, after: float) -> None:
-        core, in_use = self.core, self.core.installer.allocator.in_use
-        idle = core.power.overdue(in_use, 0.0) if core.settings.power_down else []
-        times = {cable: self._sleeps_at.get(cable, self.now + after) for cable in idle}
-        self._sleeps_at = {cable: due for cable, due in times.items() if due > self.now}
-        for cables in self._few_at_a_time([cable for cable in idle if cable not in self._sleeps_at]):
-            with core.writing:
-                core.power.sleep(
-                    [cable for cable in cables if not in_use(cable)]
-                )  # a repair may have taken one
-
-    def _wake_all(self) -> None:
-        topology = self.core.topology
-        with self.core.writing:
-            sound = [cable for cable in topology.cables() if topology.cable_state(cable) != "failed"]
-            for cables in self._few_at_a_time(sound):
-                self.core.power.wake(cables)
+    def _adjust_power(self, sleep_after: float | None = None) -> None:
+        """A whole substrate can take a minute, which a client that is leaving does not wait for."""
+        while not self._ending and self._writer.adjust_power(sleep_after):
+            eventlet.sleep(0)
 
     def _hold_lease(self, replay: object) -> None:
         while self._running is replay:
             eventlet.sleep(1.0)
             if self._running is replay and not self._busy and time.monotonic() - self._heard > LEASE:
                 self.end()
-
-    def _few_at_a_time(self, cables: list[Cable]) -> Iterator[list[Cable]]:
-        """A whole substrate can take a minute, which a client that is leaving does not wait for."""
-        for first in range(0, len(cables), SLEEP_AT_ONCE):
-            if not self._ending:
-                yield cables[first : first + SLEEP_AT_ONCE]

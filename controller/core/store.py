@@ -7,12 +7,12 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from controller.core.records import Record, record_from, record_json
-from controller.protocol.errors import FabricError
+from controller.protocol.errors import InfrastructureError
 from controller.substrate.topology import Cable, Port, Topology
 from embedders.errors import InfeasibleError, InputError
 from embedders.model import Host, Link, Substrate, ends
@@ -39,11 +39,12 @@ class _TooNewError(Exception):
 
 @dataclass
 class Totals:
-    """`installs` also numbers the VNs."""
+    """What has been counted since the state folder was new. `installs` also numbers the VNs."""
 
     installs: int = 0
     accepted: int = 0
     rejected: int = 0
+    faults: int = 0
     revenue: float = 0.0
     cost: float = 0.0
     node_moves: int = 0
@@ -54,6 +55,8 @@ class Totals:
 
 @dataclass(frozen=True)
 class Contents:
+    """All that a database holds."""
+
     records: list[Record]
     totals: Totals
     facts: dict[str, Any]
@@ -102,7 +105,7 @@ def _read(database: sqlite3.Connection) -> Contents:
     for record in records:
         if record.embedding:
             footprint(topology.substrate(), record.request, record.embedding)
-    return Contents(records, Totals(**facts.get("totals", {})), facts)
+    return Contents(records, Totals(**facts.get("totals", {}), faults=facts.get("faults", 0)), facts)
 
 
 def _recall(facts: dict[str, Any], topology: Topology) -> None:
@@ -154,7 +157,8 @@ class Store:
     def __init__(self, path: Path, inventory: Substrate | None) -> None:
         self.found = inspect(path, inventory)
         self.totals = self.found.totals
-        self._shown = asdict(self.totals)
+        self._saved_totals = replace(self.totals)
+        self._amendments: dict[str, Record | None] = {}
         self._saved_substrate: Substrate | None = None
         self._database = sqlite3.connect(path, timeout=1.0)
         if not self._database.execute("PRAGMA user_version").fetchone()[0]:
@@ -167,37 +171,31 @@ class Store:
                 self._put_fact("inventory", _describe(inventory))
 
     def close(self) -> None:
-        self.save_totals()
+        """Write what is outstanding, if that can be done, and close the database."""
+        self.catch_up()
         self._database.close()
 
-    def save(self, record: Record) -> None:
+    def save(self, name: str, record: Record | None) -> None:
+        """Store a VN's record, or with None delete it. Raises InfrastructureError, having changed nothing."""
         with self._writing():
-            self._database.execute(
-                "INSERT INTO networks VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET record = excluded.record",
-                (record.request.id, json.dumps(record_json(record))),
-            )
-            self._put_fact("totals", asdict(self.totals))
+            self._put_record(name, record)
 
-    def delete(self, name: str) -> None:
-        with self._writing():
-            self._database.execute("DELETE FROM networks WHERE id = ?", (name,))
+    def amend(self, name: str, record: Record | None) -> None:
+        """Like `save`, for what has happened whether or not it can be stored: that goes with the next write."""
+        self._amendments[name] = record
+        self.catch_up()
 
-    def save_totals(self) -> None:
-        with self._writing():
-            self._put_fact("totals", asdict(self.totals))
-
-    def totals_to_show(self) -> dict[str, float]:
-        """They are stored first, so that no crash makes them go back. A full disk does not hide them."""
-        totals = asdict(self.totals)
-        if totals != self._shown:
-            self._shown = totals
-            with suppress(FabricError), self._writing():
-                self._put_fact("totals", totals)
-        return {name: value for name, value in totals.items() if name != "installs"}
+    def catch_up(self) -> None:
+        """Write the totals and the amendments. On a full disk they stay outstanding."""
+        if self._amendments or self.totals != self._saved_totals:
+            with suppress(InfrastructureError), self._writing():
+                pass
 
     def save_topology(self, topology: Topology, unless_saved: bool = False) -> None:
+        """Store the switches and cables. `unless_saved` skips that if no switch or link is new."""
         if unless_saved and self._saved_substrate is topology.substrate():
             return
+        self._saved_substrate = None
         switches = [[switch.dpid, switch.bridge, switch.name] for switch in topology.switches.values()]
         cables = [[cable.ports, cable.macs, cable.asleep] for cable in topology.cables()]
         with self._writing():
@@ -205,16 +203,35 @@ class Store:
         self._saved_substrate = topology.substrate()
 
     def recall_topology(self, topology: Topology) -> None:
-        """A sleeping link passes no LLDP, so it can only be known from memory."""
+        """Put the stored switches and cables in a topology. A sleeping link passes no LLDP, so only this finds it."""
         _recall(self.found.facts, topology)
 
     def _put_fact(self, name: str, value: object) -> None:
         self._database.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(value)))
 
+    def _put_record(self, name: str, record: Record | None) -> None:
+        if record is None:
+            self._database.execute("DELETE FROM networks WHERE id = ?", (name,))
+        else:
+            self._database.execute(
+                "INSERT INTO networks VALUES (?, ?) ON CONFLICT (id) DO UPDATE SET record = excluded.record",
+                (name, json.dumps(record_json(record))),
+            )
+
+    def _put_totals(self) -> None:
+        totals = asdict(self.totals)
+        self._put_fact("faults", totals.pop("faults"))  # version 1 fixes the keys of "totals"
+        self._put_fact("totals", totals)
+
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """What is outstanding goes first, so the database never holds a later change without an earlier one."""
         try:
             with self._database:
+                for name, record in self._amendments.items():
+                    self._put_record(name, record)
+                self._put_totals()
                 yield
         except sqlite3.Error as error:
-            raise FabricError(f"the state database cannot be written: {error}") from None
+            raise InfrastructureError(f"the state database cannot be written: {error}") from None
+        self._amendments, self._saved_totals = {}, replace(self.totals)

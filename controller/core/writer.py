@@ -1,214 +1,313 @@
-"""The one writer: it lets the scheduler's decisions take effect on the switches, the store and the ledger.
+"""The one writer. It alone changes the books, the store, the switches' rules and ports, and the nodes.
 
-Whoever changes anything holds `writing`. No solver runs under it but the quick one of repairs.
+Each verb takes the writer's lock, so changes come one at a time. A change is made whole, or it raises and
+leaves nothing. No solver runs under the lock.
 """
 
-import logging
-import threading
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import eventlet
 from eventlet.semaphore import Semaphore
 
+from controller.core import announcements
+from controller.core.books import Books, Clock, WritableBooks
 from controller.core.events import Events
-from controller.core.records import Record
+from controller.core.records import Admission, Record
 from controller.core.store import Store
-from controller.install.audit import Audit
-from controller.install.installer import Installer, Waking
+from controller.install.audit import AgentState, Audit
+from controller.install.installer import DRAIN, Installer, Waking
 from controller.protocol.agent_client import AgentClient
+from controller.protocol.errors import ChangeError
 from controller.protocol.settings import Settings
+from controller.protocol.shapes import NodeMove
 from controller.substrate.discovery import Discovery
-from controller.substrate.fabric import Fabric
-from controller.substrate.power import Power
-from controller.substrate.topology import Topology
+from controller.substrate.power import SWITCHED_AT_ONCE, Power
+from controller.substrate.topology import Cable
+from embedders.errors import InfeasibleError
+from embedders.model import Request
 from embedders.model.ledger import Ledger
-from embedders.plugins.worker import LOADING_SOLVERS
-from embedders.scheduling.decisions import Decision
+from embedders.scheduling.decisions import Admit, Decision, Reconfigure
 from embedders.scheduling.policy import Choice
-from embedders.scheduling.scheduler import Scheduler
-
-REJECTIONS_KEPT = 1000
-SETTLE = 1.0
-"""Discovery counts as over once this many seconds have brought no new switch or link."""
+from embedders.scheduling.scheduler import SAME_INSTANT, Expire
 
 
-class Orchestrator:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.writing = Semaphore()
-        self.changed = threading.Event()
-        """Set when a port, a link or a switch changes, or room is freed."""
-        self.started = self.solvers_ready = False
-        self.clock: Callable[[], float] = time.time
-        self.events = Events()
-        self.store = Store(settings.state.database, settings.inventory)
-        self.topology = Topology(settings.inventory, settings.default_cpu, settings.default_bw)
-        self.fabric = Fabric(self.topology)
-        self.discovery = Discovery(self.fabric, self.changed.set)
-        self.power = Power(self.discovery, lambda: self.store.save_topology(self.topology))
-        self.installer = Installer(self.power, AgentClient(settings.state), settings.bw_unit)
-        self.audit = Audit(self.installer, share_switches=bool(settings.apps))
-        self.records: dict[str, Record] = {}
-        self.rejected: dict[str, Record] = {}
-        """Requests that were acknowledged as pending, and then rejected."""
-        self.degraded: dict[str, str] = {}
-        self.warnings: dict[str, str] = {}
-        self.store.recall_topology(self.topology)
-        self.scheduler = Scheduler(
-            Ledger(self.topology.substrate(), settings.energy), settings.policy, time.time()
-        )
-        for record in self.store.found.records:
-            self._recall(record)
+class StaleError(InfeasibleError):
+    """Something has changed since a decision was made, so it must be made again."""
 
-    def _recall(self, record: Record) -> None:
-        request = record.request
-        (self.rejected if record.reason else self.records)[request.id] = record
-        if record.embedding and record.deployment:
-            self.ledger.restore(request, record.embedding)
-            self.installer.adopt(request, record.deployment)
-            if record.due is not None:
-                self.scheduler.departures[request.id] = record.due
-        elif record.pending:
-            self.scheduler.hold(request, record.algorithm, record.due or 0.0)
+
+class Writer:
+    """It is handed its clock, its switches (through `discovery`), its agent and its store."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Clock,
+        discovery: Discovery,
+        agent: AgentClient,
+        store: Store,
+        events: Events,
+    ) -> None:
+        self._lock = Semaphore()
+        self._store, self._events = store, events
+        self._fabric, self._topology = discovery.fabric, discovery.topology
+        self._books = WritableBooks(settings, clock, self._topology, store)
+        self._power = Power(discovery, lambda: store.save_topology(self._topology))
+        self._installer = Installer(self._power, agent, settings.bw_unit)
+        self._audit = Audit(self._installer, share_switches=bool(settings.apps))
+        self.books: Books = self._books
+        for record in self.books.records.values():
+            if record.deployment:
+                self._installer.adopt(record.request, record.deployment)
 
     @property
-    def ledger(self) -> Ledger:
-        """The ledger, on the substrate as it has been discovered by now."""
-        if self.scheduler.ledger.substrate is not self.topology.substrate():
-            self.scheduler.ledger = self.scheduler.ledger.on(self.topology.substrate())
-        return self.scheduler.ledger
+    def agent_state(self) -> AgentState:
+        """What is known of the agent."""
+        return self._audit.agent
 
-    def why_not_ready(self) -> str | None:
-        if not self.fabric.channels:
-            return "no switch has connected"
-        if not self.solvers_ready:
-            return LOADING_SOLVERS
-        if not self.started or time.monotonic() - self.topology.last_news < SETTLE:
-            return "discovery is still going on"
-        return None
+    def snapshot(self) -> Ledger:
+        """Return a ledger to decide on: as the change under way leaves it, and knowing what has failed."""
+        with self._lock:
+            ledger = self.books.ledger()
+            ledger.outage = self._topology.outage()
+            return ledger
 
-    def see_outage(self) -> Ledger:
-        """Tell the ledger what has failed. Only a holder of `writing` may, so it holds still for an install."""
-        self.ledger.outage = self.topology.outage()
-        return self.ledger
+    # The life of a VN
 
-    def settle(self, decision: Decision, algorithm: Choice, asked: float, decided: float) -> Record:
-        """Reject a request, or install it whole, or raise InfeasibleError and leave nothing.
+    def arrive(self, request: Request, algorithm: Choice) -> Admit | Record:
+        """Return the task that decides a request now, or for a batch algorithm, its pending record."""
+        with self._lock:
+            scheduler = self._books.scheduler
+            if task := scheduler.arrive(request, self.books.now(), algorithm):
+                return task
+            closes = next(window.closes for window in scheduler.windows if window.algorithm == algorithm)
+            record = Record(request, algorithm, closes)
+            try:
+                self._store.save(request.id, record)
+            except ChangeError:
+                scheduler.remove(request.id)
+                raise
+            self._books.enter(record)
+            announcements.held(self._events, record)
+            return record
 
-        `asked` is when it came, by the monotonic clock, and `decided` how long the solver took.
+    def accept(self, decision: Decision, admission: Admission) -> Record:
+        """Install a VN. Raises NotFoundError if it was deleted while it was pending."""
+        with self._lock:
+            request, totals = decision.request, self._store.totals
+            if admission.pending:
+                self.books.find(request.id)
+            totals.installs += 1
+            due = None if request.lifetime is None else self.books.now() + request.lifetime
+            record, waking = self._install(
+                decision, Record(request, admission.algorithm, due), totals.installs
+            )
+            totals.accepted += 1
+            totals.revenue += request.revenue
+            totals.cost += self._books.scheduler.ledger.bookings[request.id].footprint.cost
+            announcements.accepted(self._events, record, admission, waking)
+            return record
+
+    def refuse(self, request: Request, reason: str, admission: Admission, fault: bool = False) -> Record:
+        """Reject a request, or end it for a `fault` of the infrastructure. Raises NotFoundError like `accept`."""
+        with self._lock:
+            record, totals = (
+                Record(request, admission.algorithm, reason=reason, fault=fault),
+                self._store.totals,
+            )
+            if admission.pending:
+                self.books.find(request.id)
+                self._books.refuse(record)
+            totals.faults += fault
+            totals.rejected += not fault
+            announcements.refused(self._events, record, admission)
+            return record
+
+    def move(self, decision: Decision, cause: str) -> list[NodeMove]:
+        """Give a VN a new embedding without losing a packet, and return the nodes that changed host."""
+        with self._lock:
+            return self._move(decision, cause, time.monotonic())
+
+    def repair(self, decisions: Sequence[Decision], noticed: float) -> dict[str, Exception]:
+        """Move VNs off what has failed, with no other change between. Returns why any could not be moved."""
+        with self._lock:
+            routes = (route for each in decisions if each.embedding for route in each.embedding.routes)
+            hops = {hop for route in routes for hop in route.hops()}
+            cables = [cable for hop in sorted(hops) if (cable := self._topology.cable_for(hop))]
+            with suppress(ChangeError):  # one wake-up for all is quicker; a move that it fails says so itself
+                self._store.totals.wake_ups += self._power.wake(cables)
+            failures: dict[str, Exception] = {}
+            for decision in decisions:
+                try:
+                    self._move(decision, "repair", noticed)
+                except (InfeasibleError, ChangeError) as error:
+                    failures[decision.request.id] = error
+            return failures
+
+    def degrade(self, name: str, reason: str | None) -> None:
+        """Say why a VN cannot carry all its traffic, or with None that it can again."""
+        with self._lock:
+            if name in self._installer.installed and self.books.degraded.get(name) != reason:
+                self._books.degrade(name, reason)
+                announcements.health(self._events, name, reason)
+
+    def delete(self, name: str) -> None:
+        """Delete a VN, a pending request, or the record of one that was refused."""
+        with self._lock:
+            self.books.find(name)
+            self._store.save(name, None)
+            self._remove(name, "delete")
+
+    def expire(self, name: str) -> None:
+        """End a VN if its lifetime is over. A full disk cannot keep it."""
+        with self._lock:
+            record = self.books.records.get(name)
+            if (
+                record
+                and record.deployment
+                and record.due is not None
+                and record.due <= self.books.now() + SAME_INSTANT
+            ):
+                self._store.amend(name, None)
+                self._remove(name, "expire")
+
+    # Time
+
+    def take_due(self, until: float | None = None) -> tuple[float, Expire | Admit | Reconfigure] | None:
+        """Hand over the earliest task that is due by `until`, with its time.
+
+        With no `until`, that is now, and no round follows one that is taken until `resume_rounds`.
         """
-        if decision.event == "reject":
-            return self._reject(decision, algorithm, decided)
-        request, totals, now = decision.request, self.store.totals, self.clock()
-        totals.installs += 1
-        due = None if request.lifetime is None else now + request.lifetime
-        record, waking = self._install(decision, Record(request, algorithm, due), totals.installs, now)
-        self.rejected.pop(request.id, None)
-        totals.accepted += 1
-        totals.revenue += request.revenue
-        totals.cost += self.ledger.bookings[request.id].footprint.cost
-        assert record.embedding
-        self.events.publish(
-            "accept",
-            f"{request.id} is embedded on {', '.join(record.embedding.nodes.values())} by {algorithm.name}",
-            id=request.id,
-            decision_seconds=decided,
-            seconds=time.monotonic() - asked,
-            woken=waking.cables,
-            wake_seconds=waking.seconds,
-            **record.embedding.to_json(),
-        )
-        return record
+        with self._lock:
+            due = self._books.scheduler.take_due(self.books.now() if until is None else until)
+            if until is None and due and isinstance(due[1], Reconfigure):
+                self._books.scheduler.next_round = math.inf
+            return due
 
-    def move(self, decision: Decision, cause: str, since: float | None = None) -> list[dict[str, str]]:
-        """Migrate a VN, or raise InfeasibleError and leave it as it was. Returns the nodes that moved."""
-        since, name = since or time.monotonic(), decision.request.id
-        before = self.records[name]
-        assert before.embedding and before.deployment and decision.embedding
-        _, waking = self._install(decision, before, before.deployment.number, self.clock())
-        self.degraded.pop(name, None)
-        moves = [
-            {
-                "id": name,
-                "node": node,
-                "from": before.embedding.nodes[node],
-                "to": decision.embedding.nodes[node],
-            }
-            for node in decision.embedding.moved_from(before.embedding)
-        ]
-        self.store.totals.node_moves += len(moves)
-        what = ", ".join(f"{move['node']} moved from {move['from']} to {move['to']}" for move in moves)
-        self.events.publish(
-            "migrate",
-            f"{name}: {what or 'its links took new paths'} ({cause})",
-            id=name,
-            cause=cause,
-            moves=moves,
-            seconds=time.monotonic() - since,
-            woken=waking.cables,
-            wake_seconds=waking.seconds,
-            **decision.embedding.to_json(),
-        )
+    def resume_rounds(self) -> None:
+        """Let the next round of reconfiguration fall due one period from now."""
+        with self._lock:
+            self._books.scheduler.plan_round(self.books.now())
+
+    def begin_round(self, reconfigurer: Choice) -> Reconfigure:
+        """Return the task for a round of reconfiguration that a user has asked for."""
+        with self._lock:
+            return self._books.scheduler.round(reconfigurer)
+
+    def start_over(self, settings: Settings, clock: Clock) -> None:
+        """Delete every VN, and go on with other settings and another clock."""
+        with self._lock:
+            for name in list(self.books.records):
+                self._store.amend(name, None)
+                self._remove(name, "delete")
+            self._books.start_over(settings, clock)
+            self._power.forget_idleness()
+
+    def add_energy(self, joules: float, all_on_joules: float) -> None:
+        """Add to the energy totals. This alone takes no lock, as energy is used during a change too."""
+        self._store.totals.joules += joules
+        self._store.totals.all_on_joules += all_on_joules
+
+    # The switches and the agent
+
+    def tidy(self, wait: bool = False) -> None:
+        """Remove the old tunnels that have drained. With `wait`, let those of every move so far drain first."""
+        for name, draining in list(self._installer.draining.items()):
+            if wait:
+                draining.timer.wait()
+            if draining.timer.dead:
+                with self._lock:
+                    if self._installer.draining.get(name) is draining:
+                        self._installer.finish_draining(name)
+        self._topology.forget_lost_uplinks(self._installer.allocator.in_use)
+
+    def adjust_power(self, sleep_after: float | None = None) -> bool:
+        """Switch a few idle cables off, or on if power-down is not wanted. Returns whether there were any."""
+        if not self._to_switch(sleep_after):
+            return False
+        with self._lock:
+            if cables := self._to_switch(sleep_after)[:SWITCHED_AT_ONCE]:
+                (self._power.sleep if self.books.settings.power_down else self._power.wake)(cables)
+        return True
+
+    def next_sleep(self) -> float:
+        """Return when the next idle cable is to be switched off, or infinity."""
+        return self._power.idle_since() + self.books.settings.sleep_after
+
+    def reconcile_switch(self, dpid: int, prune: bool) -> int:
+        """Make a switch's rules what they should be, and return how many were wrong."""
+        with self._lock:
+            return self._audit.reconcile_switch(dpid, prune)
+
+    def reconcile_agent(self, prune: bool) -> None:
+        """Make the agent's uplinks and nodes what they should be."""
+        with self._lock:
+            self._audit.reconcile_agent(prune)
+
+    def recover(self) -> None:
+        """At the start, finish or undo what a crash left of the nodes: add what is missing, drain, and prune."""
+        with self._lock:
+            if not self.books.records:
+                self._topology.forget_absent()
+            self._audit.reconcile_agent(prune=False)
+            eventlet.sleep(DRAIN)
+            self._audit.reconcile_agent(prune=True)
+
+    def close(self, wake_all: bool) -> None:
+        """Stop all writing for good. With `wake_all`, first switch on all that we have switched off."""
+        if wake_all:
+            self._lock.acquire()
+            with suppress(ChangeError):
+                self._power.wake(self._power.wakeable())
+        self._store.close()
+
+    def _to_switch(self, sleep_after: float | None) -> list[Cable]:
+        settings = self.books.settings
+        if not settings.power_down:
+            return self._power.wakeable()
+        after = settings.sleep_after if sleep_after is None else sleep_after
+        return self._power.overdue(self._installer.allocator.in_use, self.books.now(), after)
+
+    def _move(self, decision: Decision, cause: str, since: float) -> list[NodeMove]:
+        name, before = decision.request.id, self.books.records.get(decision.request.id)
+        if not (before and before.deployment and before.request == decision.request):
+            raise StaleError(f"{name} is no longer embedded")
+        record, waking = self._install(decision, before, before.deployment.number)
+        moves = record.moves_from(before)
+        self._store.totals.node_moves += len(moves)
+        announcements.moved(self._events, record, moves, cause, since, waking)
         return moves
 
-    def _install(self, decision: Decision, base: Record, number: int, now: float) -> tuple[Record, Waking]:
-        request, embedding = decision.request, decision.embedding
+    def _install(self, decision: Decision, before: Record, number: int) -> tuple[Record, Waking]:
+        request, embedding, store = decision.request, decision.embedding, self._store
         assert embedding
-        self.see_outage().check(request, embedding)
-        deployment = self.installer.allocator.allocate(number, request, embedding, base.deployment)
-        record = replace(base, embedding=embedding, deployment=deployment)
-        self.store.save_topology(self.topology, unless_saved=True)
-        waking = self.installer.apply(
-            request, deployment, lambda: self.store.save(record), lambda: self.store.save(base)
+        ledger = self._books.scheduler.ledger
+        ledger.outage = self._topology.outage()  # as of now, so that what is installed can be booked
+        try:
+            ledger.check(request, embedding)
+        except InfeasibleError as error:
+            raise StaleError(str(error)) from None
+        deployment = self._installer.allocator.allocate(number, request, embedding, before.deployment)
+        record = replace(before, embedding=embedding, deployment=deployment)
+        store.save_topology(self._topology, unless_saved=True)
+        waking = self._installer.apply(
+            request,
+            deployment,
+            lambda: store.save(request.id, record),
+            lambda: store.amend(request.id, before),
         )
-        self.scheduler.commit(decision, now)
-        self.records[request.id] = record
-        self.store.totals.wake_ups += waking.cables
+        self._books.enter(record, decision)
+        store.totals.wake_ups += waking.cables
         return record, waking
 
-    def _reject(self, decision: Decision, algorithm: Choice, decided: float) -> Record:
-        name = decision.request.id
-        record = Record(decision.request, algorithm, reason=decision.reason)
-        self.store.totals.rejected += 1
-        if name in self.records:
-            self.store.save(record)
-            del self.records[name]
-            self.rejected[name] = record
-            if len(self.rejected) > REJECTIONS_KEPT:
-                self.forget_rejection(next(iter(self.rejected)))
-        message = f"{name} is rejected: {decision.reason}"
-        self.events.publish("reject", message, id=name, reason=decision.reason, decision_seconds=decided)
-        return record
-
-    def forget_rejection(self, name: str) -> None:
-        self.store.delete(name)
-        del self.rejected[name]
-
-    def hold(self, record: Record) -> None:
-        """Keep a request that the scheduler has put in a window."""
-        name = record.request.id
-        try:
-            self.store.save(record)
-        except Exception:
-            self.scheduler.remove(name)
-            raise
-        self.rejected.pop(name, None)
-        self.records[name] = record
-        self.events.publish("pending", f"{name} waits for the window of {record.algorithm.name}", id=name)
-
-    def remove(self, name: str, kind: str = "delete") -> None:
-        self.store.delete(name)
-        if name in self.installer.installed:
-            self.installer.remove(name)
-        self.scheduler.remove(name)
-        del self.records[name]
-        self.degraded.pop(name, None)
-        self.events.publish(kind, f"{name} {'is deleted' if kind == 'delete' else 'has expired'}", id=name)
-        self.changed.set()
-
-    def warn(self, subject: str, message: str) -> None:
-        """Say something once, and keep it in `status`."""
-        if self.warnings.get(subject) != message:
-            self.warnings[subject] = message
-            self.events.publish("warning", message, logging.WARNING)
+    def _remove(self, name: str, event: str) -> None:
+        if name in self._installer.installed:
+            self._installer.remove(name)
+        was_listed = name in self.books.records
+        self._books.forget(name)
+        if was_listed:
+            announcements.removed(self._events, name, event)
+            self._fabric.changed.set()

@@ -55,24 +55,10 @@ class Allocator:
             tunnels.append(self._tunnel(target, source, bw[link], back, taken))
         return Deployment(number, endpoints, tuple(tunnels))
 
-    def is_sound(self, deployment: Deployment) -> bool:
-        """Whether each cable that it names is still there and has not failed."""
-        uplinks = self.topology.uplinks
-        return all(self._works(hop) for tunnel in deployment.tunnels for hop in tunnel.hops) and all(
-            end.attached or (end.port.dpid in uplinks and uplinks[end.port.dpid].ports == (end.port,))
-            for end in deployment.endpoints.values()
-        )
-
-    def _works(self, hop: Hop) -> bool:
-        cable = self.topology.cable_at.get(hop.leaves)
-        return (
-            cable is not None and hop.enters in cable.ports and self.topology.cable_state(cable) != "failed"
-        )
-
     def _follows(self, tunnel: Tunnel, path: tuple[str, ...]) -> bool:
         dpids = [tunnel.hops[0].leaves.dpid, *(hop.enters.dpid for hop in tunnel.hops)]
         return dpids == [self.topology.named[host].dpid for host in path] and all(
-            map(self._works, tunnel.hops)
+            _works(hop, self.topology) for hop in tunnel.hops
         )
 
     def _hop(self, source: str, target: str) -> Hop:
@@ -141,6 +127,20 @@ class Allocator:
         if mac in self._held:
             raise InfeasibleError(f"the machine with MAC {mac} is already in another virtual network")
         return Endpoint(port, mac, attach.ip, attached=True)
+
+
+def is_sound(deployment: Deployment, topology: Topology) -> bool:
+    """Whether each cable that a deployment names is still there and has not failed."""
+    uplinks = topology.uplinks
+    return all(_works(hop, topology) for tunnel in deployment.tunnels for hop in tunnel.hops) and all(
+        end.attached or (end.port.dpid in uplinks and uplinks[end.port.dpid].ports == (end.port,))
+        for end in deployment.endpoints.values()
+    )
+
+
+def _works(hop: Hop, topology: Topology) -> bool:
+    cable = topology.cable_at.get(hop.leaves)
+    return cable is not None and hop.enters in cable.ports and topology.cable_state(cable) != "failed"
 
 
 def addresses(request: Request) -> list[str]:

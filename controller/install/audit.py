@@ -5,32 +5,46 @@ of a migration it may still carry traffic.
 """
 
 import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from controller.install.installer import Installer
-from controller.openflow.runtime import parser
-from controller.protocol.agent_client import NoAgentError
-from controller.protocol.errors import FabricError
+from controller.install.installer import Installed, Installer
+from controller.protocol.agent_client import DEADLINE, NoAgentError
+from controller.protocol.errors import ChangeError
 from controller.substrate.flows import Flow, Rule
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class AgentState:
+    """What the last reconciliation learnt of the agent."""
+
+    report: dict[str, Any] | None = None
+    """Its own report, or None if no agent runs."""
+    lost: str | None = None
+    """The message to give if an agent did run, and has gone."""
+    faults: dict[str, str] = field(default_factory=dict)
+    """For each VN whose nodes it could not put right, why not."""
+
+
 class Audit:
-    """With `share_switches`, flows and meters of other apps are left alone. Callers hold the write lock."""
+    """Only the writer uses it. With `share_switches`, the flows and meters of other apps are left alone."""
 
     def __init__(self, installer: Installer, share_switches: bool) -> None:
         self.installer, self.fabric, self.topology = installer, installer.fabric, installer.topology
         self.share_switches = share_switches
-        self.agent_report: dict[str, Any] | None = None
+        self.agent = AgentState()
 
-    def switch(self, dpid: int, prune: bool) -> int:
-        """Return how many rules were wrong. Raises FabricError."""
-        switch, channel = self.topology.switches[dpid], self.fabric.channel(dpid)
+    def reconcile_switch(self, dpid: int, prune: bool) -> int:
+        """Put one switch right, and return how many rules were wrong. Raises ChangeError."""
+        switch, connection = self.topology.switches[dpid], self.fabric.connection(dpid)
         if not switch.synced:
-            switch.meters = self.fabric.count_meters(dpid)
-        channel.send([parser.OFPPortDescStatsRequest(channel.datapath)])
-        found, wanted = self.fabric.dump(dpid), self.installer.wanted_on(dpid)
+            switch.meters = connection.count_meters()
+        found, wanted = connection.dump(meters=switch.meters > 0), self.installer.wanted_on(dpid)
         wrong = [rule for key, rule in wanted.items() if found.get(key) != rule]
         surplus = [rule for key, rule in found.items() if key not in wanted]
         foreign = (
@@ -40,11 +54,11 @@ class Audit:
         )
         stale = [rule for rule in surplus if prune and self._is_ours(rule, surplus)]
         if foreign:
-            self.fabric.remove_cookies(dpid, {flow.cookie for flow in foreign})
+            connection.remove_cookies({flow.cookie for flow in foreign}).wait()
         self.fabric.try_remove(rule for rule in stale if isinstance(rule, Flow))
-        self.fabric.add(wrong, present=found)
+        self.fabric.add(wrong, replacing=found)
         self.fabric.try_remove(rule for rule in stale if not isinstance(rule, Flow))
-        switch.synced, switch.awaited = self.fabric.channels.get(dpid) is channel, False
+        switch.synced, switch.awaited = self.fabric.connections.get(dpid) is connection, False
         return len(wrong) + len(foreign) + len(stale)
 
     def _is_ours(self, rule: Rule, surplus: list[Rule]) -> bool:
@@ -53,35 +67,70 @@ class Audit:
         theirs = (flow for flow in surplus if isinstance(flow, Flow) and not flow.ours)
         return not self.share_switches or all(("meter", rule.id) not in flow.steps for flow in theirs)
 
-    def try_agent(self, prune: bool) -> None:
-        try:
-            self._agent(prune)
-        except FabricError as error:
-            log.warning("could not reconcile: %s", error)
+    def reconcile_agent(self, prune: bool) -> None:
+        """Give each switch an uplink, and make the agent's nodes those of the installed VNs.
 
-    def _agent(self, prune: bool) -> None:
-        """Give each switch a uplink, and make the agent's nodes those of the installed VNs."""
-        installer = self.installer
-        try:
-            report = installer.agent.call("report")
-        except NoAgentError:
-            self.agent_report = None
-            return
-        self.agent_report, provided = report, self._provided(report["uplinks"])
-        switches = self.topology.switches.values()
-        if bare := [switch.dpid for switch in switches if switch.connected and switch.dpid not in provided]:
-            installer.agent.call("provide_uplinks", dpids=bare)
-            self.agent_report = report = installer.agent.call("report")
-        kept = report["networks"]
-        for name in kept.keys() - installer.installed.keys():
-            installer.agent.call("remove", network=name)
-        for name, installed in installer.installed.items():
-            ends = installed.deployment.endpoints.values()
-            wanted = {end.mac: [end.port.dpid, [end.port.dpid]] for end in ends if not end.attached}
-            if kept.get(name, {}) != wanted and name not in installer.draining:
-                installer.place_nodes(installed, keep_others=not prune)
+        A step that fails is left for the next time, and does not stop the others.
+        """
+        with _put_off():
+            self._ask_for_report()
+            if self.agent.report:
+                with _put_off():
+                    self._provide_uplinks(self.agent.report["uplinks"])
+            if self.agent.report:
+                self._reconcile_nodes(self.agent.report["networks"], prune)
 
-    def _provided(self, provided: list[int]) -> set[int]:
+    def _ask_for_report(self) -> None:
+        try:
+            self.agent = replace(self.agent, report=self.installer.agent.call("report"), lost=None)
+        except NoAgentError as error:
+            self.agent = AgentState(lost=str(error) if self.agent.report else self.agent.lost)
+
+    def _provide_uplinks(self, known: list[int]) -> None:
         """An uplink counts if the agent knows it and its switch still has the port."""
         uplinks = self.topology.uplinks
-        return {dpid for dpid in provided if dpid in uplinks and self.topology.report(uplinks[dpid].ports[0])}
+        whole = {dpid for dpid in known if dpid in uplinks and self.topology.report(uplinks[dpid].ports[0])}
+        if bare := [dpid for dpid in self.fabric.connections if dpid not in whole]:
+            self.installer.agent.call("provide_uplinks", dpids=bare)
+            self._ask_for_report()
+
+    def _reconcile_nodes(self, kept: dict[str, Any], prune: bool) -> None:
+        """An agent that hangs must not hold the writer once for each VN, so time is limited.
+
+        The VNs that failed before go last, so that they cannot use it up for ever.
+        """
+        installer, deadline = self.installer, time.monotonic() + DEADLINE
+        wrong = [
+            name
+            for name, installed in installer.installed.items()
+            if kept.get(name, {}) != _as_reported(installed) and name not in installer.draining
+        ]
+        names = [*(name for name in kept if name not in installer.installed), *wrong]
+        faults = {name: fault for name, fault in self.agent.faults.items() if name in names}
+        for name in sorted(names, key=faults.__contains__):
+            if time.monotonic() >= deadline:
+                break
+            try:
+                if name in installer.installed:
+                    installer.place_nodes(installer.installed[name], keep_others=not prune)
+                else:
+                    installer.agent.call("remove", network=name)
+                faults.pop(name, None)
+            except ChangeError as error:
+                log.warning("could not reconcile the nodes of %s: %s", name, error)
+                faults[name] = str(error)
+        self.agent = replace(self.agent, faults=faults)
+
+
+def _as_reported(installed: Installed) -> dict[str, Any]:
+    """What the agent reports of a VN that is right: the uplinks by which each MAC sends and receives."""
+    ends = installed.deployment.endpoints.values()
+    return {end.mac: [end.port.dpid, [end.port.dpid]] for end in ends if not end.attached}
+
+
+@contextmanager
+def _put_off() -> Iterator[None]:
+    try:
+        yield
+    except ChangeError as error:
+        log.warning("could not reconcile: %s", error)

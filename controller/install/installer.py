@@ -17,12 +17,12 @@ from dataclasses import dataclass, field
 import eventlet
 from eventlet.greenthread import GreenThread
 
-from controller.install.allocation import Allocator
+from controller.install.allocation import Allocator, is_sound
 from controller.install.deployment import Deployment, Endpoint
-from controller.install.nodes import node_specs
+from controller.install.nodes import needs_agent, node_specs
 from controller.install.rules import base_rules, network_rules
 from controller.protocol.agent_client import AgentClient
-from controller.protocol.errors import FabricError
+from controller.protocol.errors import ChangeError
 from controller.substrate.flows import Rules
 from controller.substrate.power import Power
 from embedders.model import Request
@@ -41,13 +41,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Installed:
+    """A VN that is on the switches, with the rules that it has there."""
+
     request: Request
     deployment: Deployment
     rules: Rules = field(repr=False)
 
     @property
     def has_nodes(self) -> bool:
-        return any(node.attach is None for node in self.request.nodes)
+        """Whether the agent has a node to keep for it."""
+        return needs_agent(self.request)
 
 
 @dataclass(frozen=True)
@@ -60,12 +63,14 @@ class Draining:
 
 @dataclass(frozen=True)
 class Waking:
+    """How many cables a change had to wake, and how long that took."""
+
     cables: int
     seconds: float
 
 
 class Installer:
-    """Its callers hold the orchestrator's write lock."""
+    """Holds what is installed. Only the writer uses it, so it makes one change at a time."""
 
     def __init__(self, power: Power, agent: AgentClient, bw_unit: float) -> None:
         self.power, self.fabric, self.topology = power, power.fabric, power.topology
@@ -84,7 +89,7 @@ class Installer:
     def apply(
         self, request: Request, deployment: Deployment, commit: Callable[[], None], revoke: Callable[[], None]
     ) -> Waking:
-        """`revoke` undoes `commit`, if a later step fails."""
+        """Install or move a VN, or raise and leave it as it was. `revoke` undoes `commit` if a later step fails."""
         self.finish_draining(request.id)
         old, new = (
             self.installed.get(request.id),
@@ -94,7 +99,7 @@ class Installer:
         committed = False
         try:
             waking = self._make(old, new)
-            if old and self._returns(old, new) and self.allocator.is_sound(old.deployment):
+            if old and self._returns(old, new) and is_sound(old.deployment, self.topology):
                 self._drain(deployment)
             commit()
             committed = True
@@ -102,9 +107,11 @@ class Installer:
                 self.fabric.add(rule for key, rule in new.rules.items() if old.rules.get(key, rule) != rule)
                 self.place_nodes(new, also=old)
         except Exception:
-            if committed:
-                revoke()
-            self._roll_back(old, new, switched=committed)
+            try:
+                if committed:
+                    revoke()
+            finally:
+                self._roll_back(old, new, switched=committed)
             raise
         self.installed[request.id] = new
         if old:
@@ -150,12 +157,13 @@ class Installer:
     def _drain(self, deployment: Deployment) -> None:
         """Each answered barrier is at least one turn of the switch."""
         until, dpid = time.monotonic() + DRAIN, next(deployment.ports()).dpid
-        with suppress(FabricError):
+        with suppress(ChangeError):
             for _ in range(DRAIN_TURNS):
-                self.fabric.channel(dpid).post([]).wait()
+                self.fabric.connection(dpid).barrier().wait()
         eventlet.sleep(max(0.0, until - time.monotonic()))
 
     def finish_draining(self, name: str) -> None:
+        """Wait until a VN's old tunnels have drained, if it has any, and remove them."""
         if name in self.draining:
             self.draining[name].timer.wait()
             self._retire(self.draining.pop(name).old, keep=self.installed[name])
@@ -169,6 +177,7 @@ class Installer:
         self.allocator.release(gone.deployment)
 
     def remove(self, name: str) -> None:
+        """Take a VN away. Reconciliation later removes what cannot be reached now."""
         self.finish_draining(name)
         self._take_out(self.installed.pop(name))
 
@@ -181,7 +190,7 @@ class Installer:
     def place_nodes(
         self, installed: Installed, also: Installed | None = None, keep_others: bool = False
     ) -> None:
-        """With `keep_others`, nodes also go on receiving from any uplink that delivers to them now."""
+        """Have the agent keep a VN's nodes. With `keep_others`, no uplink stops delivering to them."""
         if installed.has_nodes:
             specs = node_specs(
                 installed.request, installed.deployment, self.bw_unit, also.deployment if also else None
@@ -191,7 +200,7 @@ class Installer:
     def _try_agent(self, step: Callable[[], object]) -> None:
         try:
             step()
-        except FabricError as error:
+        except ChangeError as error:
             log.warning("clean-up is put off: %s", error)
 
     def wanted_on(self, dpid: int) -> Rules:

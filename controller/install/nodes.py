@@ -6,6 +6,11 @@ from controller.install.deployment import Deployment, kbps_of
 from embedders.model import Request
 
 
+def needs_agent(request: Request) -> bool:
+    """Whether a request has a node that must be made, rather than only machines that exist."""
+    return any(node.attach is None for node in request.nodes)
+
+
 def node_specs(
     request: Request, deployment: Deployment, bw_unit: float, also: Deployment | None = None
 ) -> list[dict[str, Any]]:

@@ -1,111 +1,166 @@
-"""The conversation with one switch: batches of messages, each confirmed or refused within a deadline."""
+"""A `Connection` over OpenFlow 1.3: messages go in batches, and a barrier's reply confirms each batch."""
 
 import time
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import eventlet
-from eventlet.event import Event
 
+from controller.openflow import messages
 from controller.openflow.runtime import ofp, parser
-from controller.protocol.errors import FabricError
+from controller.protocol.errors import ChangeError, InfrastructureError, NoRoomError
+from controller.substrate.connection import DEADLINE, Confirmation, Connection
+from controller.substrate.flows import Flow, Meter, Rule, Rules
 
-DEADLINE = 5.0
 
-
-@dataclass
-class Batch:
+class _Batch(Confirmation):
     """Messages and the barrier after them. Errors and replies are matched to it by xid."""
 
-    switch: str
-    xids: list[int]
-    sent: float = field(default_factory=time.monotonic)
-    replies: dict[int, list[Any]] = field(default_factory=dict)
-    fault: str | None = None
-    done: Event = field(default_factory=Event)
+    def __init__(self, switch: str, xids: list[int]) -> None:
+        super().__init__(switch)
+        self.xids = xids
+        self.replies: dict[int, list[Any]] = {xid: [] for xid in xids[:-1]}
 
-    def wait(self, patience: float = DEADLINE) -> list[list[Any]]:
-        """The bodies of the replies to each message. A barrier's reply alone does not mean success."""
-        if not self.done.ready():
-            self.done.wait(max(0.0, self.sent + patience - time.monotonic()))
-        if not self.done.ready():
-            raise FabricError(f"switch {self.switch} did not answer within {patience:g} s")
-        if self.fault:
-            raise FabricError(f"switch {self.switch} {self.fault}")
-        return [self.replies.get(xid, []) for xid in self.xids[:-1]]
+    def answers(self, patience: float = DEADLINE) -> list[list[Any]]:
+        self.wait(patience)
+        return list(self.replies.values())
 
 
-class Channel:
-    def __init__(self, datapath: Any, name: str) -> None:
+class Channel(Connection):
+    """The conversation with one switch. `Connection` says what each method does."""
+
+    def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
-        self.name = name
-        self.closed = False
-        self._open: dict[int, Batch] = {}
+        self.name = ""
+        self._closed = self._flushing = False
+        self._open: dict[int, _Batch] = {}
+        self._outbox = bytearray()
 
-    def post(self, messages: Sequence[Any]) -> Batch:
-        """Send messages and a barrier, without waiting."""
-        messages = [*messages, parser.OFPBarrierRequest(self.datapath)]
-        batch = Batch(self.name, [self.datapath.set_xid(message) for message in messages])
-        self._open.update(dict.fromkeys(batch.xids, batch))
-        self.send(messages)
-        if self.closed:
-            self.close()
-        return batch
+    def add(self, rules: Sequence[Rule], replacing: Container[Hashable] = ()) -> Confirmation:
+        changes = {rule: messages.adding(self.datapath, rule, rule.key in replacing) for rule in rules}
+        return self._post_in_order(changes, first=Meter)
 
-    def send(self, messages: Iterable[Any]) -> None:
-        """Send messages whose fate does not matter. A switch that takes no more data is hung up on."""
-        data = bytearray()
-        for message in messages:
-            if message.xid is None:
-                self.datapath.set_xid(message)
-            message.serialize()
-            data += message.buf
-        with eventlet.Timeout(DEADLINE, False):
-            if self.closed or self.datapath.send(data):
-                return
-        self.hang_up()
+    def remove(self, rules: Sequence[Rule]) -> Confirmation:
+        return self._post_in_order(
+            {rule: messages.removing(self.datapath, rule) for rule in rules}, first=Flow
+        )
+
+    def remove_cookies(self, cookies: Iterable[int]) -> Confirmation:
+        return self._post([messages.removing_by_cookie(self.datapath, cookie) for cookie in cookies])
+
+    def set_ports(self, macs: Mapping[int, str], enabled: bool) -> Confirmation:
+        # A switch need not tell the sender of a port change about it, so we ask.
+        changes = [messages.switching(self.datapath, number, mac, enabled) for number, mac in macs.items()]
+        return self._post([*changes, parser.OFPPortDescStatsRequest(self.datapath)])
+
+    def barrier(self) -> Confirmation:
+        return self._post([])
+
+    def send_frame(self, port: int, frame: bytes) -> None:
+        self._send([messages.sending(self.datapath, port, frame)])
+
+    def dump(self, meters: bool) -> Rules:
+        self._send([parser.OFPPortDescStatsRequest(self.datapath)])
+        questions = [parser.OFPFlowStatsRequest(self.datapath)]
+        if meters:
+            questions.append(parser.OFPMeterConfigStatsRequest(self.datapath))
+        flows, *configs = self._post(questions).answers()
+        rules: list[Rule] = [messages.flow_from(self.datapath.id, stats) for stats in flows]
+        rules += [messages.meter_from(self.datapath.id, config) for body in configs for config in body]
+        return {rule.key: rule for rule in rules}
+
+    def count_meters(self) -> int:
+        batch = self._post([parser.OFPMeterFeaturesStatsRequest(self.datapath)])
+        try:
+            return max((features.max_meter for features in batch.answers()[0]), default=0)
+        except ChangeError:
+            if self._closed or not batch.done.ready():
+                raise
+            return 0  # it refuses the question, so it has none
+
+    def sent_bytes(self, patience: float) -> dict[int, int]:
+        (ports,) = self._post([parser.OFPPortStatsRequest(self.datapath, 0, ofp.OFPP_ANY)]).answers(patience)
+        return {port.port_no: port.tx_bytes for port in ports}
 
     def waiting_for(self) -> float:
-        """For how long the oldest batch has gone unanswered."""
         oldest = next(iter(self._open.values()), None)
         return time.monotonic() - oldest.sent if oldest else 0.0
 
-    def on_reply(self, message: Any) -> None:
-        if batch := self._open.get(message.xid):
-            batch.replies.setdefault(message.xid, []).extend(message.body)
-
-    def on_error(self, error: Any) -> None:
-        if (batch := self._open.get(error.xid)) and batch.fault is None:
-            batch.fault = _in_words(error)
-
-    def on_barrier(self, message: Any) -> None:
-        batch = self._open.get(message.xid)
-        if batch and batch.xids[-1] == message.xid:
-            self._finish(batch)
-
     def hang_up(self) -> None:
-        """End the connection. A switch that is alive will make a new one."""
         self.close()
         eventlet.spawn_n(self.datapath.close)
 
     def close(self) -> None:
-        self.closed = True
+        self._closed = True
         while self._open:
             batch = next(iter(self._open.values()))
-            batch.fault = "lost its connection"
+            batch.fault = InfrastructureError(f"switch {self.name} lost its connection")
             self._finish(batch)
 
-    def _finish(self, batch: Batch) -> None:
+    def on_reply(self, message: Any) -> None:
+        """Keep a reply for the batch that asked for it."""
+        if batch := self._open.get(message.xid):
+            batch.replies[message.xid].extend(message.body)
+
+    def on_error(self, error: Any) -> None:
+        """Mark a batch as refused. Its barrier is still answered, so that reply alone means no success."""
+        if (batch := self._open.get(error.xid)) and batch.fault is None:
+            batch.fault = _refusal(self.name, error)
+
+    def on_barrier(self, message: Any) -> None:
+        """End a batch at the reply to its last barrier."""
+        batch = self._open.get(message.xid)
+        if batch and batch.xids[-1] == message.xid:
+            self._finish(batch)
+
+    def _post_in_order(self, changes: Mapping[Rule, Any], first: type) -> _Batch:
+        """A flow needs its meter, so one kind goes first, and a barrier keeps the order."""
+        early = [message for rule, message in changes.items() if isinstance(rule, first)]
+        late = [message for rule, message in changes.items() if not isinstance(rule, first)]
+        between = [parser.OFPBarrierRequest(self.datapath)] if early and late else []
+        return self._post([*early, *between, *late])
+
+    def _post(self, contents: Sequence[Any]) -> _Batch:
+        contents = [*contents, parser.OFPBarrierRequest(self.datapath)]
+        batch = _Batch(self.name, [self.datapath.set_xid(message) for message in contents])
+        self._open.update(dict.fromkeys(batch.xids, batch))
+        self._send(contents)
+        if self._closed:
+            self.close()
+        return batch
+
+    def _send(self, contents: Iterable[Any]) -> None:
+        """This never waits: the app's handlers send too, and one stalled switch must not hold up the others."""
+        for message in contents:
+            if message.xid is None:
+                self.datapath.set_xid(message)
+            message.serialize()
+            self._outbox += message.buf
+        if not self._flushing:
+            self._flushing = True
+            eventlet.spawn_n(self._flush)
+
+    def _flush(self) -> None:
+        while self._outbox:
+            data, self._outbox = self._outbox, bytearray()
+            with eventlet.Timeout(DEADLINE, False):
+                if self._closed or self.datapath.send(data):
+                    continue
+            self.hang_up()  # it takes no more data
+        self._flushing = False
+
+    def _finish(self, batch: _Batch) -> None:
         for xid in batch.xids:
             del self._open[xid]
         batch.done.send()
 
 
-def _in_words(error: Any) -> str:
+def _refusal(switch: str, error: Any) -> ChangeError:
     code = getattr(error, "code", None)
     if (error.type, code) == (ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL):
-        return "has run out of flow table space"
+        return NoRoomError(f"switch {switch} has run out of flow table space")
     if (error.type, code) == (ofp.OFPET_METER_MOD_FAILED, ofp.OFPMMFC_OUT_OF_METERS):
-        return "has run out of meters"
-    return f"refused a message: {ofp.ofp_error_code_to_str(error.type, code or 0)}"
+        return NoRoomError(f"switch {switch} has run out of meters")
+    return InfrastructureError(
+        f"switch {switch} refused a message: {ofp.ofp_error_code_to_str(error.type, code or 0)}"
+    )

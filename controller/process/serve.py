@@ -1,4 +1,4 @@
-"""Putting a controller together, and running it until it is told to stop."""
+"""Giving a controller its sockets, and running it until it is told to stop."""
 
 import gc
 import logging
@@ -8,13 +8,14 @@ import eventlet
 import eventlet.wsgi
 
 from controller import web
-from controller.core.background import Upkeep, supervise
-from controller.core.operations import Operations
-from controller.core.writer import Orchestrator
+from controller.core.assembly import Controller
+from controller.core.background import supervise
+from controller.core.store import Store
 from controller.openflow import runtime
 from controller.process.open_files import allow_open_files
 from controller.process.signals import on_stop
 from controller.protocol import listening
+from controller.protocol.agent_client import AgentClient
 from controller.protocol.settings import Settings
 from embedders.errors import InputError
 from embedders.plugins import user_code
@@ -41,11 +42,9 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
         user_code.load(spec)
     listener = socket.socket(fileno=descriptor)
     listener.set_inheritable(False)
-    core = Orchestrator(settings)
-    operations = Operations(core)
-    upkeep = Upkeep(operations)
+    core = Controller(settings, AgentClient(state), Store(state.database, settings.inventory))
     _start_openflow(core)
-    app = web.create(operations, state.token())
+    app = web.create(core, state.token())
 
     def serve_http() -> None:
         # eventlet holds back small writes unless told not to, and events must leave at once.
@@ -60,7 +59,7 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
 
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     eventlet.spawn_n(supervise, serve_http)
-    upkeep.start()
+    core.start()
     gc.freeze()  # what was imported need not be searched for garbage during a request
     if alone:
         state.write("url", listening.url_of(listener))
@@ -69,10 +68,7 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
         eventlet.sleep(0.05)
     if alone:
         state.withdraw("url")
-        upkeep.hand_back()
-    operations.solver.close()
-    upkeep.repairs.solver.close()
-    core.store.close()
+    core.close(wake_all=alone)
 
 
 def _start_log() -> None:
@@ -83,8 +79,8 @@ def _start_log() -> None:
     logging.getLogger("OFPHandler").setLevel(logging.CRITICAL)  # the app says the same once, with the remedy
 
 
-def _start_openflow(core: Orchestrator) -> None:
-    settings = core.settings
+def _start_openflow(core: Controller) -> None:
+    settings = core.books.settings
     # The runtime would share a port that is taken, and then see only some of the switches.
     listening.listen(settings.openflow_listen, settings.openflow_port, "--openflow-port").close()
     names = ["controller.openflow.app"]
@@ -92,7 +88,7 @@ def _start_openflow(core: Orchestrator) -> None:
         module = user_code.load_app(spec)
         names.append(module.__name__)
         if not runtime.defines_app(module):
-            core.warn(
+            core.events.warn(
                 f"app {spec}", f"--app {spec} does nothing: {module.__file__} has no {settings.runtime} app"
             )
     try:
@@ -103,12 +99,12 @@ def _start_openflow(core: Orchestrator) -> None:
         ) from None
 
 
-def _announce(core: Orchestrator, url: str) -> None:
-    settings = core.settings
+def _announce(core: Controller, url: str) -> None:
+    settings = core.books.settings
     print(
         f"listening: {url}, and for switches on {settings.openflow_listen} port {settings.openflow_port}",
         flush=True,
     )
-    while core.why_not_ready():
+    while core.readiness.obstacle():
         eventlet.sleep(0.05)
     print(f"ready: {url}\ndashboard: {listening.dashboard_link(url, settings.state.token())}", flush=True)

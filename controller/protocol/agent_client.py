@@ -8,22 +8,25 @@ import socket
 from collections.abc import Sequence
 from typing import Any
 
-from controller.protocol.errors import FabricError, NotFoundError
+from controller.protocol.errors import InfrastructureError, NoRoomError, NotFoundError
 from controller.protocol.state import StateFolder
 
 DEADLINE = 20.0
 MOST_DESCRIPTORS = 8
 
 
-class NoAgentError(FabricError):
+class NoAgentError(InfrastructureError):
     """Nothing listens on the agent's socket."""
 
 
 class AgentClient:
+    """Calls the agent of one state folder."""
+
     def __init__(self, state: StateFolder) -> None:
         self.state = state
 
     def call(self, operation: str, **arguments: object) -> Any:
+        """Have the agent carry out an operation, and return its result."""
         return self.call_for_descriptors(operation, False, **arguments)[0]
 
     def call_for_descriptors(
@@ -42,12 +45,12 @@ class AgentClient:
                     data += part
                 answer = json.loads(data)
             except (OSError, ValueError):
-                raise FabricError(f"the agent did not answer within {DEADLINE:g} s") from None
+                raise InfrastructureError(f"the agent did not answer within {DEADLINE:g} s") from None
+        if answer.get("missing"):
+            raise NotFoundError(answer["error"])
         if "error" in answer:
-            raise (
-                NotFoundError(answer["error"])
-                if answer.get("missing")
-                else FabricError(f"the agent: {answer['error']}")
+            raise (NoRoomError if answer.get("full") else InfrastructureError)(
+                f"the agent: {answer['error']}"
             )
         return answer["result"], descriptors
 

@@ -15,8 +15,16 @@ class BusyError(UnavailableError):
     """Too many requests are waiting."""
 
 
-class FabricError(InfeasibleError):
-    """A switch or the agent refused a change, or did not confirm it in time."""
+class ChangeError(VneliveError):
+    """A switch, the agent or the store did not make a change. It is always one of the next two."""
+
+
+class NoRoomError(ChangeError, InfeasibleError):
+    """A switch or the agent is full. That is a limit of capacity, so a request that meets it is rejected."""
+
+
+class InfrastructureError(ChangeError, UnavailableError):
+    """A switch, the agent or the store has failed. That is no fault of a request, and so no rejection."""
 
 
 HTTP_STATUS: dict[type[VneliveError], int] = {

@@ -6,6 +6,9 @@ from typing_extensions import NotRequired, TypedDict
 
 PowerState = Literal["awake", "asleep", "failed"]
 
+Event = dict[str, Any]
+"""Something that has happened. Its `event` says what, and that decides its other keys."""
+
 
 class NetworkLink(TypedDict):
     source: str

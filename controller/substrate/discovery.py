@@ -8,15 +8,14 @@ the later that frames have been arriving, the longer we wait for them. So a slow
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import eventlet
 
-from controller.openflow import messages
-from controller.openflow.channel import Batch
 from controller.substrate import lldp
+from controller.substrate.connection import Confirmation
 from controller.substrate.fabric import Fabric
-from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Cable, Port, Switch
+from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Cable, Port, PortReport, Switch
 
 LEAST_ROUND = 0.5
 PROBES_A_SECOND = 300
@@ -32,9 +31,10 @@ FRESH = 1.0
 
 
 class Discovery:
-    def __init__(self, fabric: Fabric, on_change: Callable[[], None]) -> None:
+    """Keeps the topology current, from what the switches report and from its own probes."""
+
+    def __init__(self, fabric: Fabric) -> None:
         self.fabric, self.topology = fabric, fabric.topology
-        self.on_change = on_change
         self.heard: dict[Port, tuple[Port, float]] = {}
         """For each port, the port whose frame it last received, and when that was sent."""
         self._round_started = 0.0
@@ -50,19 +50,33 @@ class Discovery:
         return self._worst_lag * 0.5 ** ((time.monotonic() - self._worst_lag_at) / LAG_HALF_LIFE)
 
     def probe(self, ports: Iterable[Port]) -> None:
+        """Send an LLDP frame out of each of these ports."""
         for port in ports:
-            if channel := self.fabric.channels.get(port.dpid):
-                frame = lldp.frame(self._key, port, time.monotonic())
-                channel.send([messages.sending(channel.datapath, port.number, frame)])
+            if connection := self.fabric.connections.get(port.dpid):
+                connection.send_frame(port.number, lldp.frame(self._key, port, time.monotonic()))
 
     def probeable(self, switch: Switch) -> list[Port]:
+        """Return the ports of a switch that may lead to another switch now."""
         return [
             Port(switch.dpid, number)
             for number, report in switch.ports.items()
             if report.live and number != LOCAL_PORT and not report.name.startswith(UPLINK_PREFIX)
         ]
 
+    def on_port(self, port: Port, report: PortReport | None) -> None:
+        """Take note of a port's state, or with None that it is gone. One that has come up is probed at once."""
+        switch = self.topology.switches[port.dpid]
+        if report == switch.ports.get(port.number):
+            return
+        self.topology.report_port(switch, port.number, report)
+        cable = self.topology.cable_at.get(port)
+        if not (cable and cable.asleep and report):
+            self.fabric.changed.set()
+            if port in self.probeable(switch):
+                self.probe([port])
+
     def on_frame(self, at: Port, data: bytes) -> None:
+        """Take note of a frame that has arrived at a port. All but our own LLDP is ignored."""
         signed, report = lldp.read(self._key, data), self.topology.report(at)
         if (
             signed is None
@@ -101,7 +115,7 @@ class Discovery:
             rival.macs, rival.silent = macs, False
         else:
             self.topology.add_cable(Cable(ports, macs))
-        self.on_change()
+        self.fabric.changed.set()
 
     def passes(self, cable: Cable, since: float) -> bool:
         """Whether frames sent since then have crossed the cable in both directions."""
@@ -123,20 +137,20 @@ class Discovery:
         watched = [cable for cable in topology.cables() if len(cable.ports) == 2 and topology.is_live(cable)]
         barriers = self._probe_all()
         eventlet.sleep(max(0.2, self._round_started + LEAST_ROUND - time.monotonic()))
-        answered = {dpid for dpid, batch in barriers.items() if batch.done.ready() and not batch.fault}
+        answered = {dpid for dpid, barrier in barriers.items() if barrier.succeeded}
         missed = (cable for cable in watched if not cable.asleep and not self.passes(cable, since))
         self._count_misses([cable for cable in missed if topology.is_live(cable)], answered)
 
-    def _probe_all(self) -> dict[int, Batch]:
+    def _probe_all(self) -> dict[int, Confirmation]:
         """In bursts: a user-space switch polls all its ports each time that anything wakes it."""
         barriers, burst = {}, 0
-        for dpid, channel in list(self.fabric.channels.items()):
-            if channel.waiting_for() > STALL_LIMIT:
-                channel.hang_up()
+        for dpid, connection in list(self.fabric.connections.items()):
+            if connection.waiting_for() > STALL_LIMIT:
+                connection.hang_up()
             elif (switch := self.topology.switches[dpid]).synced:
                 ports = self.probeable(switch)
                 self.probe(ports)
-                barriers[dpid] = channel.post([])
+                barriers[dpid] = connection.barrier()
                 burst += len(ports)
             if burst >= BURST:
                 eventlet.sleep(burst / PROBES_A_SECOND)
@@ -154,4 +168,4 @@ class Discovery:
         for cable, misses in self._misses.items():
             if misses >= MISSES_TO_FAIL and not cable.silent and not self.passes(cable, too_old):
                 cable.silent = True
-                self.on_change()
+                self.fabric.changed.set()

@@ -1,91 +1,86 @@
-"""The switches as one thing to be written to: rules are added, removed and read back, all confirmed."""
+"""All the switches as one thing: which are connected, and changing rules on many of them at once."""
 
 import logging
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 
-from controller.openflow import messages
-from controller.openflow.channel import Batch, Channel
-from controller.openflow.runtime import parser
-from controller.protocol.errors import FabricError
-from controller.substrate.flows import Flow, Meter, Rule, Rules
-from controller.substrate.topology import Topology
+from eventlet.green import threading
+
+from controller.protocol.errors import ChangeError, InfrastructureError
+from controller.substrate.connection import Confirmation, Connection
+from controller.substrate.flows import Rule
+from controller.substrate.topology import LOCAL_PORT, PortReport, Topology
 
 log = logging.getLogger(__name__)
 
 
 class Fabric:
-    """`suspects` are switches whose rules may differ from what is wanted. The audit takes them first."""
+    """The connection to each switch, by its datapath id."""
 
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
-        self.channels: dict[int, Channel] = {}
+        self.connections: dict[int, Connection] = {}
         self.suspects: set[int] = set()
+        """Switches whose rules may differ from what is wanted. They are reconciled first."""
+        self.changed = threading.Event()
+        """Set when a port, a link or a switch changes, or room is freed. Repairs wait for it."""
+        self.last_arrival = 0.0
+        """When a switch last connected, by the monotonic clock."""
 
-    def channel(self, dpid: int) -> Channel:
-        if dpid not in self.channels:
-            raise FabricError(f"switch {self.topology.switches[dpid].name} is not connected")
-        return self.channels[dpid]
+    def connect(self, dpid: int, connection: Connection, ports: Mapping[int, PortReport]) -> None:
+        """Take on a switch that has connected. It is used once its rules have been reconciled."""
+        bridge = ports[LOCAL_PORT].name if LOCAL_PORT in ports else ""
+        switch = self.topology.switches.get(dpid) or self.topology.add_switch(dpid, bridge)
+        if switch.connected:
+            self.connections[dpid].hang_up()
+            self.disconnect(dpid)
+        switch.connected, switch.bridge, switch.ports = True, bridge, {}
+        for number, report in ports.items():
+            self.topology.report_port(switch, number, report)
+        connection.name = switch.name
+        self.connections[dpid] = connection
+        self.last_arrival = time.monotonic()
+        self.suspects.add(dpid)
+        self.changed.set()
 
-    def add(self, rules: Iterable[Rule], present: Rules | None = None) -> None:
-        """Add rules, or replace those of `present` that have their keys. Raises FabricError."""
-        replaced = present or {}
+    def disconnect(self, dpid: int) -> None:
+        """Take note that a switch has lost its connection."""
+        switch = self.topology.switches[dpid]
+        switch.connected = switch.synced = switch.awaited = False
+        switch.lost_at = time.monotonic()
+        self.connections.pop(dpid).close()
+        self.changed.set()
 
-        def message(datapath: Any, rule: Rule) -> Any:
-            return messages.adding(datapath, rule, replace=rule.key in replaced)
+    def connection(self, dpid: int) -> Connection:
+        """Return the connection to a switch, or raise InfrastructureError."""
+        if dpid not in self.connections:
+            raise InfrastructureError(f"switch {self.topology.switches[dpid].name} is not connected")
+        return self.connections[dpid]
 
-        for batch in [self._post(dpid, own, Meter, message) for dpid, own in _by_switch(rules).items()]:
-            batch.wait()
+    def add(self, rules: Iterable[Rule], replacing: Container[Hashable] = ()) -> None:
+        """Add rules, and return once every switch has confirmed them. Raises ChangeError."""
+        sent = [self.connection(dpid).add(own, replacing) for dpid, own in _by_switch(rules).items()]
+        for confirmation in sent:
+            confirmation.wait()
 
     def try_add(self, rules: Iterable[Rule]) -> None:
-        self._try(rules, Meter, messages.adding)
+        """Add rules where that can be done now. Reconciliation does the rest."""
+        self._try(rules, lambda connection, own: connection.add(own))
 
     def try_remove(self, rules: Iterable[Rule]) -> None:
-        self._try(rules, Flow, messages.removing)
+        """Remove rules where that can be done now. Reconciliation does the rest."""
+        self._try(rules, lambda connection, own: connection.remove(own))
 
-    def _try(self, rules: Iterable[Rule], first: type, message: Callable[[Any, Rule], Any]) -> None:
-        """Clean-up must go on past a switch that is gone or slow. The audit finishes the job there."""
-        reachable = _by_switch(rule for rule in rules if rule.dpid in self.channels)
-        batches = {dpid: self._post(dpid, own, first, message) for dpid, own in reachable.items()}
-        for dpid, batch in batches.items():
+    def _try(self, rules: Iterable[Rule], change: Callable[[Connection, list[Rule]], Confirmation]) -> None:
+        reachable = _by_switch(rule for rule in rules if rule.dpid in self.connections)
+        sent = {dpid: change(self.connections[dpid], own) for dpid, own in reachable.items()}
+        for dpid, confirmation in sent.items():
             try:
-                batch.wait(patience=1.0)
-            except FabricError as error:
+                confirmation.wait(patience=1.0)
+            except ChangeError as error:
                 log.warning("clean-up is put off: %s", error)
                 self.suspects.add(dpid)
-
-    def _post(self, dpid: int, rules: list[Rule], first: type, message: Callable[[Any, Rule], Any]) -> Batch:
-        """A flow needs its meter, so one kind goes first, and a barrier keeps the order."""
-        channel = self.channel(dpid)
-        early = [message(channel.datapath, rule) for rule in rules if isinstance(rule, first)]
-        late = [message(channel.datapath, rule) for rule in rules if not isinstance(rule, first)]
-        between = [parser.OFPBarrierRequest(channel.datapath)] if early and late else []
-        return channel.post([*early, *between, *late])
-
-    def remove_cookies(self, dpid: int, cookies: Iterable[int]) -> None:
-        channel = self.channel(dpid)
-        channel.post([messages.removing_by_cookie(channel.datapath, cookie) for cookie in cookies]).wait()
-
-    def dump(self, dpid: int) -> Rules:
-        channel, switch = self.channel(dpid), self.topology.switches[dpid]
-        questions = [parser.OFPFlowStatsRequest(channel.datapath)]
-        if switch.meters:
-            questions.append(parser.OFPMeterConfigStatsRequest(channel.datapath))
-        flows, *meters = channel.post(questions).wait()
-        rules: list[Rule] = [messages.flow_from(dpid, stats) for stats in flows]
-        rules += [messages.meter_from(dpid, config) for body in meters for config in body]
-        return {rule.key: rule for rule in rules}
-
-    def count_meters(self, dpid: int) -> int:
-        channel = self.channel(dpid)
-        batch = channel.post([parser.OFPMeterFeaturesStatsRequest(channel.datapath)])
-        try:
-            return max((features.max_meter for features in batch.wait()[0]), default=0)
-        except FabricError:
-            if channel.closed or not batch.done.ready():
-                raise
-            return 0
 
 
 def _by_switch(rules: Iterable[Rule]) -> dict[int, list[Rule]]:

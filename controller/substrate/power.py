@@ -1,14 +1,14 @@
 """Switching idle cables off and waking them, and the modelled watts of what the switches report as on."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import eventlet
 
-from controller.openflow import messages
-from controller.openflow.runtime import parser
-from controller.protocol.errors import FabricError
+from controller.protocol.errors import InfrastructureError
+from controller.substrate.connection import Connection
 from controller.substrate.discovery import LONGEST_PATIENCE, Discovery
 from controller.substrate.topology import Cable, Topology
 from embedders.model.ledger import Ledger
@@ -17,8 +17,8 @@ WAKE_LIMIT = 1.5
 LAST_TRIES = 12
 PROBE_AGAIN = 0.025
 
-SLEEP_AT_ONCE = 8
-"""Open vSwitch forwards nothing in user space while it takes ports down, so few go at a time."""
+SWITCHED_AT_ONCE = 8
+"""Open vSwitch forwards nothing in user space while it switches ports, so idle cables go a few at a time."""
 
 
 class Power:
@@ -42,12 +42,12 @@ class Power:
             cable.asleep = False
         for cable in dead:
             cable.silent = len(cable.ports) == 2
+            self.fabric.changed.set()
         self.remember()
         if dead:
-            self.discovery.on_change()
             source, target = self.topology.link_of(dead[0])
             what = f"the uplink of {source}" if source == target else f"link {source}-{target}"
-            raise FabricError(f"{what} did not wake")
+            raise InfrastructureError(f"{what} did not wake")
         return len(sleepers)
 
     def _await_life(self, cables: list[Cable]) -> list[Cable]:
@@ -83,35 +83,49 @@ class Power:
     def _is_alive(self, cable: Cable, since: float) -> bool:
         return self.topology.is_live(cable) and (len(cable.ports) == 1 or self.discovery.passes(cable, since))
 
-    def overdue(self, in_use: Callable[[Cable], bool], sleep_after: float) -> list[Cable]:
-        """The cables that have been idle for long enough. A failed one is left on, to show its recovery."""
-        now, topology = time.monotonic(), self.topology
+    def overdue(self, in_use: Callable[[Cable], bool], now: float, sleep_after: float) -> list[Cable]:
+        """Return the cables that have been idle for long enough. A failed one is left on, to show its recovery.
+
+        A cable's idleness counts from the first call that finds it idle, on the caller's clock.
+        """
+        topology = self.topology
         lit = (cable for cable in topology.cables() if not in_use(cable) and not topology.is_dark(cable))
         idle = (cable for cable in lit if topology.cable_state(cable) != "failed")
         self._idle_since = {cable: self._idle_since.get(cable, now) for cable in idle}
         return [
-            cable for cable, since in self._idle_since.items() if cable.asleep or now - since >= sleep_after
+            cable for cable, since in self._idle_since.items() if cable.asleep or since + sleep_after <= now
+        ]
+
+    def idle_since(self) -> float:
+        """Return since when the longest idle cable that is still on has been idle, or infinity."""
+        return min((since for cable, since in self._idle_since.items() if not cable.asleep), default=math.inf)
+
+    def forget_idleness(self) -> None:
+        """Start counting afresh, as the caller has another clock now."""
+        self._idle_since = {}
+
+    def wakeable(self) -> list[Cable]:
+        """Return the cables that we have switched off, and that are not known to have failed."""
+        return [
+            cable
+            for cable in self.topology.cables()
+            if cable.asleep and self.topology.cable_state(cable) != "failed"
         ]
 
     def sleep(self, cables: Sequence[Cable]) -> None:
+        """Switch cables off."""
         for cable in cables:
             cable.asleep = True
         self.remember()
         self._switch(cables, enabled=False)
 
     def _switch(self, cables: Sequence[Cable], enabled: bool) -> None:
-        """A switch need not tell the sender of a port change about it, so each is also asked for its ports."""
-        changes = defaultdict(list)
+        changes: dict[Connection, dict[int, str]] = defaultdict(dict)
         for cable in cables:
             for port, mac in zip(cable.ports, cable.macs, strict=True):
-                channel = self.fabric.channel(port.dpid)
-                changes[channel].append(messages.switching(channel.datapath, port.number, mac, enabled))
-        batches = [
-            channel.post([*own, parser.OFPPortDescStatsRequest(channel.datapath)])
-            for channel, own in changes.items()
-        ]
-        for batch in batches:
-            batch.wait()
+                changes[self.fabric.connection(port.dpid)][port.number] = mac
+        for confirmation in [connection.set_ports(macs, enabled) for connection, macs in changes.items()]:
+            confirmation.wait()
 
 
 def modelled_watts(topology: Topology, ledger: Ledger) -> tuple[float, float]:

@@ -6,8 +6,7 @@ from flask import Flask, Response, jsonify
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import BaseConverter
 
-from controller.core.operations import Operations
-from controller.core.replay import Replay
+from controller.core.assembly import Controller
 from controller.protocol.errors import HTTP_STATUS
 from controller.web import dashboard, guard, routes
 from embedders.errors import VneliveError
@@ -25,15 +24,16 @@ class _AnyText(BaseConverter):
     weight = 200
 
 
-def create(operations: Operations, token: str) -> Flask:
+def create(core: Controller, token: str) -> Flask:
+    """Return the web application of a controller: the API, the dashboard and the metrics."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = LARGEST_BODY
     app.json.sort_keys = False  # type: ignore[attr-defined]
     app.url_map.converters["text"] = _AnyText
     app.url_map.merge_slashes = False
-    guard.install(app, token, operations.core.settings.listen)
-    app.register_blueprint(routes.blueprint(operations, Replay(operations)))
-    app.register_blueprint(dashboard.blueprint(operations))
+    guard.install(app, token, core.books.settings.listen)
+    app.register_blueprint(routes.blueprint(core))
+    app.register_blueprint(dashboard.blueprint(core))
     app.register_error_handler(Exception, _explain)
     return app
 

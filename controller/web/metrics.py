@@ -8,9 +8,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram,
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.core.events import Event
-from controller.core.writer import Orchestrator
-from controller.protocol.shapes import PowerState
+from controller.core.assembly import Controller
+from controller.protocol.shapes import Event, PowerState
 from controller.web import views
 
 BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
@@ -33,12 +32,13 @@ _COUNTERS = {
     "revenue": ("revenue", "CPU and bandwidth that accepted requests asked for"),
     "cost": ("cost", "CPU and bandwidth booked for them, counting each hop"),
     "node_moves": ("node_moves", "Virtual nodes moved to another host"),
+    "faults": ("faults", "Requests that a fault of a switch, the agent or the store stopped"),
     "wake_ups": ("wake_ups", "Links and hosts woken"),
 }
 
 
 class Exporter(Collector):
-    def __init__(self, core: Orchestrator) -> None:
+    def __init__(self, core: Controller) -> None:
         self.core = core
         self._registry = CollectorRegistry()
         self._registry.register(self)
@@ -70,7 +70,7 @@ class Exporter(Collector):
         yield requests
         yield _by_state("nodes", "Substrate nodes", status["nodes"], get_args(PowerState))
         yield _by_state("links", "Substrate links", status["links"], get_args(PowerState))
-        networks = [views.network(self.core, record) for record in self.core.records.values()]
+        networks = [views.network(self.core, record) for record in self.core.books.records.values()]
         yield _by_state("networks", "Virtual networks", networks, NETWORK_STATES)
 
     def scrape(self) -> tuple[bytes, dict[str, str]]:

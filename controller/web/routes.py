@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from flask import Blueprint, Response, jsonify, request
 from flask.typing import ResponseReturnValue
 
-from controller.core.operations import Operations
-from controller.core.replay import Replay
+from controller.core.assembly import Controller
 from controller.web import forms, openapi, views
 from controller.web.guard import public
 from embedders.model.energy import EnergyModel
@@ -21,20 +20,21 @@ KEEP_ALIVE = 5.0
 _SUBMIT_STATUS = {"active": 201, "degraded": 201, "pending": 202, "planned": 200, "rejected": 422}
 
 
-def blueprint(operations: Operations, replay: Replay) -> Blueprint:
+def blueprint(core: Controller) -> Blueprint:
+    """Return the routes of the API."""
     api = Blueprint("api", __name__, url_prefix="/api/v1")
-    _add_networks(api, operations, replay)
-    _add_controller(api, operations, replay)
-    _add_replay(api, replay)
+    _add_networks(api, core)
+    _add_controller(api, core)
+    _add_replay(api, core)
     return api
 
 
-def _add_networks(api: Blueprint, operations: Operations, replay: Replay) -> None:
-    core = operations.core
+def _add_networks(api: Blueprint, core: Controller) -> None:
+    operations = core.operations
 
     @api.get("/networks")
     def list_networks() -> ResponseReturnValue:
-        return jsonify([views.network(core, record) for record in core.records.values()])
+        return jsonify([views.network(core, record) for record in core.books.records.values()])
 
     @api.post("/networks")
     def submit() -> ResponseReturnValue:
@@ -43,8 +43,7 @@ def _add_networks(api: Blueprint, operations: Operations, replay: Replay) -> Non
         wanted = parse_request(
             {key: data[key] for key in data if key not in forms.Choices.model_fields}, forms.BODY
         )
-        algorithm = _algorithm(core.scheduler.policy.algorithm, form)
-        replay.refuse_others()
+        algorithm = _algorithm(core.books.settings.policy.algorithm, form)
         record, new = (
             (operations.preview(wanted, algorithm), True)
             if form.dry_run
@@ -55,19 +54,18 @@ def _add_networks(api: Blueprint, operations: Operations, replay: Replay) -> Non
 
     @api.get("/networks/<text:name>")
     def show(name: str) -> ResponseReturnValue:
-        view = views.network(core, operations.find(name))
-        return view | {"rules": views.rules(core, name)} if request.args.get("rules") == "true" else view
+        record = operations.find(name)
+        view = views.network(core, record)
+        return view | {"rules": views.rules(core, record)} if request.args.get("rules") == "true" else view
 
     @api.delete("/networks/<text:name>")
     def delete(name: str) -> ResponseReturnValue:
-        replay.refuse_others()
         operations.delete(name)
         return {"id": name, "state": "deleted"}
 
     @api.post("/networks/<text:name>/migrate")
     def migrate(name: str) -> ResponseReturnValue:
         form = forms.filled(forms.Migration)
-        replay.refuse_others()
         return views.network(core, operations.migrate(name, form.node, form.to))
 
 
@@ -81,16 +79,15 @@ def _algorithm(default: Choice, form: forms.Choices) -> Choice | None:
     )
 
 
-def _add_controller(api: Blueprint, operations: Operations, replay: Replay) -> None:
-    core = operations.core
+def _add_controller(api: Blueprint, core: Controller) -> None:
+    operations = core.operations
 
     @api.post("/reconfigure")
     def reconfigure() -> ResponseReturnValue:
-        form, own = forms.filled(forms.Round), core.scheduler.policy.reconfigurer
+        form, own = forms.filled(forms.Round), core.books.settings.policy.reconfigurer
         name = form.reconfigurer or (own.name if own else "fa-vnr")
         options = {**(own.options if own and own.name == name else {}), **form.options}
         choice = Choice.of(registry.reconfigurer(name), options, live=True)
-        replay.refuse_others()
         return {"reconfigurer": name, "moves": operations.reconfigure(choice)}
 
     @api.get("/status")
@@ -122,7 +119,9 @@ def _add_controller(api: Blueprint, operations: Operations, replay: Replay) -> N
         return openapi.describe()
 
 
-def _add_replay(api: Blueprint, replay: Replay) -> None:
+def _add_replay(api: Blueprint, core: Controller) -> None:
+    replay = core.replay
+
     def clock() -> dict[str, object]:
         due = replay.next_time()
         return {"now": replay.now, "next": due if due < math.inf else None}
@@ -134,7 +133,7 @@ def _add_replay(api: Blueprint, replay: Replay) -> None:
         require_unsplit(policy.algorithm)
         energy = EnergyModel(form.node_watts, form.link_watts, form.cpu_watts)
         replay.begin(policy, energy, form.sleep_after, form.power_down)
-        settings = replay.core.settings
+        settings = core.books.settings
         return clock() | {"sleep_after": settings.sleep_after, "power_down": settings.power_down}, 201
 
     @api.post("/replay/step")

@@ -1,13 +1,14 @@
-"""The controller's state as the JSON that the API returns. Nothing here waits or writes."""
+"""The controller's state as the JSON that the API returns. Nothing here waits for a change, or makes one."""
 
 import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from controller.core.assembly import Controller
 from controller.core.records import Record
-from controller.core.writer import Orchestrator
 from controller.install.allocation import addresses
+from controller.install.rules import network_rules
 from controller.substrate.flows import COOKIE, Flow, Rule
 from controller.substrate.power import modelled_watts
 from embedders.model import Host, Link, ends
@@ -17,9 +18,9 @@ from embedders.schema import request_json
 Json = dict[str, Any]
 
 
-def network(core: Orchestrator, record: Record) -> Json:
+def network(core: Controller, record: Record) -> Json:
     request = record.request
-    reason = record.reason or (core.degraded.get(request.id) if record.deployment else None)
+    reason = record.reason or (core.books.degraded.get(request.id) if record.deployment else None)
     view: Json = {
         "id": request.id,
         "state": _state(record, reason),
@@ -33,7 +34,7 @@ def network(core: Orchestrator, record: Record) -> Json:
     if record.deployment:
         view["macs"] = {node: endpoint.mac for node, endpoint in record.deployment.endpoints.items()}
         view["cookie"] = f"{COOKIE | record.deployment.number:#x}"
-        view["expires_in"] = None if record.due is None else max(0.0, round(record.due - core.clock(), 3))
+        view["expires_in"] = None if record.due is None else max(0.0, round(record.due - core.books.now(), 3))
     return view | ({"reason": reason} if reason else {})
 
 
@@ -45,14 +46,14 @@ def _state(record: Record, reason: str | None) -> str:
     return "rejected" if reason else "pending"
 
 
-def rules(core: Orchestrator, name: str) -> list[Json]:
+def rules(core: Controller, record: Record) -> list[Json]:
     """A VN's flows and meters, switch by switch."""
-    installed = core.installer.installed.get(name)
-    described = [_rule(core, rule) for rule in (installed.rules.values() if installed else ())]
+    installed = network_rules(record.deployment, core.books.settings.bw_unit) if record.deployment else {}
+    described = [_rule(core, rule) for rule in installed.values()]
     return sorted(described, key=lambda rule: rule["host"])
 
 
-def _rule(core: Orchestrator, rule: Rule) -> Json:
+def _rule(core: Controller, rule: Rule) -> Json:
     host = core.topology.switches[rule.dpid].name
     if not isinstance(rule, Flow):
         return {"host": host, "kind": "meter", "meter": rule.id, "kbps": rule.kbps}
@@ -66,44 +67,46 @@ def _rule(core: Orchestrator, rule: Rule) -> Json:
     }
 
 
-def status(core: Orchestrator) -> Json:
-    ledger, policy, agent = core.ledger, core.scheduler.policy, core.audit.agent_report
+def status(core: Controller) -> Json:
+    ledger, policy, agent = core.books.ledger(), core.books.settings.policy, core.agent_state.report
     watts, all_on = modelled_watts(core.topology, ledger)
     cpu_used, bw_used = (ledger.cpu_used / TICKS).tolist(), (ledger.bw_used / TICKS).tolist()
     return {
-        "ready": core.why_not_ready() is None,
+        "ready": core.readiness.obstacle() is None,
         "controller_pid": os.getpid(),
-        "runtime": core.settings.runtime,
-        "apps": list(core.settings.apps),
+        "runtime": core.books.settings.runtime,
+        "apps": list(core.books.settings.apps),
         "algorithm": policy.algorithm.name,
         "reconfigure": policy.reconfigurer.name if policy.reconfigurer else "none",
-        "bw_unit": core.settings.bw_unit,
-        "sleep_after": core.settings.sleep_after if core.settings.power_down else None,
+        "bw_unit": core.books.settings.bw_unit,
+        "sleep_after": core.books.settings.sleep_after if core.books.settings.power_down else None,
         "energy_model": asdict(ledger.energy),
         "agent": agent and {key: agent[key] for key in ("lab", "cpu_limits")},
         "datapath": agent and agent["datapath"],
         "datapath_reason": agent and agent["datapath_reason"],
-        "networks": len(core.records),
+        "networks": len(core.books.records),
         "watts": round(watts, 6),
         "all_on_watts": round(all_on, 6),
-        "totals": core.store.totals_to_show(),
+        "totals": core.books.totals(),
         "warnings": list(_warnings(core)),
         "nodes": [_node(core, *pair) for pair in zip(ledger.substrate.hosts, cpu_used, strict=True)],
         "links": [_link(core, *pair) for pair in zip(ledger.substrate.links, bw_used, strict=True)],
     }
 
 
-def _warnings(core: Orchestrator) -> Iterator[str]:
-    if reason := core.why_not_ready():
+def _warnings(core: Controller) -> Iterator[str]:
+    if reason := core.readiness.obstacle():
         yield f"not ready: {reason}"
-    elif core.audit.agent_report is None:
+    elif core.agent_state.report is None:
         yield "no agent is running, so only requests that `attach` existing machines can be embedded"
     else:
-        yield from core.audit.agent_report["warnings"]
-    yield from core.warnings.values()
+        yield from core.agent_state.report["warnings"]
+    for name, fault in core.agent_state.faults.items():
+        yield f"the nodes of {name} could not be put right: {fault}"
+    yield from core.events.warnings.values()
 
 
-def _node(core: Orchestrator, host: Host, used: float) -> Json:
+def _node(core: Controller, host: Host, used: float) -> Json:
     switch = core.topology.named[host.id]
     own = {
         key: value for key in ("x", "y", "watts", "cpu_watts") if (value := getattr(host, key)) is not None
@@ -119,7 +122,7 @@ def _node(core: Orchestrator, host: Host, used: float) -> Json:
     }
 
 
-def _link(core: Orchestrator, link: Link, used: float) -> Json:
+def _link(core: Controller, link: Link, used: float) -> Json:
     topology, key = core.topology, ends(link.source, link.target)
     cable = topology.cable_for(key) or next(iter(topology.links[key]), None)
     ports = sorted(

@@ -174,8 +174,9 @@ def _follow_parent(parent: int) -> None:
 
 
 def _serve(channel: socket.socket, plugged_in: set[str]) -> None:
-    from embedders.scheduling.warmup import warm
+    from embedders.scheduling.warmup import warm, warm_relocation
 
+    warm_relocation()
     ledger = Ledger(Substrate((), ()))
     warmed = set()
     while True:

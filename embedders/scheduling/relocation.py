@@ -8,11 +8,11 @@ import numpy as np
 
 from embedders.errors import InfeasibleError
 from embedders.kernels.routing import new_paths, new_search, route_links
-from embedders.model import Embedding, Route
+from embedders.model import Embedding, Move, Route
 from embedders.model.arrays import Flags, Floats
 from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem, in_reach
-from embedders.scheduling.decisions import Admit, Decision
+from embedders.scheduling.decisions import Admit, Decision, migrations
 from embedders.scheduling.policy import Choice
 
 
@@ -63,28 +63,22 @@ class Migrate:
 
 @dataclass(frozen=True)
 class Repair:
-    """Get these VNs off what has failed. One that cannot be mended gets no decision.
+    """Get one VN off what has failed. If it cannot be mended, there is no decision.
 
     It tries new paths alone, then moving a node or two, then a fresh embedding by `algorithm`.
     """
 
-    ids: tuple[str, ...]
+    id: str
     algorithm: Choice
 
     def decide(self, ledger: Ledger) -> list[Decision]:
-        trial, decisions = ledger.copy(), []
-        for name in self.ids:
-            booking = trial.release(name)
-            embedding = _mend(trial, booking) or self._afresh(trial, booking)
-            if embedding:
-                trial.book(booking.request, embedding)
-                decisions.append(Decision("migrate", booking.request, embedding))
-            else:
-                trial.enter(booking)
-        return decisions
-
-    def _afresh(self, trial: Ledger, booking: Booking) -> Embedding | None:
-        return Admit((booking.request,), self.algorithm).decide(trial)[0].embedding
+        """Return the move, or nothing."""
+        trial = ledger.copy()
+        booking = trial.release(self.id)
+        embedding = (
+            _mend(trial, booking) or Admit((booking.request,), self.algorithm).decide(trial)[0].embedding
+        )
+        return migrations(ledger.copy(), [Move(self.id, embedding)] if embedding else [])
 
 
 def _mend(trial: Ledger, booking: Booking) -> Embedding | None:

@@ -40,6 +40,11 @@ class Scheduler:
         self.departures: dict[str, float] = {}
         self.windows: list[Window] = []
         self.rounds = 0
+        self.plan_round(now)
+
+    def plan_round(self, now: float) -> None:
+        """Let the next round of reconfiguration fall due one period after `now`, if the policy has rounds."""
+        policy = self.policy
         self.next_round = now + policy.period if policy.reconfigurer and policy.period else math.inf
 
     def arrive(self, request: Request, now: float, algorithm: Choice | None = None) -> Admit | None:

@@ -9,6 +9,7 @@ from embedders.model.ledger import Ledger
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Reconfigure, generator
 from embedders.scheduling.policy import Choice, Policy
+from embedders.scheduling.relocation import Migrate
 
 
 def warm(policy: Policy) -> None:
@@ -17,6 +18,11 @@ def warm(policy: Policy) -> None:
         Admit((request,), policy.algorithm).decide(_fragmented_ring())
     if policy.reconfigurer:
         _warm_reconfigurer(policy.reconfigurer)
+
+
+def warm_relocation() -> None:
+    """Run what migrations on request and repairs need, whichever algorithm made the embedding."""
+    Migrate("0123", "b").decide(_fragmented_ring())
 
 
 def _warm_reconfigurer(choice: Choice) -> None:

@@ -36,6 +36,10 @@ class Netlink:
 
     def send(self, messages: Iterable[Message]) -> None:
         """Carry out every message, and then raise OSError if the kernel refused one."""
+        raise_first(self.attempt(messages))
+
+    def attempt(self, messages: Iterable[Message]) -> list[int]:
+        """Carry out every message, and return the error number of each, which is 0 for success."""
         packed = [
             struct.pack("IHHII", 16 + len(body), kind, _REQUEST_AND_ACK | flags, 0, 0) + body
             for kind, body, flags in messages
@@ -45,11 +49,16 @@ class Netlink:
             some = packed[start : start + _AT_ONCE]
             self._socket.send(b"".join(some))
             errors += [-struct.unpack_from("i", self._socket.recv(4096), 16)[0] for _ in some]
-        if error := max(errors, default=0):
-            raise OSError(error, f"netlink: {os.strerror(error)}")
+        return errors
 
     def close(self) -> None:
         self._socket.close()
+
+
+def raise_first(errors: Iterable[int]) -> None:
+    """Raise OSError for the first of these error numbers that is not 0."""
+    if error := next(filter(None, errors), 0):
+        raise OSError(error, f"netlink: {os.strerror(error)}")
 
 
 def _attribute(kind: int, *parts: bytes) -> bytes:

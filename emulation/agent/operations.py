@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.protocol.agent_client import DEADLINE
-from controller.protocol.errors import NotFoundError
+from controller.protocol.errors import NoRoomError, NotFoundError
 from controller.protocol.state import StateFolder
 from emulation import linux
 from emulation.agent.cgroups import Cgroups
@@ -78,10 +78,7 @@ class Agent:
 
     def provide_uplinks(self, dpids: list[int]) -> None:
         with self._lock:
-            renewed = self.uplinks.provide(dpids)
-            for node in (node for nodes in self._networks.values() for node in nodes.values()):
-                node.receives_from -= renewed
-                node.sends_by = None if node.sends_by in renewed else node.sends_by
+            self.uplinks.provide(dpids)
 
     def keep(self, network: str, nodes: list[object], keep_others: bool = False) -> None:
         """Make the VN's nodes if they do not exist, and join them to the uplinks that their specs name."""
@@ -118,7 +115,7 @@ class Agent:
             self._last_slot = self._last_slot % SLOTS + 1
             if self._last_slot not in self._slots:
                 return self._last_slot
-        raise linux.ToolError(f"the limit of {SLOTS} virtual nodes is reached")
+        raise NoRoomError(f"the limit of {SLOTS} virtual nodes is reached")
 
     def remove(self, network: str) -> None:
         with self._lock:

@@ -7,7 +7,7 @@ import threading
 from contextlib import suppress
 
 from controller.process.open_files import allow_open_files
-from controller.protocol.errors import NotFoundError
+from controller.protocol.errors import NoRoomError, NotFoundError
 from controller.protocol.state import StateFolder
 from embedders.errors import VneliveError
 from emulation.agent.operations import Agent, Handover
@@ -61,6 +61,10 @@ def _carry_out(agent: Agent, line: bytes) -> dict[str, object]:
             raise NotFoundError(f"the agent has no operation {call['operation']!r}")
         return {"result": getattr(agent, call["operation"])(**call["arguments"])}
     except (VneliveError, OSError) as error:
-        return {"error": str(error), "missing": isinstance(error, NotFoundError)}
+        return {
+            "error": str(error),
+            "missing": isinstance(error, NotFoundError),
+            "full": isinstance(error, NoRoomError),
+        }
     except (ValueError, KeyError, TypeError) as error:
         return {"error": f"a malformed call: {error}"}

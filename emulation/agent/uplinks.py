@@ -9,22 +9,28 @@ and never for a request. Two filters stand in for it:
 All these interfaces live in a namespace of their own, as ovs-vswitchd reacts to every change beside it.
 """
 
+import errno
 import hashlib
 import json
 import os
 import socket
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count, filterfalse
 
+from controller.protocol.errors import NoRoomError
 from controller.substrate.topology import UPLINK_PREFIX
 from emulation import linux
 from emulation.agent import netlink
 from emulation.agent.node import Node
 
+_GONE_ALREADY = errno.ENOENT, errno.ENODEV
+
 
 class Uplinks:
+    """The uplinks of this machine's bridges, and the filters that join nodes to them."""
+
     def __init__(self) -> None:
         self.names: dict[int, str] = {}
         """For each datapath id, the name of both ends of its uplink."""
@@ -38,12 +44,14 @@ class Uplinks:
             self.namespace = linux.open_namespace("net")
             self._kernel = netlink.Netlink()
 
-    def provide(self, dpids: Iterable[int]) -> set[int]:
-        """Give these switches an uplink, if they are bridges of this machine. Returns those made anew."""
+    def provide(self, dpids: Iterable[int]) -> None:
+        """Give these switches an uplink, if they are bridges of this machine."""
         bridges, self.datapath = _bridges()
         wanted = {dpid: _uplink_name(dpid) for dpid in dpids if dpid in bridges}
         present = {name for _, name in socket.if_nameindex()}
         new = {dpid: name for dpid, name in wanted.items() if dpid not in self.names or name not in present}
+        for dpid in new:
+            self._forget(dpid)
         far = f"netns /proc/self/fd/{self.namespace}"
         with suppress(linux.ToolError):  # an agent that was killed may have left them, for a moment
             linux.batch("ip", [f"link delete {name}" for name in new.values() if name in present])
@@ -66,7 +74,13 @@ class Uplinks:
         self._filters.update({dpid: {} for dpid in new})
         _vsctl(["--if-exists", "del-port", name] for name in wanted.values())
         _vsctl(["add-port", bridges[dpid], name] for dpid, name in wanted.items())
-        return set(new)
+
+    def _forget(self, dpid: int) -> None:
+        """An uplink that has gone has taken its filters with it."""
+        self.names.pop(dpid, None)
+        for node in self._filters.pop(dpid, {}):
+            node.receives_from.remove(dpid)
+            node.sends_by = None if node.sends_by == dpid else node.sends_by
 
     def close(self) -> None:
         """Take our ports out of the user's bridges."""
@@ -84,33 +98,62 @@ class Uplinks:
         self._kernel.send([netlink.add_ingress(node.veth)])
 
     def connect(self, wanted: dict[Node, tuple[int | None, set[int]]]) -> None:
-        """Set the uplink that each node sends by and those it receives from. Each change is atomic."""
+        """Set the uplink that each node sends by, and those that it receives from. Each change is atomic.
+
+        Only what the kernel has confirmed is noted, so asking again sends whatever is still to be done.
+        """
         for sends_by, receives_from in wanted.values():
             if absent := {sends_by, *receives_from} - self.names.keys() - {None}:
                 raise linux.ToolError(f"switch {absent.pop():016x} has no uplink")
         arrivals = Counter(dpid for node, (_, dpids) in wanted.items() for dpid in dpids - node.receives_from)
         for dpid, more in arrivals.items():
             if len(self._filters[dpid]) + more > netlink.MOST_FILTERS:
-                raise linux.ToolError(f"switch {dpid:016x} has room for {netlink.MOST_FILTERS} virtual nodes")
-        try:
-            self._kernel.send(
-                change for node, uplinks in wanted.items() for change in self._changes(node, *uplinks)
-            )
-        finally:
-            for node, (sends_by, receives_from) in wanted.items():
-                node.sends_by, node.receives_from = sends_by, receives_from
+                raise NoRoomError(f"switch {dpid:016x} has room for {netlink.MOST_FILTERS} virtual nodes")
+        self._start_delivering(
+            [(node, dpid) for node, (_, dpids) in wanted.items() for dpid in dpids - node.receives_from]
+        )
+        self._send_by(
+            {node: dpid for node, (dpid, _) in wanted.items() if dpid is not None and dpid != node.sends_by}
+        )
+        self._stop_delivering(
+            [(node, dpid) for node, (_, dpids) in wanted.items() for dpid in node.receives_from - dpids]
+        )
 
-    def _changes(
-        self, node: Node, sends_by: int | None, receives_from: set[int]
-    ) -> Iterator[netlink.Message]:
-        for dpid in receives_from - node.receives_from:
-            taken = set(self._filters[dpid].values())
-            number = self._filters[dpid][node] = next(filterfalse(taken.__contains__, count(1)))
-            yield netlink.redirect_to(self._inner[dpid], number, node.spec.mac, node.veth)
-        if sends_by is not None and sends_by != node.sends_by:
-            yield netlink.redirect_from(node.veth, node.spec.mac, self._inner[sends_by])
-        for dpid in node.receives_from - receives_from:
-            yield netlink.delete_redirect(self._inner[dpid], self._filters[dpid].pop(node))
+    def _start_delivering(self, pairs: list[tuple[Node, int]]) -> None:
+        free = {
+            dpid: filterfalse(set(self._filters[dpid].values()).__contains__, count(1)) for _, dpid in pairs
+        }
+        numbered = [(node, dpid, next(free[dpid])) for node, dpid in pairs]
+        errors = self._kernel.attempt(
+            netlink.redirect_to(self._inner[dpid], number, node.spec.mac, node.veth)
+            for node, dpid, number in numbered
+        )
+        for (node, dpid, number), error in zip(numbered, errors, strict=True):
+            if not error:
+                self._filters[dpid][node] = number
+                node.receives_from.add(dpid)
+        netlink.raise_first(errors)
+
+    def _send_by(self, uplinks: dict[Node, int]) -> None:
+        errors = self._kernel.attempt(
+            netlink.redirect_from(node.veth, node.spec.mac, self._inner[dpid])
+            for node, dpid in uplinks.items()
+        )
+        for (node, dpid), error in zip(uplinks.items(), errors, strict=True):
+            if not error:
+                node.sends_by = dpid
+        netlink.raise_first(errors)
+
+    def _stop_delivering(self, pairs: list[tuple[Node, int]]) -> None:
+        errors = self._kernel.attempt(
+            netlink.delete_redirect(self._inner[dpid], self._filters[dpid][node]) for node, dpid in pairs
+        )
+        errors = [0 if error in _GONE_ALREADY else error for error in errors]
+        for (node, dpid), error in zip(pairs, errors, strict=True):
+            if not error:
+                del self._filters[dpid][node]
+                node.receives_from.remove(dpid)
+        netlink.raise_first(errors)
 
 
 def _uplink_name(dpid: int) -> str:

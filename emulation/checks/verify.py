@@ -10,7 +10,7 @@ from itertools import pairwise
 from controller.install.deployment import kbps_of
 from controller.protocol.agent_client import AgentClient
 from controller.protocol.client import Client
-from controller.protocol.errors import FabricError, NotFoundError
+from controller.protocol.errors import ChangeError, NotFoundError
 from controller.protocol.shapes import Network, Status
 from controller.protocol.state import StateFolder
 from controller.substrate.flows import COOKIE
@@ -204,7 +204,7 @@ class _Verification:
                 yield f"{host} has {len(stale)} flows of no VN"
             used = {int(flow.argument(r"meter:(\d+)") or 0) for flow in dump.flows}
             yield from (f"{host} has meter {meter} of no VN" for meter in dump.meters.keys() - used)
-        with suppress(FabricError):
+        with suppress(ChangeError):
             kept = AgentClient(self.state).call("report")["networks"].keys()
             yield from (
                 f"the nodes of {name} remain" for name in kept - {network["id"] for network in self.networks}
@@ -220,5 +220,5 @@ def answers(state: StateFolder, network: Network, source: str, target: str) -> b
     ping = {"network": network["id"], "node": source, "ip": network["addresses"][target], "count": 1}
     try:
         return any(AgentClient(state).call("ping", **ping)["received"] for _ in range(3))
-    except (FabricError, NotFoundError):
+    except (ChangeError, NotFoundError):
         return False

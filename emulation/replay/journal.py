@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from controller.core.events import Event
+from controller.protocol.shapes import Event
 from embedders.algorithms.ilp import Solved
 from embedders.model import Embedding, Route, Workload
 from embedders.model.energy import EnergyModel

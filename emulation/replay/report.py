@@ -6,7 +6,7 @@ from itertools import zip_longest
 from statistics import fmean
 from typing import Any
 
-from controller.core.events import Event
+from controller.protocol.shapes import Event
 from emulation.replay.curve import Curve, Level
 from emulation.replay.driver import Driver
 from emulation.replay.journal import Line

@@ -16,8 +16,9 @@ from pathlib import Path
 import pytest
 
 from emulation.checks.traffic import received_mbps
+from tests.builders import chain, substrate
 from tests.live import rig
-from tests.live.rig import RunningLab, attached, chain, joined, pair, reaches, sh, substrate, until
+from tests.live.rig import RunningLab, attached, joined, pair, reaches, sh, until
 from tests.places import ROOT
 
 pytestmark = pytest.mark.timeout(1200)

@@ -5,34 +5,37 @@ import time
 
 import eventlet
 
-from controller.core.writer import Orchestrator
+from controller.core.events import Events
+from controller.core.turns import Readiness
+from controller.core.writer import Writer
 from controller.substrate.power import modelled_watts
-from controller.substrate.topology import State
+from controller.substrate.topology import State, Topology
 
 
 class Accounting:
-    def __init__(self, core: Orchestrator) -> None:
-        self.core = core
+    """It looks at the switches' reports five times a second."""
+
+    def __init__(self, writer: Writer, topology: Topology, readiness: Readiness, events: Events) -> None:
+        self._writer, self._topology, self._readiness, self._events = writer, topology, readiness, events
         self._measured = self._saved = time.monotonic()
         self._states: dict[tuple[str, ...], State] = {}
 
     def measure(self) -> None:
-        core, totals = self.core, self.core.store.totals
+        """Add the energy since the last call to the totals, and store those once a second."""
         eventlet.sleep(0.2)
         now = time.monotonic()
         span, self._measured = now - self._measured, now
-        if not core.started:
+        if not self._readiness.started:
             return
-        watts, all_on = modelled_watts(core.topology, core.ledger)
-        totals.joules += watts * span
-        totals.all_on_joules += all_on * span
+        watts, all_on = modelled_watts(self._topology, self._writer.books.ledger())
+        self._writer.add_energy(watts * span, all_on * span)
         self._announce_changes()
         if now - self._saved > 1.0:
             self._saved = now
-            core.store.save_totals()
+            self._writer.books.totals()
 
     def _announce_changes(self) -> None:
-        topology, before = self.core.topology, self._states
+        topology, before = self._topology, self._states
         self._states = {(name,): topology.host_state(switch) for name, switch in topology.named.items()}
         self._states.update((link, topology.link_state(link)) for link in topology.links)
         for names, state in self._states.items():
@@ -44,6 +47,4 @@ class Accounting:
                 )
                 level = logging.WARNING if "failed" in (was, state) else logging.DEBUG
                 which = {"id": names[0]} if kind == "node" else {"source": names[0], "target": names[1]}
-                self.core.events.publish(
-                    kind, f"{kind} {'-'.join(names)} {words}", level, state=state, **which
-                )
+                self._events.publish(kind, f"{kind} {'-'.join(names)} {words}", level, state=state, **which)

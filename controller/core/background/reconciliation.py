@@ -5,9 +5,11 @@ import time
 
 import eventlet
 
-from controller.core.writer import SETTLE, Orchestrator
-from controller.install.installer import DRAIN
-from controller.protocol.errors import FabricError
+from controller.core.events import Events
+from controller.core.turns import QUIET, Readiness
+from controller.core.writer import Writer
+from controller.protocol.errors import ChangeError
+from controller.substrate.discovery import Discovery
 
 MISSING_PATIENCE = 10.0
 """How long a start waits, after the last news, for switches and links that should be there."""
@@ -19,93 +21,90 @@ AUDIT_SHARE = 0.05
 log = logging.getLogger(__name__)
 
 
-class Audits:
-    def __init__(self, core: Orchestrator) -> None:
-        self.core = core
+class Reconciliation:
+    """It also ends the start, once the substrate is discovered and all that was stored is back."""
+
+    def __init__(self, writer: Writer, discovery: Discovery, readiness: Readiness, events: Events) -> None:
+        self._writer, self._discovery, self._readiness, self._events = writer, discovery, readiness, events
+        self._fabric, self._topology = discovery.fabric, discovery.topology
         self._unaudited: list[int] = []
         self._next_audit = 0.0
 
-    def audit(self) -> None:
+    def reconcile(self) -> None:
         """Check new and suspect switches at once, and the others and the agent in turn."""
-        core = self.core
         eventlet.sleep(0.02)
-        suspects = core.fabric.suspects & core.fabric.channels.keys()
-        core.fabric.suspects.clear()
-        newcomers = any(not core.topology.switches[dpid].synced for dpid in suspects)
+        started = self._readiness.started
+        suspects = self._fabric.suspects & self._fabric.connections.keys()
+        self._fabric.suspects.clear()
+        newcomers = any(not self._topology.switches[dpid].synced for dpid in suspects)
         for dpid in sorted(suspects):
-            self._audit_switch(dpid, prune=core.started)
+            self._audit_switch(dpid, prune=started)
         if newcomers:
-            with core.writing:
-                core.audit.try_agent(prune=core.started)
-        if not core.started:
+            self._writer.reconcile_agent(prune=started)
+        if not started:
             self._try_to_start()
         elif time.monotonic() >= self._next_audit:
             self._audit_next()
 
     def _audit_next(self) -> None:
-        core, started = self.core, time.monotonic()
+        started = time.monotonic()
         if self._unaudited:
             self._audit_switch(self._unaudited.pop(), prune=True)
         else:
-            self._unaudited = list(core.fabric.channels)
-            with core.writing:
-                core.audit.try_agent(prune=True)
+            self._unaudited = list(self._fabric.connections)
+            self._writer.reconcile_agent(prune=True)
         took = time.monotonic() - started
-        self._next_audit = started + max(
-            AUDIT_CYCLE / (len(core.fabric.channels) + 1), min(took / AUDIT_SHARE, 1.0)
-        )
+        gap = AUDIT_CYCLE / (len(self._fabric.connections) + 1)
+        self._next_audit = started + max(gap, min(took / AUDIT_SHARE, 1.0))
 
     def _audit_switch(self, dpid: int, prune: bool) -> None:
-        core, switch = self.core, self.core.topology.switches.get(dpid)
-        if switch is None or dpid not in core.fabric.channels:
+        switch = self._topology.switches.get(dpid)
+        if switch is None or dpid not in self._fabric.connections:
             return
         was_synced = switch.synced
         try:
-            core.fabric.channel(dpid).post([]).wait()  # a switch that has stalled must not hold up the writer
-            with core.writing:
-                wrong = core.audit.switch(dpid, prune)
-        except FabricError as error:
+            self._fabric.connection(dpid).barrier().wait()  # a stalled switch must not hold up the writer
+            wrong = self._writer.reconcile_switch(dpid, prune)
+        except ChangeError as error:
             log.warning("could not reconcile: %s", error)
             if not switch.synced:
-                core.fabric.suspects.add(dpid)
+                self._fabric.suspects.add(dpid)
                 eventlet.sleep(0.2)
             return
         if wrong and was_synced:
-            core.events.publish(
+            self._events.publish(
                 "reconcile", f"{wrong} rules on {switch.name} were put right", host=switch.name
             )
         if not was_synced:
-            core.discovery.probe(core.discovery.probeable(switch))
-            core.changed.set()
+            self._discovery.probe(self._discovery.probeable(switch))
+            self._fabric.changed.set()
             if not switch.meters:
-                core.warn(
+                self._events.warn(
                     f"meters {dpid}", f"switch {switch.name} has no meters, so it cannot enforce bandwidth"
                 )
 
     def _try_to_start(self) -> None:
-        core, topology = self.core, self.core.topology
-        quiet, missing = time.monotonic() - topology.last_news, topology.missing()
-        synced = all(topology.switches[dpid].synced for dpid in core.fabric.channels)
-        discovered = core.fabric.channels and synced and quiet > (MISSING_PATIENCE if missing else SETTLE)
-        if discovered and core.solvers_ready:
+        fabric, topology = self._fabric, self._topology
+        quiet = time.monotonic() - max(topology.last_news, fabric.last_arrival)
+        synced = fabric.connections and all(topology.switches[dpid].synced for dpid in fabric.connections)
+        if (
+            synced
+            and self._readiness.solvers_loaded
+            and quiet > (MISSING_PATIENCE if topology.missing() else QUIET)
+        ):
             self._start()
 
     def _start(self) -> None:
-        """Finish or undo what a crash left half done: add what is missing, let it drain, then prune."""
-        core, topology = self.core, self.core.topology
+        """What a crash left half done has been added by now, and its surplus is pruned."""
+        topology = self._topology
         for switch in topology.switches.values():
             switch.awaited = False
-        with core.writing:
-            if not core.records:
-                topology.forget_absent()
-            core.audit.try_agent(prune=False)
-            eventlet.sleep(DRAIN)
-            core.audit.try_agent(prune=True)
-        for dpid in list(core.fabric.channels):
+        self._writer.recover()
+        for dpid in list(self._fabric.connections):
             self._audit_switch(dpid, prune=True)
-        core.started = True
-        core.changed.set()
-        core.events.publish(
+        self._readiness.started = True
+        self._fabric.changed.set()
+        self._events.publish(
             "ready", f"discovered {len(topology.switches)} switches and {len(topology.links)} links"
         )
         if missing := topology.missing():

@@ -1,14 +1,18 @@
 """Getting VNs off what has failed. It has a solver of its own, so a slow one elsewhere cannot delay it."""
 
-import logging
 import time
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
-from controller.core.writer import Orchestrator
-from controller.protocol.errors import FabricError
+from controller.core.turns import Readiness
+from controller.core.writer import StaleError, Writer
+from controller.install.allocation import is_sound
+from controller.substrate.fabric import Fabric
 from controller.substrate.topology import Switch
 from embedders.errors import InfeasibleError
 from embedders.model import Embedding
-from embedders.model.ledger import Outage
+from embedders.model.ledger import Booking, Ledger, Outage
 from embedders.plugins.worker import Worker
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Decision
@@ -16,51 +20,73 @@ from embedders.scheduling.policy import choose_algorithm
 from embedders.scheduling.relocation import Repair
 
 TIME_LIMIT = 5.0
-RETRY = 5.0
+"""For each VN, so that one that is hard to mend costs no other its repair."""
+
+RETRY, LONGEST_RETRY = 5.0, 80.0
 
 GRACE = 1.5
 """A switch whose links still have carrier gets this many seconds to reconnect before its VNs leave it."""
 
 
+class _Backoff(NamedTuple):
+    pause: float
+    until: float
+
+
 class Repairs:
-    def __init__(self, orchestrator: Orchestrator) -> None:
-        self.core = orchestrator
-        self.solver = Worker(time_limit=TIME_LIMIT)
-        self.algorithm = choose_algorithm(registry.DEFAULT_ALGORITHM, {})
+    """A VN whose repair has failed is tried after the others, and ever more rarely if the solver failed on it."""
+
+    def __init__(self, writer: Writer, solver: Worker, fabric: Fabric, readiness: Readiness) -> None:
+        self._writer, self._books, self._solver, self._readiness = writer, writer.books, solver, readiness
+        self._changed, self._topology = fabric.changed, fabric.topology
+        self._algorithm = choose_algorithm(registry.DEFAULT_ALGORITHM, {})
+        self._backoffs: dict[str, _Backoff] = {}
+
+    def warm(self) -> None:
+        """Load the solver now, so that the next repair is quick."""
+        self._solver.warm(self._algorithm.name)
 
     def watch(self) -> None:
         """Wait for a change, or until it is time to try again, and mend what needs it."""
-        core = self.core
-        core.changed.wait(0.1 if self._given_time() else RETRY)
-        core.changed.clear()
-        noticed = time.monotonic()
-        if core.started and (hurt := self._hurt()):
-            with core.writing:
-                self._mend([name for name in hurt if name in core.installer.installed], noticed)
+        self._changed.wait(0.1 if self._given_time() else RETRY)
+        self._changed.clear()
+        if not self._readiness.started:
+            return
+        noticed, hurt = time.monotonic(), self._hurt()
+        self._backoffs = {name: backoff for name, backoff in self._backoffs.items() if name in hurt}
+        due = sorted(
+            (backoff.until, name) for name, backoff in self._backoffs.items() if backoff.until <= noticed
+        )
+        if others := [name for name in hurt if name not in self._backoffs]:
+            self._mend(others, noticed)
+        for _, name in due:
+            self._mend([name], noticed)
+            if self._changed.is_set():
+                return
 
     def _hurt(self) -> list[str]:
         """The VNs that cannot carry all their traffic. Those that can again stop being degraded."""
-        core, hurt = self.core, []
-        outage, spared = core.topology.outage(), Outage(frozenset(self._given_time()))
-        for name, record in core.records.items():
+        hurt, whole = [], []
+        outage, spared = self._topology.outage(), Outage(frozenset(self._given_time()))
+        for name, record in self._books.records.items():
             embedding, deployment = record.embedding, record.deployment
             if not (embedding and deployment) or (spared.hosts and spared.touches(embedding)):
                 continue
-            if (outage.hosts and outage.touches(embedding)) or not core.installer.allocator.is_sound(
-                deployment
-            ):
+            if (outage.hosts and outage.touches(embedding)) or not is_sound(deployment, self._topology):
                 hurt.append(name)
-            elif core.degraded.pop(name, None):
-                core.events.publish("recover", f"{name} is whole again", id=name)
+            elif name in self._books.degraded:
+                whole.append(name)
+        for name in whole:
+            self._writer.degrade(name, None)
         return hurt
 
     def _given_time(self) -> list[str]:
-        switches, now = self.core.topology.switches.values(), time.monotonic()
+        switches, now = self._topology.switches.values(), time.monotonic()
         lost = (switch for switch in switches if not switch.synced and now - switch.lost_at < GRACE)
         return [switch.name for switch in lost if not self._lost_carrier(switch)]
 
     def _lost_carrier(self, switch: Switch) -> bool:
-        topology = self.core.topology
+        topology = self._topology
         awake = (
             cable
             for cable in topology.cables()
@@ -69,54 +95,56 @@ class Repairs:
         far = (port for cable in awake for port in cable.ports if topology.switches[port.dpid].connected)
         return any(not ((report := topology.report(port)) and report.live) for port in far)
 
-    def _mend(self, names: list[str], noticed: float) -> None:
-        core = self.core
-        ledger = core.see_outage()
-        outage = ledger.outage
-        bookings = [ledger.bookings[name] for name in names]
-        cut = tuple(booking.request.id for booking in bookings if outage.touches(booking.embedding))
-        on_spares = [
-            Decision("migrate", booking.request, booking.embedding)
-            for booking in bookings
-            if booking.request.id not in cut
-        ]
-        unmended = dict.fromkeys(names, "there is no room for it on what still works")
-        try:
-            decisions = on_spares + (self.solver.decide(Repair(cut, self.algorithm), ledger) if cut else [])
-        except InfeasibleError as error:
-            decisions, unmended = [], dict.fromkeys(names, str(error))
-        if not self._wake_for(decisions) and core.topology.outage() != outage:
-            core.changed.set()
-            return
-        for decision in decisions:
+    def _mend(self, names: Sequence[str], noticed: float) -> None:
+        """Moves are made together, as that is quicker, but none waits for more than one failure of the solver."""
+        ledger, decisions = self._writer.snapshot(), list[Decision]()
+        before = dict(ledger.bookings)
+        for name in filter(before.__contains__, names):
             try:
-                core.move(decision, "repair", noticed)
-                del unmended[decision.request.id]
+                decision = self._decide(name, ledger)
             except InfeasibleError as error:
-                unmended[decision.request.id] = str(error)
-        if core.topology.outage() == outage:
-            for name, why in unmended.items():
-                self._degrade(name, f"{_what_failed(outage, ledger.bookings[name].embedding)}, and {why}")
+                pause = self._backoffs[name].pause if name in self._backoffs else 0.0
+                self._put_last(name, min(max(RETRY, 2 * pause), LONGEST_RETRY))
+                self._move(decisions, before, ledger.outage, noticed)
+                decisions = []
+                self._degrade(before[name], ledger.outage, str(error))
+                with suppress(InfeasibleError):
+                    self.warm()
+                continue
+            self._backoffs.pop(name, None)
+            if decision:
+                decisions.append(decision)
+            else:
+                self._degrade(before[name], ledger.outage, "there is no room for it on what still works")
+        self._move(decisions, before, ledger.outage, noticed)
 
-    def _wake_for(self, decisions: list[Decision]) -> bool:
-        """One wake-up for all the new paths is quicker than one for each VN."""
-        topology = self.core.topology
-        routes = (
-            route for decision in decisions if decision.embedding for route in decision.embedding.routes
-        )
-        cables = map(topology.cable_for, {hop for route in routes for hop in route.hops()})
-        try:
-            self.core.store.totals.wake_ups += self.core.power.wake([cable for cable in cables if cable])
-        except FabricError:
-            return False
-        return True
+    def _decide(self, name: str, ledger: Ledger) -> Decision | None:
+        """The decision is booked on `ledger`, for the next VN to see."""
+        booking = ledger.bookings[name]
+        if not ledger.outage.touches(booking.embedding):
+            return Decision("migrate", booking.request, booking.embedding)  # a spare cable will do
+        for decision in self._solver.decide(Repair(name, self._algorithm), ledger):
+            assert decision.embedding
+            ledger.book(decision.request, decision.embedding)
+            return decision
+        return None
 
-    def _degrade(self, name: str, reason: str) -> None:
-        if self.core.degraded.get(name) != reason:
-            self.core.degraded[name] = reason
-            self.core.events.publish(
-                "degrade", f"{name} is degraded: {reason}", logging.WARNING, id=name, reason=reason
-            )
+    def _move(
+        self, decisions: list[Decision], before: dict[str, Booking], outage: Outage, noticed: float
+    ) -> None:
+        for name, error in self._writer.repair(decisions, noticed).items():
+            if isinstance(error, StaleError) or self._topology.outage() != outage:
+                self._changed.set()
+            else:
+                self._put_last(name, 0.0)  # or others would count on the room that it was to leave
+                self._degrade(before[name], outage, str(error))
+
+    def _put_last(self, name: str, pause: float) -> None:
+        self._backoffs[name] = _Backoff(pause, time.monotonic() + pause)
+
+    def _degrade(self, booking: Booking, outage: Outage, why: str) -> None:
+        if self._topology.outage() == outage:  # or else the next attempt is about to begin
+            self._writer.degrade(booking.request.id, f"{_what_failed(outage, booking.embedding)}, and {why}")
 
 
 def _what_failed(outage: Outage, embedding: Embedding) -> str:

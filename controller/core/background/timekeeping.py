@@ -1,52 +1,69 @@
-"""The scheduler on the wall clock: departures, windows and rounds of reconfiguration."""
+"""What the passing of real time brings: departures, windows, rounds, and the end of what is no longer used.
+
+A replay moves a clock of its own and does the same within its steps, so these tasks then stand by.
+"""
 
 import logging
-import math
 import time
 
 import eventlet
 
-from controller.core.operations import Operations
-from controller.protocol.errors import FabricError
+from controller.core.decider import Decider
+from controller.core.turns import Readiness, Turns
+from controller.core.writer import Writer
 from embedders.errors import VneliveError
 from embedders.scheduling.decisions import Admit, Reconfigure
 from embedders.scheduling.scheduler import Expire
+
+TICK = 0.05
 
 log = logging.getLogger(__name__)
 
 
 class Timekeeping:
-    def __init__(self, operations: Operations) -> None:
-        self.operations, self.core = operations, operations.core
+    """It has two background tasks, so that a long power-down delays no departure."""
+
+    def __init__(self, writer: Writer, decider: Decider, turns: Turns, readiness: Readiness) -> None:
+        self._writer, self._decider, self._turns, self._readiness = writer, decider, turns, readiness
 
     def keep_time(self) -> None:
-        """Departures go on while a window or a round is with the solver. A replay keeps time itself."""
-        core = self.core
-        eventlet.sleep(0.05)
-        while core.started and core.clock is time.time and (due := core.scheduler.take_due(time.time())):
+        """Run what is due. Departures go on while a window or a round is with the solver."""
+        books = self._writer.books
+        eventlet.sleep(TICK)
+        while self._on_duty() and books.next_task() <= books.now() and (due := self._writer.take_due()):
             _, task = due
             if isinstance(task, Expire):
-                self._expire(task)
-            elif isinstance(task, Admit):
-                eventlet.spawn_n(self._run_aside, task)
+                self._writer.expire(task.id)
             else:
-                # The next round counts from the end of this one, so that slow ones cannot pile up.
-                core.scheduler.next_round = math.inf
-                eventlet.spawn_n(self._run_aside, task)
+                eventlet.spawn_n(self._decide, task)
 
-    def _expire(self, task: Expire) -> None:
-        try:
-            self.operations.run(task)
-        except FabricError:
-            self.core.scheduler.departures[task.id] = time.time()
-            raise
+    def tidy(self) -> None:
+        """Remove the tunnels that have drained, and switch idle cables off."""
+        eventlet.sleep(TICK)
+        if self._readiness.started:
+            self._writer.tidy()
+        while self._on_duty() and self._writer.adjust_power():
+            eventlet.sleep(0.005)
 
-    def _run_aside(self, task: Admit | Reconfigure) -> None:
-        scheduler = self.core.scheduler
+    def _on_duty(self) -> bool:
+        return self._readiness.started and not self._turns.reserved
+
+    def _decide(self, task: Admit | Reconfigure) -> None:
+        asked = time.monotonic()
         try:
-            self.operations.run(task)
+            with self._turns.for_clock():
+                if isinstance(task, Admit):
+                    self._decider.close_window(task, asked)
+                else:
+                    self._run_round(task)
         except VneliveError as error:
             log.warning("%s", error)
+        except Exception:
+            log.exception("a task that fell due has failed")
+
+    def _run_round(self, task: Reconfigure) -> None:
+        """The next round counts from the end of this one, so that slow ones cannot pile up."""
+        try:
+            self._decider.reconfigure(task)
         finally:
-            if isinstance(task, Reconfigure):
-                scheduler.next_round = time.time() + scheduler.policy.period
+            self._writer.resume_rounds()

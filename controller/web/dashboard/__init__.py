@@ -5,17 +5,17 @@ For all else the page is a client of the public API. What runs in the browser is
 
 from flask import Blueprint
 
-from controller.core.operations import Operations
+from controller.core.assembly import Controller
 from controller.web.dashboard import controls, feed, page
 from controller.web.metrics import Exporter
 
 
-def blueprint(operations: Operations) -> Blueprint:
+def blueprint(core: Controller) -> Blueprint:
     routes = Blueprint("dashboard", __name__)
     private = Blueprint("private", __name__, url_prefix="/api/v1/dashboard")
     page.add_routes(routes)
-    feed.add_routes(private, operations.core)
-    controls.add_routes(private, operations)
+    feed.add_routes(private, core)
+    controls.add_routes(private, core)
     routes.register_blueprint(private)
-    routes.add_url_rule("/metrics", view_func=Exporter(operations.core).scrape)
+    routes.add_url_rule("/metrics", view_func=Exporter(core).scrape)
     return routes

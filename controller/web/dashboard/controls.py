@@ -6,7 +6,7 @@ from flask import Blueprint
 from flask.typing import ResponseReturnValue
 from pydantic import Field, StrictBool
 
-from controller.core.operations import Operations
+from controller.core.assembly import Controller
 from controller.protocol.errors import NotFoundError
 from controller.web import forms
 from embedders.errors import InfeasibleError, InputError
@@ -28,13 +28,11 @@ class LinkChange(Form):
     up: StrictBool
 
 
-def add_routes(routes: Blueprint, operations: Operations) -> None:
-    core = operations.core
-
+def add_routes(routes: Blueprint, core: Controller) -> None:
     @routes.post("/ping")
     def ping() -> ResponseReturnValue:
         form = forms.filled(Ping)
-        deployment = operations.find(form.network).deployment
+        deployment = core.operations.find(form.network).deployment
         if deployment is None:
             raise InfeasibleError(f"{form.network} is not embedded, so it has no node to ping")
         for node in (form.source, form.target):
@@ -45,9 +43,7 @@ def add_routes(routes: Blueprint, operations: Operations) -> None:
         if form.source == form.target:
             raise InputError("a ping needs two different nodes")
         ip = deployment.endpoints[form.target].ip
-        return core.installer.agent.call(
-            "ping", network=form.network, node=form.source, ip=ip, count=form.count
-        )
+        return core.agent.call("ping", network=form.network, node=form.source, ip=ip, count=form.count)
 
     @routes.post("/link")
     def change_link() -> ResponseReturnValue:
@@ -56,7 +52,7 @@ def add_routes(routes: Blueprint, operations: Operations) -> None:
         if link not in core.topology.links:
             raise NotFoundError(f"the substrate has no link {name}; `vnelive status` lists them")
         unseen = not form.up and core.topology.link_state(link) == "asleep"
-        core.installer.agent.call("link", source=form.source, target=form.target, up=form.up)
+        core.agent.call("link", source=form.source, target=form.target, up=form.up)
         message = f"link {name} is {'plugged in again' if form.up else 'unplugged'}"
         message += "; it is asleep, so it will show as failed when something tries to wake it" * unseen
         core.events.publish("cable", message, source=form.source, target=form.target, up=form.up)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import eventlet
 from flask import Blueprint, Response
 
-from controller.core.writer import Orchestrator
+from controller.core.assembly import Controller
 from controller.web import views
 from controller.web.dashboard.history import History
 from controller.web.dashboard.link_rates import LinkRates
@@ -20,7 +20,7 @@ BUSY_SHARE = 0.05
 """Snapshots come more rarely if making them would take over this share of the event loop's time."""
 
 
-def add_routes(routes: Blueprint, core: Orchestrator) -> None:
+def add_routes(routes: Blueprint, core: Controller) -> None:
     history, traffic = History(core), LinkRates(core.fabric)
 
     @routes.get("/snapshots")
@@ -28,7 +28,7 @@ def add_routes(routes: Blueprint, core: Orchestrator) -> None:
         return Response(_stream(core, history, traffic), mimetype="text/event-stream")
 
 
-def _stream(core: Orchestrator, history: History, traffic: LinkRates) -> Iterator[str]:
+def _stream(core: Controller, history: History, traffic: LinkRates) -> Iterator[str]:
     """The first snapshot brings the events and the history so far; each later one, what is new of them."""
     sent = 0.0
     for events in core.events.follow(0, USUAL_GAP - LEAST_GAP):
@@ -41,10 +41,10 @@ def _stream(core: Orchestrator, history: History, traffic: LinkRates) -> Iterato
         eventlet.sleep(min(max(LEAST_GAP, took / BUSY_SHARE), LONGEST_GAP))
 
 
-def _snapshot(core: Orchestrator, traffic: LinkRates) -> views.Json:
+def _snapshot(core: Controller, traffic: LinkRates) -> views.Json:
     traffic.refresh()
     status = views.status(core)
     for link in status["links"]:
         link["mbps"] = traffic.mbps(link["source"], link["target"]) if link["state"] == "awake" else [0, 0]
-    networks = [views.network(core, record) for record in core.records.values()]
+    networks = [views.network(core, record) for record in core.books.records.values()]
     return {"time": time.time(), "status": status, "networks": networks}

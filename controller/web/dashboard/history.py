@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import eventlet
 
-from controller.core.events import Event
-from controller.core.writer import Orchestrator
+from controller.core.assembly import Controller
+from controller.protocol.shapes import Event
 from controller.substrate.power import modelled_watts
 
 SPAN = 600.0
@@ -23,7 +23,7 @@ class PowerSample(NamedTuple):
 class History:
     """Each sample holds until the next. Power changes only with an event, so nothing runs between events."""
 
-    def __init__(self, core: Orchestrator) -> None:
+    def __init__(self, core: Controller) -> None:
         self.core = core
         self.samples: deque[PowerSample] = deque()
         self._due = False
@@ -31,12 +31,12 @@ class History:
 
     def _on_event(self, _event: Event) -> None:
         """Hundreds of links can fall asleep at once, and one sample serves them all."""
-        if self.core.started and not self._due:
+        if self.core.readiness.started and not self._due:
             self._due = True
             eventlet.spawn_after(GRAIN, self._take_sample)
 
     def _take_sample(self) -> None:
         self._due, now = False, time.time()
-        self.samples.append(PowerSample(now, *modelled_watts(self.core.topology, self.core.ledger)))
+        self.samples.append(PowerSample(now, *modelled_watts(self.core.topology, self.core.books.ledger())))
         while len(self.samples) > 1 and self.samples[1].time < now - SPAN:
             self.samples.popleft()

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import eventlet
 
-from controller.openflow.runtime import ofp, parser
-from controller.protocol.errors import FabricError
+from controller.protocol.errors import ChangeError
 from controller.substrate.fabric import Fabric
 from controller.substrate.topology import Port
 from embedders.model import ends
@@ -66,17 +65,16 @@ class LinkRates:
 
     def _read_counters(self) -> dict[Port, ByteCount]:
         awake = {
-            dpid: channel
-            for dpid, channel in self.fabric.channels.items()
+            dpid: connection
+            for dpid, connection in self.fabric.connections.items()
             if self.topology.is_powered(self.topology.switches[dpid])
         }
         self._next_poll = time.monotonic() + max(INTERVAL, len(awake) / SWITCHES_A_SECOND)
         readings = {}
-        for dpid, channel in awake.items():
-            with suppress(FabricError):  # discovery reports a switch that does not answer
-                question = parser.OFPPortStatsRequest(channel.datapath, 0, ofp.OFPP_ANY)
-                for port in channel.post([question]).wait(PATIENCE)[0]:
-                    readings[Port(dpid, port.port_no)] = ByteCount(time.monotonic(), port.tx_bytes)
+        for dpid, connection in awake.items():
+            with suppress(ChangeError):  # discovery reports a switch that does not answer
+                for number, sent in connection.sent_bytes(PATIENCE).items():
+                    readings[Port(dpid, number)] = ByteCount(time.monotonic(), sent)
         return readings
 
 

@@ -6,25 +6,26 @@ The number is in the state folder's file `crash`. A step is any write to the swi
 import os
 import signal
 
+from controller.core.store import Store
+from controller.install.audit import Audit
 from controller.openflow.runtime import App
+from controller.protocol.agent_client import AgentClient
+from controller.substrate.fabric import Fabric
+from controller.substrate.power import Power
+
+STEPS = {Power: ["wake"], Fabric: ["add", "try_remove"], Store: ["save"], AgentClient: ["call"]}
 
 
 class Crashing(App):
     def __init__(self, *args, vnelive, **kwargs):
         super().__init__(*args, **kwargs)
-        self.fuse = vnelive.settings.state.path / "crash"
-        writers = {
-            vnelive.power: ["wake"],
-            vnelive.fabric: ["add", "try_remove"],
-            vnelive.store: ["save", "delete"],
-            vnelive.installer.agent: ["call"],
-        }
+        self.fuse = vnelive.books.settings.state.path / "crash"
         self.auditing = False
-        for owner, names in writers.items():
+        for owner, names in STEPS.items():
             for name in names:
                 setattr(owner, name, self.counted(getattr(owner, name)))
-        for name in ("switch", "try_agent"):
-            setattr(vnelive.audit, name, self.uncounted(getattr(vnelive.audit, name)))
+        for name in ("reconcile_switch", "reconcile_agent"):
+            setattr(Audit, name, self.uncounted(getattr(Audit, name)))
 
     def counted(self, write):
         def step(*args, **kwargs):

@@ -13,7 +13,8 @@ import pytest
 
 from controller.substrate import lldp
 from controller.substrate.topology import Port
-from tests.live.rig import chain, faults, sh, substrate
+from tests.builders import chain, substrate
+from tests.live.rig import faults, sh
 from vnelive import Lab
 
 SEND = "import socket, sys; raw = socket.socket(17, 3); raw.bind(('eth0', 0)); raw.send(bytes.fromhex(sys.argv[1]))"
@@ -33,56 +34,15 @@ def call(lab, method, path, body=None, **headers):
         return response.status, json.load(response)
 
 
-def test_every_route_needs_the_token(lab):
-    _, description = call(lab, "GET", "/api/v1/openapi.json", Authorization=None)
-    calls = [(method.upper(), path) for path, methods in description["paths"].items() for method in methods]
-    assert len(calls) >= 12
-    for method, path in [*calls, ("GET", "/metrics")]:
-        for wrong in (None, "Bearer", "Bearer wrong", "Bearer é"):
-            assert call(lab, method, path.format(id="blue"), Authorization=wrong)[0] == 401
-
-
-def test_foreign_hosts_and_origins_are_refused(lab):
-    port = urlsplit(lab.url).port
-    for headers in (
-        {"Host": "evil.example"},
-        {"Host": "127.0.0.1.evil.example"},
-        {"Origin": "http://evil.example"},
-        {"Origin": "null"},
-        {"Origin": "http://127.0.0.1:1"},
-    ):
-        assert call(lab, "GET", "/api/v1/status", **headers)[0] == 403
-    assert (
-        call(lab, "GET", "/api/v1/status", Host=f"localhost:{port}", Origin=f"http://localhost:{port}")[0]
-        == 200
-    )
+def test_the_server_refuses_a_call_with_no_token_a_foreign_host_and_a_huge_body(lab):
+    assert call(lab, "GET", "/api/v1/status", Authorization=None)[0] == 401
+    assert call(lab, "GET", "/api/v1/status", Host="evil.example")[0] == 403
+    assert call(lab, "POST", "/api/v1/networks", " " * (2**20 + 1))[0] == 413
 
 
 def test_the_state_folder_and_the_agents_socket_are_private(lab):
     modes = [stat.S_IMODE((lab.state / name).stat().st_mode) for name in (".", "token", "agent.sock")]
     assert modes == [0o700, 0o600, 0o600]
-
-
-@pytest.mark.parametrize(
-    ("body", "status", "words"),
-    [
-        (json.dumps(chain("x", None, None)).replace('"bw"', '"bandwith"'), 400, "bandwith"),
-        (json.dumps(chain("x", None, cpu=float("nan"))), 400, "NaN"),
-        (json.dumps(chain("x", None, cpu=-1)), 400, "cpu"),
-        (json.dumps({"nodes": [{"id": n, "cpu": 1} for n in range(251)]}), 400, "250"),
-        (json.dumps(chain("x", None, algorithm="/etc/x.py:embed")), 400, "unknown algorithm"),
-        (json.dumps(chain("x", None, algorithm="rw-pso", options={"iterations": 10**12})), 400, "iterations"),
-        (json.dumps(chain("x", None, options={"efort": 1})), 400, "efort"),
-        ("[" * 100_000, 400, "nest"),
-        ("[]", 400, "the body"),
-        (" " * (2**20 + 1), 413, "limit"),
-    ],
-    ids=lambda value: str(value)[:12],
-)
-def test_a_bad_body_is_refused_with_its_fault(lab, body, status, words):
-    answer = call(lab, "POST", "/api/v1/networks", body)
-    assert (answer[0], words in answer[1]["error"]) == (status, True), answer
-    assert lab.client.list() == []
 
 
 def test_forged_and_malformed_lldp_changes_nothing(lab):

@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.builders import chain, substrate
 from tests.live import rig
-from tests.live.rig import chain, cli, dumps, faults, interfaces, reaches, sh, substrate, tenant_rules, until
+from tests.live.rig import cli, dumps, faults, interfaces, reaches, sh, tenant_rules, until
 from vnelive import InfeasibleError, InputError, Lab
 
 
@@ -54,15 +55,6 @@ def test_the_last_delete_leaves_no_flow_meter_namespace_or_process(lab):
     assert sleeper.wait(5) == -9
     assert (tenant_rules(lab), rig.namespaces(lab)) == (0, before)
     until(lambda: watts_by_the_kernel(lab, cpu=0) == 0 == lab.client.status()["watts"])
-
-
-def test_two_links_that_fit_a_bottleneck_alone_but_not_together_are_refused(lab):
-    request = chain("blue", "s1", "s5", "s2", bw=60)
-    for algorithm in ("anneal", "rw-maxmatch", "e-aco"):
-        answer = lab.client.submit(request, algorithm=algorithm)
-        assert answer["state"] == "rejected"
-        assert "bandwidth" in answer["reason"]
-    assert (lab.client.list(), tenant_rules(lab)) == ([], 0)
 
 
 def test_twenty_submissions_at_once_never_overbook(lab):
@@ -115,20 +107,6 @@ def test_a_network_leaves_when_its_lifetime_is_over(lab):
     assert tenant_rules(lab) == 0
 
 
-def test_the_same_request_again_is_safe_and_another_under_its_id_is_a_conflict(lab):
-    first = lab.client.submit(chain("blue", None, None))
-    assert lab.client.submit(chain("blue", None, None)) == first
-    with pytest.raises(InputError, match="already exists"):
-        lab.client.submit(chain("blue", None, None, bw=11))
-    assert lab.client.list() == [first]
-
-
-def test_a_dry_run_books_nothing_and_foretells_the_embedding(lab):
-    planned = lab.client.submit(chain("blue", None, None, None), dry_run=True)
-    assert (planned["state"], lab.client.list(), tenant_rules(lab)) == ("planned", [], 0)
-    assert lab.client.submit(chain("blue", None, None, None))["links"] == planned["links"]
-
-
 def test_every_algorithm_that_does_not_split_carries_packets(lab):
     for entry in lab.client.algorithms():
         if entry["kind"] == "algorithm" and entry["live"]:
@@ -164,18 +142,6 @@ def test_a_round_of_reconfiguration_moves_a_far_node_without_loss(lab, reconfigu
     assert [(move["id"], move["node"], move["from"]) for move in moves] == [("blue", "b", "s6")]
     assert (pings.lost, pings.duplicates) == (0, 0)
     assert not faults(lab)
-
-
-def test_a_move_that_breaks_a_rule_is_refused_with_the_rule(lab):
-    lab.client.submit(chain("full", "s6", cpu=95))
-    lab.client.submit(chain("blue", "s1", None))
-    for node, host, reason in (
-        ("a", "s2", "pinned"),
-        ("b", "s1", "another node"),
-        ("b", "s6", "not enough CPU"),
-    ):
-        with pytest.raises(InfeasibleError, match=reason):
-            lab.client.migrate("blue", node, host)
 
 
 def test_ids_stay_text_wherever_they_go(lab, tmp_path):

@@ -10,8 +10,9 @@ import pytest
 from playwright.sync_api import expect
 
 from emulation.lab.scripted import Lab
+from tests.builders import chain, substrate
 from tests.live.browser import CHROMIUM, PROJECTOR, chromium, printed_link, token_of
-from tests.live.rig import chain, delete_all, pair, reaches, sh, substrate, tenant_rules, until
+from tests.live.rig import delete_all, pair, reaches, sh, tenant_rules, until
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

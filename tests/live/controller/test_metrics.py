@@ -8,7 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from controller.protocol.state import StateFolder
 from emulation.lab.scripted import Lab
-from tests.live.rig import chain, link_status, sh, substrate, until
+from tests.builders import chain, substrate
+from tests.live.rig import link_status, sh, until
 
 
 @pytest.fixture(scope="module")

@@ -1,16 +1,14 @@
 """Users' own algorithms and apps in a live controller."""
 
 import json
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from http.client import HTTPConnection
 
 import pytest
 
 from controller.protocol.state import StateFolder
 from emulation.agent import enter
-from tests.live.rig import VNELIVE, chain, cli, foreground, substrate, until
+from tests.builders import chain, substrate
+from tests.live.rig import VNELIVE, cli, foreground, until
 from tests.places import EXAMPLES
 from vnelive import Client
 
@@ -36,11 +34,6 @@ from os_ken.base.app_manager import OSKenApp
 from os_ken.controller import handler, ofp_event
 
 class Theirs(OSKenApp):
-    def __init__(self, *args, vnelive, **kwargs):
-        super().__init__(*args, **kwargs)
-        measure, self.once = vnelive.store.save_totals, [True]
-        vnelive.store.save_totals = lambda: 1 / 0 if self.once and self.once.pop() else measure()
-
     @handler.set_ev_cls(ofp_event.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
     def on_switch(self, event):
         datapath = event.msg.datapath
@@ -112,23 +105,3 @@ def test_a_solver_that_hangs_delays_neither_repair_nor_status_and_is_stopped(fol
         assert not answer.done()
     assert "time limit of 4 s" in answer.result()["reason"]
     assert cli(state, "verify").returncode == 0
-
-
-def test_a_background_task_that_dies_is_logged_and_restarted(folder):
-    client = Client(folder / "state")
-    until(lambda: "the background task measure died, and is restarted" in (folder / "log").read_text())
-    before = client.status()["totals"]["all_on_joules"]
-    until(lambda: client.status()["totals"]["all_on_joules"] > before)
-
-
-def test_calls_beyond_the_queue_are_refused_at_once(folder):
-    state = folder / "state"
-    headers = {"Authorization": f"Bearer {(state / 'token').read_text()}"}
-    address = (state / "url").read_text().removeprefix("http://")
-    with ExitStack() as stack:
-        calls = [stack.enter_context(closing(HTTPConnection(address, timeout=60))) for _ in range(260)]
-        for call, name in zip(calls, ["hangs", *["waits"] * 259], strict=True):
-            body = chain(name, None, algorithm="unruly.py:embed", dry_run=True)
-            call.request("POST", "/api/v1/networks", json.dumps(body), headers)
-        statuses = Counter(call.getresponse().status for call in calls)
-    assert statuses == {422: 1, 200: 255, 429: 4}

@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.builders import chain, substrate
 from tests.live import rig
-from tests.live.rig import chain, faults, link_status, reaches, set_link, sh, substrate, tenant_rules, until
-from vnelive import Lab
+from tests.live.rig import faults, link_status, reaches, set_link, sh, tenant_rules, until
+from vnelive import Lab, UnavailableError
 
 RECONNECT = "ovs-vsctl set-controller {0} tcp:127.0.0.1:6653 -- set Controller {0} max_backoff=1000"
 
@@ -155,7 +156,8 @@ def test_switches_that_stall_in_an_install_cause_a_rollback_and_no_hang(lab):
                 time.sleep(0.2)
     finally:
         sh(lab, "kill -CONT $(cat /run/openvswitch/ovs-vswitchd.pid)")
-    assert (answer.result()["state"], "did not answer" in answer.result()["reason"]) == ("rejected", True)
+    with pytest.raises(UnavailableError, match="did not answer"):
+        answer.result()
     until(lambda: lab.client.status()["watts"] == 0 and not faults(lab))
     assert (tenant_rules(lab), rig.namespaces(lab)) == (0, before)
     assert lab.client.submit(chain("blue", "s1", "s2"))["state"] == "active"

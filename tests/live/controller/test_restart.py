@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.builders import chain, substrate
 from tests.live import rig
-from tests.live.rig import chain, faults, pair, reaches, sh, substrate, tenant_rules, until
+from tests.live.rig import faults, pair, reaches, sh, tenant_rules, until
 from vnelive import Lab, UnavailableError
 
 

@@ -8,19 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from emulation.checks.traffic import TRIES
-from tests.live.rig import (
-    chain,
-    cli,
-    delete_all,
-    faults,
-    interfaces,
-    link_status,
-    pair,
-    reaches,
-    sh,
-    substrate,
-    until,
-)
+from tests.builders import chain, substrate
+from tests.live.rig import cli, delete_all, faults, interfaces, link_status, pair, reaches, sh, until
 from vnelive import Lab
 
 SEND_FRAMES = """

@@ -15,8 +15,9 @@ import pytest
 
 from controller.protocol.state import StateFolder
 from emulation.agent.cgroups import Cgroups
+from tests.builders import chain, substrate
 from tests.live import rig
-from tests.live.rig import VNELIVE, chain, cli, foreground, saved, substrate, until
+from tests.live.rig import VNELIVE, cli, foreground, saved, until
 from tests.places import ROOT
 from vnelive import Client, Lab
 

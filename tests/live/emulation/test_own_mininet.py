@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.live.rig import VNELIVE, attached, chain, foreground, joined, until
+from tests.builders import chain
+from tests.live.rig import VNELIVE, attached, foreground, joined, until
 
 MACHINE = """
 mkdir -p /run/openvswitch; mount -t tmpfs tmpfs /run/openvswitch; mount -t sysfs sysfs /sys; ip link set lo up

@@ -13,7 +13,8 @@ from embedders.scheduling.policy import Policy
 from embedders.schema import parse_workload
 from emulation.lab import Lab
 from emulation.replay.run import Experiment, prepared
-from tests.live.rig import VNELIVE, chain, cli, foreground, link_status, sh, substrate, tenant_rules, until
+from tests.builders import chain, substrate
+from tests.live.rig import VNELIVE, cli, foreground, link_status, sh, tenant_rules, until
 from tests.places import EXAMPLES
 
 SUBSTRATE = substrate("123451", "13")

@@ -8,7 +8,8 @@ from itertools import combinations
 
 import pytest
 
-from tests.live.rig import VNELIVE, chain, cli, foreground, saved, substrate
+from tests.builders import chain, substrate
+from tests.live.rig import VNELIVE, cli, foreground, saved
 from vnelive import Client
 
 MESH = substrate(*map("".join, combinations("abcdefghijkl", 2)))

@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 
-from tests.live.rig import VNELIVE, chain, cli, foreground, saved, substrate, until
+from tests.builders import chain, substrate
+from tests.live.rig import VNELIVE, cli, foreground, saved, until
 from tests.places import ROOT
 from vnelive import Client
 

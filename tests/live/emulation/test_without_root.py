@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 from emulation import linux
-from tests.live.rig import VNELIVE, chain, foreground, saved, substrate, until
+from tests.builders import chain, substrate
+from tests.live.rig import VNELIVE, foreground, saved, until
 from tests.places import ROOT
 from vnelive import Client
 

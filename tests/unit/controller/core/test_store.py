@@ -41,19 +41,12 @@ def test_a_database_of_version_1_opens_whole(path):
     assert (opened.totals.accepted, opened.totals.rejected, opened.totals.joules > 0) == (1, 1, True)
 
 
-def test_totals_that_were_shown_outlive_a_crash(path):
+def test_totals_are_stored_with_the_keys_of_version_1_and_faults_beside_them(path):
     with closing(store.Store(path, TRIANGLE)) as opened:
-        opened.totals.joules, opened.totals.accepted = 1e6, 7
-        shown = opened.totals_to_show()
-        found = store.inspect(path, TRIANGLE).totals
-    assert (shown["joules"], shown["accepted"]) == (found.joules, found.accepted) == (1e6, 7)
-
-
-def test_totals_are_shown_though_they_cannot_be_stored(path):
-    opened = store.Store(path, TRIANGLE)
-    opened.close()
-    opened.totals.accepted = 7
-    assert opened.totals_to_show()["accepted"] == 7
+        keys = opened.found.facts["totals"].keys()
+        opened.totals.joules, opened.totals.faults = 1e6, 7
+    found = store.inspect(path, TRIANGLE)
+    assert (found.totals.joules, found.totals.faults, found.facts["totals"].keys()) == (1e6, 7, keys)
 
 
 def test_what_is_saved_reads_back_equal(path, tmp_path):
@@ -63,7 +56,7 @@ def test_what_is_saved_reads_back_equal(path, tmp_path):
     with closing(store.Store(tmp_path / "new.db", TRIANGLE)) as new:
         new.save_topology(topology)
         for record in records:
-            new.save(record)
+            new.save(record.request.id, record)
     assert store.inspect(tmp_path / "new.db", TRIANGLE).records == records
 
 

@@ -40,7 +40,7 @@ def with_pair(ledger, path):
 def test_a_repair_moves_as_little_as_will_do(outage, path):
     ledger = with_pair(ledger_of("12341"), "12")
     ledger.outage = outage
-    (decision,) = Repair(("vn",), GREEDY).decide(ledger)
+    (decision,) = Repair("vn", GREEDY).decide(ledger)
     assert "".join(decision.embedding.routes[0].path) == path
 
 
@@ -66,7 +66,10 @@ def test_every_repair_is_valid_once_those_before_it_are_made(seed):
     hurt = tuple(
         name for name, booking in ledger.bookings.items() if ledger.outage.touches(booking.embedding)
     )
-    decisions = Repair(hurt, GREEDY).decide(ledger)
-    assert decisions
-    for decision in decisions:
-        assert not ledger.outage.touches(ledger.book(decision.request, decision.embedding).embedding)
+    mended = [
+        ledger.book(decision.request, decision.embedding).embedding
+        for name in hurt
+        for decision in Repair(name, GREEDY).decide(ledger)
+    ]
+    assert mended
+    assert not any(map(ledger.outage.touches, mended))

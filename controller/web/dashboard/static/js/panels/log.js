@@ -5,7 +5,7 @@ import { count, whole } from "../format.js";
 
 const LINES = 100;
 const TOGETHER_SECONDS = 2;
-const TROUBLE = ["reject", "degrade", "warning"];
+const TROUBLE = ["reject", "fault", "degrade", "warning"];
 
 const clock = d3.timeFormat("%H:%M:%S");
 

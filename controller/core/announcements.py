@@ -1,0 +1,83 @@
+"""The words and the keys of the events that tell what has become of a VN."""
+
+import logging
+import time
+from typing import Any
+
+from controller.core.events import Events
+from controller.core.records import Admission, Record
+from controller.install.installer import Waking
+from controller.protocol.shapes import NodeMove
+
+
+def held(events: Events, record: Record) -> None:
+    """Announce that a request waits in a window."""
+    name = record.request.id
+    events.publish("pending", f"{name} waits for the window of {record.algorithm.name}", id=name)
+
+
+def accepted(events: Events, record: Record, admission: Admission, waking: Waking) -> None:
+    """Announce that a VN carries traffic."""
+    assert record.embedding
+    name, hosts = record.request.id, ", ".join(record.embedding.nodes.values())
+    events.publish(
+        "accept",
+        f"{name} is embedded on {hosts} by {record.algorithm.name}",
+        id=name,
+        decision_seconds=admission.decision_seconds,
+        **_installation(record, admission.asked, waking),
+    )
+
+
+def moved(
+    events: Events, record: Record, moves: list[NodeMove], cause: str, since: float, waking: Waking
+) -> None:
+    """Announce that a VN has new hosts or new paths."""
+    name = record.request.id
+    what = ", ".join(f"{move['node']} moved from {move['from']} to {move['to']}" for move in moves)
+    events.publish(
+        "migrate",
+        f"{name}: {what or 'its links took new paths'} ({cause})",
+        id=name,
+        cause=cause,
+        moves=moves,
+        **_installation(record, since, waking),
+    )
+
+
+def refused(events: Events, record: Record, admission: Admission) -> None:
+    """Announce that a request is rejected, or that a fault of the infrastructure has stopped it."""
+    name, reason = record.request.id, record.reason
+    if record.fault:
+        events.publish("fault", fault_of(record), logging.WARNING, id=name, reason=reason)
+    else:
+        message = f"{name} is rejected: {reason}"
+        events.publish("reject", message, id=name, reason=reason, decision_seconds=admission.decision_seconds)
+
+
+def fault_of(record: Record) -> str:
+    """Return the message for a request that a fault of the infrastructure has stopped."""
+    return f"{record.request.id} could not be installed: {record.reason}"
+
+
+def health(events: Events, name: str, reason: str | None) -> None:
+    """Announce that a VN is degraded, or with no reason that it is whole again."""
+    if reason:
+        events.publish("degrade", f"{name} is degraded: {reason}", logging.WARNING, id=name, reason=reason)
+    else:
+        events.publish("recover", f"{name} is whole again", id=name)
+
+
+def removed(events: Events, name: str, event: str) -> None:
+    """Announce the end of a VN, by `delete` or by `expire`."""
+    events.publish(event, f"{name} {'is deleted' if event == 'delete' else 'has expired'}", id=name)
+
+
+def _installation(record: Record, since: float, waking: Waking) -> dict[str, Any]:
+    assert record.embedding
+    return {
+        "seconds": time.monotonic() - since,
+        "woken": waking.cables,
+        "wake_seconds": waking.seconds,
+        **record.embedding.to_json(),
+    }

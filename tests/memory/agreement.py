@@ -1,0 +1,137 @@
+"""Whether ledger, store, rules, ports and nodes agree, worked out from the API's answers and the doubles alone."""
+
+from collections import Counter
+from itertools import pairwise
+
+from controller.core import store
+from controller.substrate.flows import COOKIE, Flow
+from controller.substrate.topology import LOCAL_PORT
+
+
+def carries(lab, network):
+    """Whether a frame gets along each virtual link, both ways, and is metered on its way."""
+    macs, nodes = network["macs"], lab.agent.networks.get(network["id"], {})
+    pairs = [(macs[link["source"]], macs[link["target"]]) for link in network["links"]]
+    return all(_arrives(lab, nodes, *ends) for pair in pairs for ends in (pair, pair[::-1]))
+
+
+def _arrives(lab, nodes, source, target):
+    port = lab.agent.uplinks.get(nodes[source].sends_by) if source in nodes else None
+    frame, metered = {"eth_src": source, "eth_dst": target, "vlan_vid": 0}, False
+    for _ in lab.switches:
+        if port is None or not port.live or port.deaf:
+            return False
+        switch, fields = port.switch, (frame | {"in_port": port.number}).items()
+        flows = [rule for rule in switch.rules.values() if isinstance(rule, Flow) and rule.match <= fields]
+        if not flows:
+            return False
+        steps = {step[0]: step[-1] for step in max(flows, key=lambda flow: flow.priority).steps}
+        frame["vlan_vid"] = 0 if "pop" in steps else steps.get("set", frame["vlan_vid"])
+        metered |= "meter" in steps
+        out = switch.ports.get(steps.get("output"))
+        if out and out is lab.agent.uplinks.get(switch.dpid):
+            return (
+                metered and out.live and not frame["vlan_vid"] and switch.dpid in nodes[target].receives_from
+            )
+        port = out and out.peer
+    return False
+
+
+def disagreements(lab):
+    """What is wrong in a lab where everything works, and nothing is under way."""
+    networks, status = lab.client.list(), lab.client.status()
+    installed = [network for network in networks if network["state"] != "pending"]
+    return [
+        *(f"{vn['id']} is {vn['state']}" for vn in installed if vn["state"] != "active"),
+        *(f"{vn['id']} carries no frames" for vn in installed if not carries(lab, vn)),
+        *status["warnings"],
+        *_differences("the store", _stored(lab), {vn["id"]: (vn["nodes"], vn["links"]) for vn in networks}),
+        *_differences("the ledger", _booked(status), _demanded(installed)),
+        *_differences("the rules", _rules(lab), _rules_called_for(lab, installed)),
+        *_differences("the ports", _lit(lab), dict.fromkeys(_demanded(installed), True)),
+        *_differences("the nodes", lab.agent.report()["networks"], _nodes_called_for(lab, installed)),
+        *(f"{part} has failed" for part in status["nodes"] + status["links"] if part["state"] == "failed"),
+    ]
+
+
+def _differences(what, found, wanted):
+    return [
+        f"{what}: {key} is {found.get(key)}, not {wanted.get(key)}"
+        for key in {*found, *wanted}
+        if found.get(key) != wanted.get(key)
+    ]
+
+
+def _stored(lab):
+    records = store.inspect(lab.settings.state.database, lab.settings.inventory).records
+    return {
+        record.request.id: tuple(record.embedding.to_json().values()) if record.embedding else ({}, [])
+        for record in records
+        if not record.reason
+    }
+
+
+def _booked(status):
+    hosts = {node["id"]: node["cpu_used"] for node in status["nodes"]}
+    links = {frozenset((link["source"], link["target"])): link["bw_used"] for link in status["links"]}
+    return +Counter(hosts | links)
+
+
+def _demanded(networks):
+    """CPU by host and bandwidth by link. The tests ask for whole amounts above 0."""
+    amounts = Counter()
+    for network in networks:
+        amounts.update({network["nodes"][node["id"]]: node["cpu"] for node in network["request"]["nodes"]})
+        bw = {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
+        for link in network["links"]:
+            hops = map(frozenset, pairwise(link["path"]))
+            amounts.update(dict.fromkeys(hops, bw[frozenset((link["source"], link["target"]))]))
+    return amounts
+
+
+def _rules(lab):
+    return Counter(
+        (name, f"{rule.cookie:#x}" if isinstance(rule, Flow) else f"{rule.kbps} kbit/s")
+        for name, switch in lab.switches.items()
+        for rule in switch.rules.values()
+    )
+
+
+def _rules_called_for(lab, networks):
+    rules = Counter((name, f"{COOKIE:#x}") for name in lab.switches)
+    for network in networks:
+        bw = {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
+        for link in network["links"]:
+            kbps = round(1000 * bw[frozenset((link["source"], link["target"]))])
+            rules.update((host, network["cookie"]) for host in link["path"] * 2)
+            rules.update((link["path"][end], f"{kbps} kbit/s") for end in (0, -1))
+    return rules
+
+
+def _lit(lab):
+    """True for a host whose uplink is on and a link with both ends on, and False for a link with one."""
+    return {
+        frozenset((name, port.peer.switch.name)) if port.peer else name: port.live
+        for name, switch in lab.switches.items()
+        for port in switch.ports.values()
+        if port.enabled and port.number != LOCAL_PORT
+    }
+
+
+def _nodes_called_for(lab, networks):
+    return {
+        network["id"]: {
+            network["macs"][node]: [lab.switches[host].dpid, [lab.switches[host].dpid]]
+            for node, host in network["nodes"].items()
+        }
+        for network in networks
+    }
+
+
+def settle(lab, seconds=30):
+    """Wait until all agrees, or fail with what does not."""
+    for _ in range(2 * seconds):
+        if not (wrong := disagreements(lab)):
+            return
+        lab.wait(0.5)
+    raise AssertionError("\n".join(wrong))

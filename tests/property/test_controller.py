@@ -1,0 +1,154 @@
+"""The controller on doubles: whichever step fails, ledger, store, rules, ports and nodes agree afterwards."""
+
+import random
+from contextlib import suppress
+from itertools import combinations, count, pairwise
+
+import pytest
+
+from embedders.errors import InfeasibleError, InputError, UnavailableError
+from tests.builders import chain, substrate
+from tests.memory.agreement import carries, settle
+from tests.memory.faults import MODES
+from tests.memory.lab import memory_lab
+
+SUBSTRATE = substrate("123451", "13", "25")
+
+
+class Story:
+    """Seeded operations on a lab, and what their answers promise of it.
+
+    `promised` has the VNs that must be there. One whose call got no answer may be there or not.
+    """
+
+    def __init__(self, lab, seed):
+        self.lab, self.client, self.random = lab, lab.client, random.Random(seed)
+        self.promised, self.in_doubt, self.names = set(), set(), (f"vn{number}" for number in count())
+
+    def submit(self, lifetime=None, **choices):
+        draw, nodes = self.random, "abc"[: self.random.randint(2, 3)]
+        pairs = {*pairwise(nodes), *(pair for pair in combinations(nodes, 2) if draw.random() < 0.3)}
+        request = {
+            "id": (name := next(self.names)),
+            "nodes": [{"id": node, "cpu": draw.randint(5, 45)} for node in nodes],
+            "links": [
+                {"source": one, "target": other, "bw": draw.randint(5, 40)} for one, other in sorted(pairs)
+            ],
+            "lifetime": lifetime,
+        }
+        try:
+            if self.client.submit(request, **choices)["state"] != "rejected" and not lifetime:
+                self.promised.add(name)
+        except UnavailableError:
+            if self.lab.life.dead and not lifetime:
+                self.in_doubt.add(name)
+
+    def window(self):
+        self.submit(algorithm="wine", options={"window": 0.3})
+
+    def expire(self):
+        self.submit(lifetime=0.5)
+
+    def delete(self):
+        name = self._any()
+        with suppress(UnavailableError):
+            self.client.delete(name)
+            self.promised.remove(name)
+        if self.lab.life.dead:
+            self.promised.discard(name)
+            self.in_doubt.add(name)
+
+    def migrate(self):
+        with suppress(InfeasibleError, UnavailableError):
+            self.client.migrate(self._any(), self.random.choice("ab"))
+
+    def reconfigure(self):
+        with suppress(UnavailableError):
+            self.client.reconfigure(self.random.choice(["fa-vnr", "repack"]))
+
+    def lose_link(self):
+        self.lab.cable(*self.client.show(self._any())["links"][0]["path"][:2]).change(plugged=False)
+
+    def lose_switch(self):
+        self.lab.cut_off(self.client.show(self._any())["nodes"]["a"])
+        self.lab.wait(1.5)
+
+    def _any(self):
+        return self.random.choice(sorted(self.promised))
+
+    def begin(self):
+        """A few VNs, with one node out of its best place so that a reconfigurer has something to do."""
+        self.client.submit(chain("far", "s1", None, cpu=10, bw=30))
+        self.client.migrate("far", "b", "s4")
+        self.promised.add("far")
+        self.submit()
+        settle(self.lab)
+
+    def go_through(self, operation, step, mode):
+        """Run an operation with one of its steps failing, mend all, and check. Returns the step that failed."""
+        lab, lost = self.lab, []
+        steady = [self.client.show(name) for name in sorted(self.promised)]
+        if operation not in ("delete", "lose_link", "lose_switch") and mode != "lasting":
+            lab.on_change = lambda: lost.extend(vn["id"] for vn in steady if not carries(lab, vn))
+        lab.faults.arm(step, mode)
+        getattr(self, operation)()
+        lab.wait(1.0)
+        self._mend()
+        for name in self.in_doubt:
+            with suppress(InputError):
+                lab.until(lambda name=name: self.client.show(name)["state"] != "pending")
+        lab.until(lambda: {vn["id"] for vn in self.client.list()} <= self.promised | self.in_doubt)
+        settle(lab)
+        lab.on_change = lambda: None
+        present = {vn["id"] for vn in self.client.list()}
+        assert (self.promised - present, lost) == (set(), []), lab.faults.struck
+        self.promised, self.in_doubt = present, set()
+        return lab.faults.struck
+
+    def _mend(self):
+        self.lab.faults.mend()
+        for switch in self.lab.switches.values():
+            switch.reachable = True
+        for (cable,) in self.lab.cables.values():
+            cable.change(plugged=True)
+        if self.lab.life.dead:
+            self.lab.restart()
+
+
+OPERATIONS = {
+    "submit": {"store", "agent", "wake", "add"},
+    "window": {"store", "agent", "wake", "add"},
+    "expire": {"store", "agent", "remove", "sleep"},
+    "delete": {"store", "agent", "remove", "sleep"},
+    "migrate": {"store", "agent", "wake", "add", "remove"},
+    "reconfigure": {"store", "agent", "add", "remove"},
+    "lose_link": {"store", "add", "remove"},
+    "lose_switch": {"store", "agent", "add", "remove"},
+}
+"""Each operation, and the kinds of step that it must be seen to fail at."""
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("operation", OPERATIONS)
+def test_each_step_of_an_operation_can_fail_in_turn(operation, mode):
+    kinds = set()
+    for step in count():
+        with memory_lab(SUBSTRATE) as lab:
+            story = Story(lab, seed=1)
+            story.begin()
+            if not (struck := story.go_through(operation, step, mode)):
+                break
+        kinds.add(struck[0] if struck[0] in ("store", "agent") else struck[1])
+    assert kinds >= OPERATIONS[operation]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_all_agrees_throughout_a_long_run_of_operations_that_fail(seed):
+    with memory_lab(SUBSTRATE, reconfigure=("none", "fa-vnr", "repack")[seed % 3]) as lab:
+        story, struck = Story(lab, seed), 0
+        for _ in range(40):
+            operation = story.random.choice(list(OPERATIONS)) if story.promised else "submit"
+            struck += bool(
+                story.go_through(operation, story.random.randrange(12), story.random.choice(MODES))
+            )
+    assert struck >= 10

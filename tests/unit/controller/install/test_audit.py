@@ -1,0 +1,81 @@
+"""Reconciling the switches and the agent, on a lab in memory."""
+
+from dataclasses import replace
+
+import pytest
+
+from controller.substrate.flows import Flow, Meter
+from tests.builders import chain, substrate
+from tests.memory.agreement import carries, settle
+from tests.memory.lab import memory_lab
+
+FOREIGN = Flow(1, 60000, frozenset(), (), cookie=7)
+
+EDITS = {
+    "wiped": lambda rules: {},
+    "no meters": lambda rules: {key: rule for key, rule in rules.items() if isinstance(rule, Flow)},
+    "dropping": lambda rules: {
+        key: replace(rule, steps=()) if isinstance(rule, Flow) else rule for key, rule in rules.items()
+    },
+    "slowed": lambda rules: {
+        key: replace(rule, kbps=1) if isinstance(rule, Meter) else rule for key, rule in rules.items()
+    },
+    "foreign": lambda rules: rules | {FOREIGN.key: FOREIGN},
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_rules_that_were_edited_are_put_right(lab, edit):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    switch, right = lab.switches["s1"], dict(lab.switches["s1"].rules)
+    switch.rules = EDITS[edit](right)
+    assert switch.rules != right
+    lab.wait(6)
+    settle(lab)
+
+
+def test_what_is_right_is_never_touched(lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    settle(lab)
+    lab.faults.steps.clear()
+    lab.wait(20)
+    lab.restart()
+    lab.wait(20)
+    assert lab.faults.steps == []
+
+
+def test_foreign_flows_stay_if_other_apps_are_loaded():
+    with memory_lab(substrate("12"), apps=("theirs.py",)) as lab:
+        lab.switches["s1"].rules[FOREIGN.key] = FOREIGN
+        lab.wait(20)
+        assert FOREIGN.key in lab.switches["s1"].rules
+
+
+def test_a_network_whose_nodes_cannot_be_made_stops_no_other_and_is_named_in_status(lab):
+    networks = [lab.client.submit(chain(name, "s1", "s2")) for name in ("first", "second", "third")]
+    lab.agent.networks, lab.agent.refuses = {"stray": {}}, {"first"}
+    lab.wait(12)
+    assert [carries(lab, network) for network in networks] == [False, True, True]
+    assert lab.client.status()["warnings"] == [
+        "the nodes of first could not be put right: the agent: cannot keep first"
+    ]
+    lab.agent.refuses.clear()
+    settle(lab)
+
+
+@pytest.mark.parametrize("operation", ["remove", "provide_uplinks"])
+def test_another_step_that_fails_keeps_no_network_from_its_nodes(lab, operation):
+    blue = lab.client.submit(chain("blue", "s1", "s2"))
+    lab.faults.broken.add(("agent", operation))
+    lab.agent.networks = {"stray": {}}
+    lab.switches["s5"].remove_port(lab.agent.uplinks.pop(5))
+    lab.until(lambda: carries(lab, blue))
+    assert ("agent", operation) in lab.faults.steps[-3:]
+
+
+def test_a_new_agent_gets_every_network_back(lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    lab.agent.stop()
+    lab.until(lambda: lab.path("blue") == "degraded" and lab.client.status()["agent"] is None)
+    lab.agent.running = True
+    settle(lab)

@@ -1,0 +1,56 @@
+"""Finding links and noticing dead ones, on a lab in memory."""
+
+import time
+
+from controller.substrate import lldp
+from controller.substrate.topology import Port
+from tests.builders import chain, substrate
+from tests.memory.agreement import settle
+from tests.memory.lab import memory_lab
+
+
+def links(lab):
+    return {link["source"][1] + link["target"][1]: link["state"] for link in lab.client.status()["links"]}
+
+
+def test_every_cable_is_found_and_so_is_one_that_is_added_later():
+    with memory_lab(substrate("123"), power_down=False) as lab:
+        assert links(lab) == {"12": "awake", "23": "awake"}
+        lab.add_cable("s1", "s3")
+        lab.until(lambda: links(lab).get("13") == "awake", 2)
+
+
+def test_a_cable_that_passes_frames_one_way_only_is_no_link():
+    with memory_lab(substrate("123"), power_down=False) as lab:
+        lab.add_cable("s1", "s3")
+        lab.cable("s1", "s3").deaf = True
+        lab.wait(5)
+        assert "13" not in links(lab)
+
+
+def test_a_link_that_keeps_carrier_but_drops_frames_fails_and_recovers(lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    lab.cable("s1", "s2").deaf = True
+    lab.until(lambda: lab.path("blue") == "132", 3)
+    assert links(lab)["12"] == "failed"
+    lab.cable("s1", "s2").deaf = False
+    settle(lab)
+
+
+def test_a_switch_that_stalls_for_a_while_fails_no_link_and_one_that_stays_silent_is_dropped(lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    lab.switches["s2"].stalled = True
+    lab.wait(8)
+    assert (links(lab)["12"], lab.path("blue")) == ("awake", "12")
+    lab.until(lambda: lab.path("blue") == "degraded", 6)
+    lab.switches["s2"].stalled = False
+    settle(lab)
+
+
+def test_a_frame_with_another_signature_makes_no_link():
+    with memory_lab(substrate("123"), power_down=False) as lab:
+        ends = [lab.switches[name].add_port() for name in ("s1", "s3")]
+        for at, far in (ends, ends[::-1]):
+            frame = lldp.frame(b"a guess", Port(far.switch.dpid, far.number), time.monotonic())
+            at.switch.connection.receive(at.number, frame)
+        assert "13" not in links(lab)

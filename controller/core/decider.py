@@ -181,10 +181,10 @@ class Decider:
         return isinstance(error, StaleError) or self._topology.outage() != decided_on.outage
 
     def _await_uplinks(self, requests: Sequence[Request]) -> None:
-        """An agent that has only just started has yet to give each switch its uplink."""
+        """If a switch has no uplink, the agent has only just started, or it has gone."""
 
         def lacking() -> bool:
-            return bool(self._fabric.connections.keys() - self._topology.uplinks.keys())
+            return not all(map(self._topology.has_uplink, self._fabric.connections))
 
         if any(map(needs_agent, requests)) and lacking():
             self._writer.reconcile_agent(prune=True)

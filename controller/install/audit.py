@@ -88,8 +88,7 @@ class Audit:
 
     def _provide_uplinks(self, known: list[int]) -> None:
         """An uplink counts if the agent knows it and its switch still has the port."""
-        uplinks = self.topology.uplinks
-        whole = {dpid for dpid in known if dpid in uplinks and self.topology.report(uplinks[dpid].ports[0])}
+        whole = set(filter(self.topology.has_uplink, known))
         if bare := [dpid for dpid in self.fabric.connections if dpid not in whole]:
             self.installer.agent.call("provide_uplinks", dpids=bare)
             self._ask_for_report()

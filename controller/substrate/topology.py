@@ -173,6 +173,10 @@ class Topology:
         switch = self.switches[port.dpid]
         return switch.ports.get(port.number) if switch.connected else None
 
+    def has_uplink(self, dpid: int) -> bool:
+        """Whether a switch reports the port of its uplink."""
+        return dpid in self.uplinks and self.report(self.uplinks[dpid].ports[0]) is not None
+
     def is_live(self, cable: Cable) -> bool:
         return all((report := self.report(port)) and report.live for port in cable.ports)
 

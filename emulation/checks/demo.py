@@ -152,16 +152,23 @@ class Demo:
 
     def police(self) -> Step:
         pair, reserved = self._pair("blue", "web", "app"), RESERVED * self.bw_unit
-        udp = pair.best_throughput(3, 0.9 * reserved, udp_mbps=3 * reserved)
-        tcp = pair.best_throughput(3, 0.85 * reserved)
+        udp_tries = pair.throughputs(3, 0.9 * reserved, udp_mbps=3 * reserved)
+        tcp_tries = pair.throughputs(3, 0.85 * reserved)
+        udp, tcp = max(udp_tries), max(tcp_tries)
         lines = [
             f"blue reserved {reserved:g} Mbit/s from web to app",
             f"UDP offered at {3 * reserved:g} Mbit/s got {udp:.3g}, and TCP got {tcp:.3g}",
+            *(
+                f"{kind} took {len(tries)} tries, and that is the best of {', '.join(f'{rate:.3g}' for rate in tries)}"
+                for kind, tries in (("UDP", udp_tries), ("TCP", tcp_tries))
+                if len(tries) > 1
+            ),
         ]
         ok = 0.9 <= udp / reserved <= 1.1 and 0.85 <= tcp / reserved <= 1.1
         if udp < 0.9 * reserved or tcp < 0.85 * reserved:
             lines.append(self._if_too_slow())
-        return Step("Hold bandwidth to the reservation", ok, lines, {"udp_mbps": udp, "tcp_mbps": tcp})
+        measured = {"udp_mbps": udp, "tcp_mbps": tcp, "udp_tries": udp_tries, "tcp_tries": tcp_tries}
+        return Step("Hold bandwidth to the reservation", ok, lines, measured)
 
     def save(self) -> Step:
         status = self._once(

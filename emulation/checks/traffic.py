@@ -76,14 +76,15 @@ class Pair:
                 over.set()
             sending.result()
 
-    def best_throughput(self, seconds: int, enough: float, udp_mbps: float | None = None) -> float:
-        """Measure again if it falls short of `enough`: a machine that stalls can only lower the figure."""
-        best = 0.0
-        for _ in range(TRIES):
-            best = max(best, self.throughput(seconds, udp_mbps))
-            if best >= enough:
-                break
-        return best
+    def throughputs(self, seconds: int, enough: float, udp_mbps: float | None = None) -> list[float]:
+        """Measure until a figure is `enough`, a few times at most, and return every figure.
+
+        A machine that stalls can only lower a figure, so the highest is the truest.
+        """
+        figures = [self.throughput(seconds, udp_mbps)]
+        while figures[-1] < enough and len(figures) < TRIES:
+            figures.append(self.throughput(seconds, udp_mbps))
+        return figures
 
     def throughput(self, seconds: int, udp_mbps: float | None = None) -> float:
         """The payload's Mbit/s at the receiver: of TCP, or of UDP offered at `udp_mbps`."""

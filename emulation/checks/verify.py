@@ -177,9 +177,9 @@ class _Verification:
         books = [
             (node["id"], taken[node["id"]], node["cpu_used"], node["cpu"]) for node in self.status["nodes"]
         ]
-        for cabled in self.status["links"]:
-            ends = cabled["source"], cabled["target"]
-            books.append(("-".join(ends), taken[frozenset(ends)], cabled["bw_used"], cabled["bw"]))
+        for row in self.status["links"]:
+            ends = row["source"], row["target"]
+            books.append(("-".join(ends), taken[frozenset(ends)], row["bw_used"], row["bw"]))
         for where, summed, used, capacity in books:
             if abs(summed - used) > 1e-3 or used > capacity + 1e-6:
                 yield f"{where} has {used:g} of {capacity:g} booked, and its VNs take {summed:g}"

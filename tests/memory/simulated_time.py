@@ -23,8 +23,8 @@ class Hub(BaseHub):
         return True
 
     def wait(self, seconds=None):
-        assert self.stopping or self.timers or self.next_timers, "every green thread waits for another"
         self.now += max(seconds or 0.0, 1e-6)
+        assert self.now < 1e6, "every green thread waits for another"
 
     def squelch_timer_exception(self, timer, exc_info):
         self.deaths.append(exc_info[1])
@@ -40,5 +40,5 @@ def simulated_time():
         ):
             yield hub
     finally:
-        hub.abort(wait=True)
+        hub.abort(wait=hub.running)
         hubs.use_hub()

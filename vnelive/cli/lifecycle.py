@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from controller.process.signals import on_stop
 from vnelive.cli.output import note, say
 
 if TYPE_CHECKING:
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
 @contextmanager
 def stopping_on_signals() -> Iterator[None]:
     """The first signal to stop raises KeyboardInterrupt. Later ones are ignored, so that clean-up finishes."""
+    from controller.process.signals import on_stop
 
     def stop(_number: int, _frame: object) -> None:
         on_stop(signal.SIG_IGN)

@@ -1,14 +1,23 @@
-"""The options that several commands share."""
+"""The options that several commands share. Each is declared here once, and so is each set that goes together."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from embedders.errors import InputError
+from embedders.model.energy import EnergyModel
 
 if TYPE_CHECKING:
     from controller.protocol.client import Client
+    from embedders.scheduling.policy import Policy
+
+INTERRUPTED = 130
+"""The exit status after Ctrl-C."""
 
 LAB_MBIT = 100
 """About what a lab forwards on the user-space datapath."""
@@ -21,10 +30,6 @@ State = Annotated[
         help="The lab's state folder. Default: $VNELIVE_STATE, else ~/.local/state/vnelive.",
     ),
 ]
-Algorithm = Annotated[
-    str | None,
-    typer.Option("--algorithm", "-a", help="A name from `vnelive algorithms`, or FILE.py:FUNCTION."),
-]
 Reconfigure = Annotated[str, typer.Option(help="The reconfigurer: none, fa-vnr or repack.")]
 Period = Annotated[float, typer.Option(help="Time between rounds of reconfiguration; 0 for no rounds.")]
 Seed = Annotated[int, typer.Option(help="The seed of every random draw.")]
@@ -32,20 +37,107 @@ SolverOptions = Annotated[
     list[str] | None,
     typer.Option("--option", "-o", metavar="KEY=VALUE", help="An option of the algorithm or reconfigurer."),
 ]
-NodeWatts = Annotated[float, typer.Option(min=0, max=1e9, help="Modelled watts of an active node.")]
-LinkWatts = Annotated[float, typer.Option(min=0, max=1e9, help="Modelled watts of an active link.")]
-CpuWatts = Annotated[float, typer.Option(min=0, max=1e9, help="Modelled watts of a CPU unit in use.")]
-SleepAfter = Annotated[float, typer.Option(help="Seconds of idleness before a link or node is switched off.")]
-PowerDown = Annotated[bool, typer.Option(help="Switch idle links and nodes off.")]
-BwUnit = Annotated[float, typer.Option(help="Mbit/s for one unit of bandwidth.")]
-Datapath = Annotated[
-    str, typer.Option(help="Open vSwitch's datapath: kernel, user, or auto for the kernel's if it works.")
+TimeLimit = Annotated[
+    float, typer.Option(help="Seconds that a solver has for one decision. A simulation limits only plug-ins.")
 ]
-Runtime = Annotated[str, typer.Option(help="What the app runs on: os-ken or ryu.")]
+Workload = Annotated[str, typer.Argument(help="A workload file, as `vnelive generate` writes.")]
+Trace = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write each decision to FILE, as a line of JSON.")
+]
+Output = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")]
 Port = Annotated[
     int | None, typer.Option(min=0, max=65535, help="The HTTP port; 0 picks one. Default: 8780 if free.")
 ]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Set the stored state aside and start empty.")]
+Datapath = Annotated[
+    str, typer.Option(help="Open vSwitch's datapath: kernel, user, or auto for the kernel's if it works.")
+]
+
+
+@dataclass
+class Solvers:
+    """Who decides, with the defaults for playing a workload."""
+
+    algorithm: Annotated[
+        str | None,
+        typer.Option("--algorithm", "-a", help="A name from `vnelive algorithms`, or FILE.py:FUNCTION."),
+    ] = None
+    reconfigure: Reconfigure = "none"
+    period: Period = 500.0
+    seed: Seed = 0
+    option: SolverOptions = None
+    time_limit: TimeLimit = 30.0
+
+    def policy(self) -> "Policy":
+        """Check the choices, and load the algorithm if it is a plug-in."""
+        from embedders.scheduling.policy import Policy
+        from embedders.simulation.runs import algorithm_name
+
+        name, given = algorithm_name(self.algorithm), key_values(self.option)
+        return Policy.of(name, self.reconfigure, given, self.period, self.seed)
+
+
+@dataclass
+class Watts:
+    """The figures of the energy model."""
+
+    node_watts: Annotated[float, typer.Option(min=0, max=1e9, help="Modelled watts of an active node.")] = (
+        EnergyModel.node_watts
+    )
+    link_watts: Annotated[float, typer.Option(min=0, max=1e9, help="Modelled watts of an active link.")] = (
+        EnergyModel.link_watts
+    )
+    cpu_watts: Annotated[float, typer.Option(min=0, max=1e9, help="Modelled watts of a CPU unit in use.")] = (
+        EnergyModel.cpu_watts
+    )
+
+    def model(self) -> EnergyModel:
+        """Return the energy model with these figures."""
+        return EnergyModel(**vars(self))
+
+
+@dataclass
+class Power:
+    """When a controller switches things off. Each field is the one of that name in its settings."""
+
+    sleep_after: Annotated[
+        float,
+        typer.Option(
+            help="Idle time before a link or node is switched off: seconds, or in a replay workload time."
+        ),
+    ] = 5.0
+    power_down: Annotated[bool, typer.Option(help="Switch idle links and nodes off.")] = True
+
+
+@dataclass
+class Live:
+    """What every command that starts a controller takes. Each field is the one of that name in its settings."""
+
+    bw_unit: Annotated[
+        float, typer.Option(help="Mbit/s for one unit of bandwidth. Try 0.05 on a slow machine.")
+    ] = 1.0
+    runtime: Annotated[str, typer.Option(help="What the app runs on: os-ken or ryu.")] = "os-ken"
+
+
+def with_sets(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a set of options as one parameter, whose type is a dataclass like those above."""
+    own = inspect.signature(command).parameters
+    sets = {name: own[name].annotation for name in own if is_dataclass(own[name].annotation)}
+    members = {name: inspect.signature(kind).parameters for name, kind in sets.items()}
+
+    @wraps(command)
+    def gathered(**given: Any) -> None:
+        filled = {name: kind(**{key: given.pop(key) for key in members[name]}) for name, kind in sets.items()}
+        command(**filled, **given)
+
+    flat = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name in own
+        for parameter in (members[name].values() if name in sets else [own[name]])
+    ]
+    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return gathered
 
 
 def key_values(pairs: list[str] | None) -> dict[str, str]:

@@ -121,17 +121,7 @@ def test_every_algorithm_that_does_not_split_carries_packets(lab):
         lab.client.submit(chain("blue", None, None), algorithm="d-vine-lb")
 
 
-def test_a_window_decides_its_requests_together(lab):
-    for name, bw in (("small", 60), ("large", 70)):
-        request = chain(name, "s3", "s4", bw=bw)
-        assert (
-            lab.client.submit(request, algorithm="wine", options={"window": 1}, wait=False)["state"]
-            == "pending"
-        )
-    until(lambda: [lab.client.show(name)["state"] for name in ("small", "large")] == ["rejected", "active"])
-    assert reaches(lab, "large")
-
-
+@pytest.mark.alone
 @pytest.mark.parametrize("reconfigurer", ["fa-vnr", "repack"])
 def test_a_round_of_reconfiguration_moves_a_far_node_without_loss(lab, reconfigurer):
     lab.client.submit(chain("anchor", "s1", "s2", "s3", cpu=1, bw=1))

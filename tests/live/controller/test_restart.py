@@ -1,9 +1,7 @@
-"""A controller that is killed, at any moment."""
+"""A controller that is killed, with real packets. `tests/property/test_controller.py` kills one at every step."""
 
 import re
 import time
-from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
 import pytest
@@ -12,6 +10,8 @@ from tests.builders import chain, substrate
 from tests.live import rig
 from tests.live.rig import faults, pair, reaches, sh, tenant_rules, until
 from vnelive import Lab, UnavailableError
+
+pytestmark = pytest.mark.alone
 
 
 @pytest.fixture(scope="module")
@@ -32,17 +32,12 @@ def flow_ages(lab):
     return [float(age) for age in re.findall(r"duration=([\d.]+)s", dump)]
 
 
-def crash_at_each_step(lab, operation):
-    """Yield after each restart, until the operation gets through with no step left to die at."""
-    fuse = lab.state / "crash"
-    for step in count(1):
-        fuse.write_text(str(step))
-        with suppress(UnavailableError):
-            operation()
-            fuse.unlink()
-            return
-        until(lambda: lab.client.status()["ready"], 60)
-        yield step
+def crash(lab, moment, operation, *arguments):
+    """Kill the controller just before or just after an operation's change is stored, and await the next."""
+    (lab.state / "crash").write_text(moment)
+    with pytest.raises(UnavailableError):
+        operation(*arguments)
+    until(lambda: lab.client.status()["ready"], 60)
 
 
 def test_a_killed_controller_loses_no_packet_and_comes_back_with_everything(lab):
@@ -73,35 +68,21 @@ def test_a_killed_controller_loses_no_packet_and_comes_back_with_everything(lab)
     assert not faults(lab)
 
 
-def test_an_install_that_is_killed_ends_wholly_done_or_wholly_undone(lab):
-    empty, outcomes = rig.namespaces(lab), []
-    for _ in crash_at_each_step(lab, lambda: lab.client.submit(chain("blue", "s1", "s3"))):
-        outcomes.append(bool(lab.client.list()))
-        assert not faults(lab)
-        rig.delete_all(lab)
-        assert (tenant_rules(lab), rig.namespaces(lab)) == (0, empty)
-    assert set(outcomes) == {False, True}
+def test_an_install_or_a_delete_that_is_killed_ends_wholly_done_or_wholly_undone(lab):
+    empty = [], 0, rig.namespaces(lab)
+    crash(lab, "before", lab.client.submit, chain("blue", "s1", "s3"))
+    assert (lab.client.list(), tenant_rules(lab), rig.namespaces(lab)) == empty
+    crash(lab, "after", lab.client.submit, chain("blue", "s1", "s3"))
+    assert (reaches(lab, "blue"), faults(lab)) == (True, [])
+    crash(lab, "after", lab.client.delete, "blue")
+    assert (lab.client.list(), tenant_rules(lab), rig.namespaces(lab)) == empty
 
 
 def test_a_migration_that_is_killed_ends_on_one_host_and_loses_no_packet(lab):
     lab.client.submit(chain("blue", "s1", None))
     lab.client.migrate("blue", "b", "s5")
-    hosts = []
     with pair(lab, "blue").pinging(300) as pings:
-        for _ in crash_at_each_step(lab, lambda: lab.client.migrate("blue", "b", "s3")):
-            hosts.append(lab.client.show("blue")["nodes"]["b"])
-            assert not faults(lab)
-            lab.client.migrate("blue", "b", "s5")
-    assert set(hosts) == {"s5", "s3"}
+        for moment, host in (("before", "s5"), ("after", "s3")):
+            crash(lab, moment, lab.client.migrate, "blue", "b", "s3")
+            assert (lab.client.show("blue")["nodes"]["b"], faults(lab)) == (host, [])
     assert (pings.lost, pings.duplicates) == (0, 0)
-
-
-def test_a_delete_that_is_killed_is_finished(lab):
-    empty, steps = rig.namespaces(lab), []
-    lab.client.submit(chain("blue", "s1", "s3"))
-    for step in crash_at_each_step(lab, lambda: lab.client.delete("blue")):
-        steps.append(step)
-        assert (lab.client.list(), tenant_rules(lab), rig.namespaces(lab)) == ([], 0, empty)
-        lab.client.submit(chain("blue", "s1", "s3"))
-        assert reaches(lab, "blue")
-    assert steps == [1, 2, 3]

@@ -42,6 +42,8 @@ while time.time() < wall + 1.5:
 print((time.process_time() - cpu) / 1.5)
 """
 
+pytestmark = pytest.mark.alone
+
 
 @pytest.fixture(scope="module")
 def running():
@@ -88,7 +90,7 @@ def test_non_neighbours_talk_through_the_nodes_between_them(lab):
     far = pair(lab, "blue", "a", "d")
     assert far.ping(5, size=1472).lost == 0
     assert received(lab, "blue", "c") >= 10
-    assert far.best_throughput(1, 10) >= 10
+    assert max(far.throughputs(1, 10)) >= 10
 
 
 def test_a_node_that_poses_as_another_or_tags_its_frames_reaches_no_other_network(lab):
@@ -119,8 +121,8 @@ def test_a_node_that_poses_as_another_or_tags_its_frames_reaches_no_other_networ
 
 def test_bandwidth_is_held_to_the_reservation(lab):
     lab.client.submit(chain("blue", "s1", "s3", bw=20, cpu=80))
-    assert pair(lab, "blue").best_throughput(3, 18, udp_mbps=60) == pytest.approx(20, rel=0.1)
-    assert 17 <= pair(lab, "blue").best_throughput(3, 17) <= 21
+    assert max(pair(lab, "blue").throughputs(3, 18, udp_mbps=60)) == pytest.approx(20, rel=0.1)
+    assert 17 <= max(pair(lab, "blue").throughputs(3, 17)) <= 21
 
 
 def test_the_meter_holds_a_flooder_that_removed_its_shaper_and_its_neighbour_keeps_its_share(lab):

@@ -113,6 +113,7 @@ def test_fifty_switches_are_discovered_as_built_and_no_link_flaps_in_a_minute(tm
         assert "failed" not in (lab.state / "lab.log").read_text()
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("runtime", ["os-ken", "ryu"])
 def test_every_claim_of_the_demo_holds(runtime):
     if runtime == "ryu" and not os.environ.get("CI"):

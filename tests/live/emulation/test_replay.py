@@ -83,6 +83,7 @@ def two_busy_loops():
         yield
 
 
+@pytest.mark.alone
 def test_it_equals_the_simulator_with_migrations_and_traffic_on_a_busy_machine(lab, tmp_path, two_busy_loops):
     path, live_trace, simulated_trace = (
         workload(tmp_path, crowd()),

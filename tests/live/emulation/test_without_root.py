@@ -58,6 +58,7 @@ def student(tmp_path_factory):
     return Student(tmp_path_factory.mktemp("home"))
 
 
+@pytest.mark.alone
 def test_every_claim_of_the_demo_holds(student):
     done = student.run(VNELIVE, "demo", "--json", "--bw-unit", 0.25)
     assert done.returncode == 0, done.stderr

@@ -1,11 +1,15 @@
 """`generate`, `simulate` and `algorithms`, as a user runs them."""
 
 import json
+import os
+import re
+import subprocess
 import sys
 
 import pytest
 
 from embedders.scheduling import registry
+from tests.places import EXAMPLES
 from vnelive.cli import main
 
 
@@ -73,3 +77,20 @@ def test_the_catalogue_documents_and_bounds_every_option(vnelive):
         assert option["description"]
         assert option["description"] in text
         assert option["type"] == "boolean" or option.keys() & {"maximum", "below", "choices"}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "generate wx100 -o requests=2",
+        "simulate w.json -a {plug_in}",
+        "compare w.json -a rw-maxmatch --seeds 1 -j 1",
+    ],
+    ids=lambda line: line.split()[0],
+)
+def test_simulating_imports_nothing_of_the_controller_or_the_lab(vnelive, line):
+    command = [sys.executable, "-m", "vnelive", *line.format(plug_in=EXAMPLES / "my_algorithm.py").split()]
+    listing = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}  # its workers list their imports too
+    done = subprocess.run(command, env=listing, capture_output=True, text=True, check=True)
+    packages = set(re.findall(r"^import time:.*\| +(\w+)", done.stderr, re.MULTILINE))
+    assert packages & {"embedders", "controller", "emulation", "eventlet", "mininet"} == {"embedders"}

@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from embedders.errors import InputError
-from embedders.model.energy import EnergyModel
 from vnelive.cli import options
+from vnelive.cli.options import INTERRUPTED
 from vnelive.cli.output import note, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from vnelive.sweep.conduct import Progress
 
 app = typer.Typer()
-
-INTERRUPTED = 130
 
 Workloads = Annotated[
     list[str],
@@ -41,24 +39,22 @@ Seeds = Annotated[str, typer.Option(help="How many, from 0; or which, as in 3,7 
 Output = Annotated[Path, typer.Option(metavar="FOLDER", help="Where results go, and are resumed from.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, help="Runs at once.  [default: all cores]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-TimeLimit = Annotated[float, typer.Option(help="Seconds that your own algorithm may take for one request.")]
 
 
 @app.command(short_help="Run a sweep, and write tables, plots and a report.")
+@options.with_sets
 def compare(
     workloads: Workloads,
     algorithm: Algorithms,
+    watts: options.Watts,
     reconfigure: Reconfigurers = None,
     option: OptionValues = None,
     seeds: Seeds = "5",
     output: Output = Path("comparison"),
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    period: options.Period = 500.0,
-    node_watts: options.NodeWatts = EnergyModel.node_watts,
-    link_watts: options.LinkWatts = EnergyModel.link_watts,
-    cpu_watts: options.CpuWatts = EnergyModel.cpu_watts,
-    time_limit: TimeLimit = 30.0,
+    period: options.Period = options.Solvers.period,
+    time_limit: options.TimeLimit = options.Solvers.time_limit,
     as_json: options.Json = False,
 ) -> None:
     """Simulate algorithms x workloads x seeds x option values; write CSV, plots and a report. Resumes."""
@@ -68,7 +64,7 @@ def compare(
         raise InputError("--jobs is for this machine; with --scheduler, the cluster's workers set the pace")
     names, reconfigurers = _items(algorithm, "--algorithm"), _items(reconfigure or ["none"], "--reconfigure")
     variants = grid.variants_of(names, reconfigurers, _option_values(option or []), period)
-    energy = EnergyModel(node_watts, link_watts, cpu_watts)
+    energy = watts.model()
     with progress("Preparing workloads"):
         sweep = grid.sweep_of(workloads, variants, _seeds(seeds, grid.MOST_RUNS), energy, time_limit, note)
     executor: conduct.Executor = (

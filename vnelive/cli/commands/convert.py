@@ -2,7 +2,6 @@
 
 import math
 import re
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,9 +20,7 @@ def convert(
         list[str],
         typer.Argument(metavar="FILE...", help="Files, folders or a topohub name; - is standard input."),
     ],
-    output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")
-    ] = None,
+    output: options.Output = None,
     request: Annotated[bool, typer.Option("--request", help="Read the one FILE as a request.")] = False,
     bw_scale: Annotated[float, typer.Option(help="Multiply each bandwidth that a file states.")] = 1.0,
     cpu_range: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Missing CPU is drawn here.")] = "50:100",

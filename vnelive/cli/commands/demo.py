@@ -8,6 +8,7 @@ import typer
 
 from vnelive.cli import options
 from vnelive.cli.lifecycle import announce, stopping_on_signals
+from vnelive.cli.options import INTERRUPTED
 from vnelive.cli.output import note, print_json, progress, say
 
 if TYPE_CHECKING:
@@ -15,18 +16,14 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-INTERRUPTED = 130
-
 
 @app.command(short_help="Show the whole job, with every claim measured.")
+@options.with_sets
 def demo(
+    live: options.Live,
     keep: Annotated[
         bool, typer.Option("--keep", help="Print the dashboard's link, and stay up afterwards.")
     ] = False,
-    bw_unit: Annotated[
-        float, typer.Option(help="Mbit/s for one unit of bandwidth. Try 0.05 on a slow machine.")
-    ] = 1.0,
-    runtime: options.Runtime = "os-ken",
     datapath: options.Datapath = "auto",
     port: options.Port = None,
     fresh: options.Fresh = False,
@@ -52,9 +49,8 @@ def demo(
             policy,
             load_substrate(TOPOLOGY),
             sleep_after=1.0,
-            bw_unit=bw_unit,
-            runtime=runtime,
             datapath=datapath,
+            **vars(live),
         )
         (note if as_json else say)(f"Starting Mininet on {TOPOLOGY}, from the Internet Topology Zoo")
         lab = stack.enter_context(

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from controller.process.signals import on_stop
 from embedders.errors import InputError
 from vnelive.cli import options
 from vnelive.cli.output import note
@@ -24,6 +23,7 @@ def execute(
     state: options.State = None,
 ) -> None:
     """Run a command in a virtual node, under its CPU limit, and pass on its exit status."""
+    from controller.process.signals import on_stop
     from controller.protocol.state import StateFolder
     from emulation.agent.enter import spawn
 

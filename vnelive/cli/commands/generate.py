@@ -1,6 +1,5 @@
 """`vnelive generate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -23,9 +22,7 @@ def generate(
     substrate: Annotated[
         str | None, typer.Option(help="Use this substrate: a file, a workload or a topohub name.")
     ] = None,
-    output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")
-    ] = None,
+    output: options.Output = None,
     describe: Annotated[
         bool, typer.Option("--describe", help="Show the scenario's parameters, and generate nothing.")
     ] = False,

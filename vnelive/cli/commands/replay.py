@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.process.signals import on_stop
 from embedders.errors import InputError, VneliveError
-from embedders.model.energy import EnergyModel
 from vnelive.cli import options
-from vnelive.cli.commands.simulate import TraceFile, print_results
+from vnelive.cli.commands.simulate import print_results
 from vnelive.cli.lifecycle import stopping_on_signals
+from vnelive.cli.options import INTERRUPTED
 from vnelive.cli.output import note, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -20,25 +19,17 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-INTERRUPTED = 130
-
-_OF_THE_LAB = ("sleep_after", "power_down", "bw_unit", "runtime", "datapath")
-
 
 @app.command(short_help="Play a workload live, and validate its energy savings.")
+@options.with_sets
 def replay(
     context: typer.Context,
-    workload: Annotated[str, typer.Argument(help="A workload file, as `vnelive generate` writes.")],
-    algorithm: options.Algorithm = None,
-    reconfigure: options.Reconfigure = "none",
-    period: options.Period = 500.0,
-    seed: options.Seed = 0,
-    option: options.SolverOptions = None,
-    trace: TraceFile = None,
-    node_watts: options.NodeWatts = EnergyModel.node_watts,
-    link_watts: options.LinkWatts = EnergyModel.link_watts,
-    cpu_watts: options.CpuWatts = EnergyModel.cpu_watts,
-    time_limit: Annotated[float, typer.Option(help="Seconds that a solver has for one decision.")] = 30.0,
+    workload: options.Workload,
+    solvers: options.Solvers,
+    watts: options.Watts,
+    power: options.Power,
+    live: options.Live,
+    trace: options.Trace = None,
     speed: Annotated[float, typer.Option(help="Units of workload time to play in a second.")] = 100.0,
     first: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Play only the first N requests.")
@@ -49,12 +40,6 @@ def replay(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the modelled watts to a PNG, PDF or SVG file.")
     ] = None,
-    sleep_after: Annotated[
-        float, typer.Option(help="Workload time that a link or node idles before it is switched off.")
-    ] = 5.0,
-    power_down: options.PowerDown = True,
-    bw_unit: options.BwUnit = 1.0,
-    runtime: options.Runtime = "os-ken",
     datapath: options.Datapath = "auto",
     state: options.State = None,
     as_json: options.Json = False,
@@ -64,7 +49,28 @@ def replay(
     It uses the lab that runs on the state folder, or starts one. Ctrl-C keeps the results so far.
     """
     with stopping_on_signals(), suppress(KeyboardInterrupt):
-        run, results, error = _play(_experiment(context), trace)
+        from controller.protocol.settings import Settings
+        from controller.protocol.state import StateFolder
+        from embedders.formats import load_workload
+        from embedders.plugins import user_code
+        from emulation.replay.run import Experiment, first_requests
+
+        policy, played = solvers.policy(), first_requests(load_workload(workload, note), first)
+        _check_outputs(workload, trace, plot)
+        of_the_lab = {**vars(power), **vars(live), "datapath": datapath}
+        settings = Settings(
+            StateFolder.find(state),
+            policy,
+            played.substrate,
+            energy=watts.model(),
+            time_limit=solvers.time_limit,
+            plugins=tuple(filter(None, [user_code.spec_of(policy.algorithm.name)])),
+            **of_the_lab,
+        )
+        chosen = [
+            key for key in of_the_lab if getattr(context.get_parameter_source(key), "name", "") != "DEFAULT"
+        ]
+        run, results, error = _play(Experiment(played, settings, speed, traffic, chosen), trace)
         _print(results, as_json)
         if plot:
             _draw(run, plot)
@@ -75,44 +81,22 @@ def replay(
     raise typer.Exit(INTERRUPTED)
 
 
-def _experiment(context: typer.Context) -> "Experiment":
-    from controller.protocol.settings import Settings
-    from controller.protocol.state import StateFolder
-    from embedders.formats import load_workload
-    from embedders.plugins import user_code
-    from embedders.scheduling.policy import Policy
-    from embedders.simulation import runs
-    from emulation.replay import plot
-    from emulation.replay.run import Experiment, first_requests
+def _check_outputs(workload: str, trace: Path | None, plot: Path | None) -> None:
+    from emulation.replay.plot import check_path
 
-    given = context.params
-    name, solver_options = runs.algorithm_name(given["algorithm"]), options.key_values(given["option"])
-    policy = Policy.of(name, given["reconfigure"], solver_options, given["period"], given["seed"])
-    workload = first_requests(load_workload(given["workload"], note), given["first"])
-    if given["plot"]:
-        plot.check_path(Path(given["plot"]))
-    for key in ("trace", "plot"):
+    if plot:
+        check_path(plot)
+    for kind, path in (("trace", trace), ("plot", plot)):
         with suppress(OSError):
-            if given[key] and Path(given[key]).samefile(given["workload"]):
-                raise InputError(f"{given[key]}: the {key} would overwrite the workload; name another file")
-    settings = Settings(
-        StateFolder.find(given["state"]),
-        policy,
-        workload.substrate,
-        energy=EnergyModel(given["node_watts"], given["link_watts"], given["cpu_watts"]),
-        plugins=tuple(filter(None, [user_code.spec_of(name)])),
-        **{key: given[key] for key in (*_OF_THE_LAB, "time_limit")},
-    )
-    chosen = [
-        key for key in _OF_THE_LAB if getattr(context.get_parameter_source(key), "name", "") != "DEFAULT"
-    ]
-    return Experiment(workload, settings, given["speed"], given["traffic"], chosen)
+            if path and path.samefile(workload):
+                raise InputError(f"{path}: the {kind} would overwrite the workload; name another file")
 
 
 def _play(
     experiment: "Experiment", trace: Path | None
 ) -> tuple["ReplayRun", dict[str, Any], VneliveError | None]:
     """Once it plays, neither a signal nor a failure of the lab costs the results so far."""
+    from controller.process.signals import on_stop
     from embedders.simulation.results import trace_file
     from emulation.replay.run import prepared
 

@@ -2,14 +2,13 @@
 
 import os
 import signal
-from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from embedders.errors import UnavailableError
-from embedders.model.energy import EnergyModel
 from vnelive.cli import options
 from vnelive.cli.lifecycle import announce, stopping_on_signals
 from vnelive.cli.options import LAB_MBIT
@@ -21,43 +20,67 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-Listen = Annotated[str, typer.Option(help="The address of the HTTP API. Any but loopback exposes it.")]
-Load = Annotated[
-    list[str] | None,
-    typer.Option(metavar="FILE.py:FUNCTION", help="Another algorithm that requests may name."),
-]
-Apps = Annotated[
-    list[str] | None, typer.Option("--app", help="A Ryu app of your own to run too: a file or a module.")
-]
-TimeLimit = Annotated[float, typer.Option(help="Seconds after which a solver is stopped.")]
+
+@dataclass
+class Serving(options.Solvers):
+    """What `up` and `controller` share. A controller that serves users reconfigures by default."""
+
+    reconfigure: options.Reconfigure = "fa-vnr"
+    period: options.Period = 60.0
+    load: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:FUNCTION", help="Another algorithm that requests may name."),
+    ] = None
+    apps: Annotated[
+        list[str] | None, typer.Option("--app", help="A Ryu app of your own to run too: a file or a module.")
+    ] = None
+    port: options.Port = None
+    listen: Annotated[str, typer.Option(help="The address of the HTTP API. Any but loopback exposes it.")] = (
+        "127.0.0.1"
+    )
+    fresh: options.Fresh = False
+    state: options.State = None
+
+    def settings(self, inventory: "Substrate | None", **more: Any) -> "Settings":
+        """Check the options, and warn of any that expose the controller. `more` are further settings."""
+        from controller.protocol.listening import is_loopback
+        from controller.protocol.settings import Settings, live_policy
+        from controller.protocol.state import StateFolder
+
+        choices = self.algorithm, self.reconfigure, options.key_values(self.option), self.period, self.seed
+        policy, plugins = live_policy(*choices, self.load or ())
+        settings = Settings(
+            StateFolder.find(self.state),
+            policy,
+            inventory,
+            time_limit=self.time_limit,
+            plugins=plugins,
+            apps=tuple(self.apps or ()),
+            listen=self.listen,
+            **more,
+        )
+        if not is_loopback(self.listen):
+            note(
+                f"warning: the API listens on {self.listen}, over plain HTTP: whoever sees the token controls the lab"
+            )
+        if not is_loopback(settings.openflow_listen):
+            note(
+                f"warning: OpenFlow listens on {settings.openflow_listen}: whoever reaches it can pose as a switch"
+            )
+        return settings
 
 
 @app.command(short_help="Start a lab with its agent and controller.")
+@options.with_sets
 def up(
-    context: typer.Context,
     substrate: Annotated[
         str, typer.Argument(help="A topology file, a workload, or a name like topozoo/Abilene.")
     ],
-    algorithm: options.Algorithm = None,
-    reconfigure: options.Reconfigure = "fa-vnr",
-    period: options.Period = 60.0,
-    seed: options.Seed = 0,
-    option: options.SolverOptions = None,
-    sleep_after: options.SleepAfter = 5.0,
-    power_down: options.PowerDown = True,
-    bw_unit: options.BwUnit = 1.0,
-    node_watts: options.NodeWatts = EnergyModel.node_watts,
-    link_watts: options.LinkWatts = EnergyModel.link_watts,
-    cpu_watts: options.CpuWatts = EnergyModel.cpu_watts,
-    load: Load = None,
-    apps: Apps = None,
-    time_limit: TimeLimit = 30.0,
-    runtime: options.Runtime = "os-ken",
+    serving: Serving,
+    power: options.Power,
+    watts: options.Watts,
+    live: options.Live,
     datapath: options.Datapath = "auto",
-    port: options.Port = None,
-    listen: Listen = "127.0.0.1",
-    fresh: options.Fresh = False,
-    state: options.State = None,
 ) -> None:
     """Start a Mininet lab with its agent and controller, and run until Ctrl-C."""
     with stopping_on_signals(), suppress(KeyboardInterrupt):
@@ -66,10 +89,12 @@ def up(
         from emulation.lab.process import LabProcess
 
         built = load_substrate(substrate, note)
-        settings = _settings(context.params, built, datapath=datapath)
-        _warn_of_speeds(built, bw_unit)
+        settings = serving.settings(
+            built, energy=watts.model(), datapath=datapath, **vars(power), **vars(live)
+        )
+        _warn_of_speeds(built, live.bw_unit)
         note(f"building {len(built.hosts)} switches and {len(built.links)} links")
-        with LabProcess(settings, port, fresh=fresh, tell=note) as lab:
+        with LabProcess(settings, serving.port, fresh=serving.fresh, tell=note) as lab:
             note(f"datapath: {describe_datapath(lab.client.status())}")
             announce(lab)
             lab.wait()
@@ -86,8 +111,12 @@ def _warn_of_speeds(substrate: "Substrate", bw_unit: float) -> None:
 
 
 @app.command()
+@options.with_sets
 def controller(
-    context: typer.Context,
+    serving: Serving,
+    power: options.Power,
+    watts: options.Watts,
+    live: options.Live,
     inventory: Annotated[
         str | None,
         typer.Option(help="A substrate file with the capacities, matched by dpid or by bridge name."),
@@ -100,25 +129,6 @@ def controller(
     openflow_listen: Annotated[
         str, typer.Option(help="The address on which switches connect.")
     ] = "127.0.0.1",
-    algorithm: options.Algorithm = None,
-    reconfigure: options.Reconfigure = "fa-vnr",
-    period: options.Period = 60.0,
-    seed: options.Seed = 0,
-    option: options.SolverOptions = None,
-    sleep_after: options.SleepAfter = 5.0,
-    power_down: options.PowerDown = True,
-    bw_unit: options.BwUnit = 1.0,
-    node_watts: options.NodeWatts = EnergyModel.node_watts,
-    link_watts: options.LinkWatts = EnergyModel.link_watts,
-    cpu_watts: options.CpuWatts = EnergyModel.cpu_watts,
-    load: Load = None,
-    apps: Apps = None,
-    time_limit: TimeLimit = 30.0,
-    runtime: options.Runtime = "os-ken",
-    port: options.Port = None,
-    listen: Listen = "127.0.0.1",
-    fresh: options.Fresh = False,
-    state: options.State = None,
 ) -> None:
     """Run the controller alone, for a Mininet that you start. Needs no root."""
     from controller.core import store
@@ -126,51 +136,27 @@ def controller(
     from controller.protocol import listening
     from embedders.formats import load_substrate
 
-    own = {
-        key: context.params[key] for key in ("default_cpu", "default_bw", "openflow_port", "openflow_listen")
-    }
-    settings = _settings(context.params, load_substrate(inventory, note) if inventory else None, **own)
+    settings = serving.settings(
+        load_substrate(inventory, note) if inventory else None,
+        default_cpu=default_cpu,
+        default_bw=default_bw,
+        openflow_port=openflow_port,
+        openflow_listen=openflow_listen,
+        energy=watts.model(),
+        **vars(power),
+        **vars(live),
+    )
     launch.require_runtime(settings)
     settings.state.create()
     for role in ("controller", "lab"):
         os.close(settings.state.lock(role))
-    if fresh:
+    if serving.fresh:
         store.set_aside(settings.state.database)
-    descriptors = launch.pack(settings), listening.listen(listen, port).detach()
+    descriptors = launch.pack(settings), listening.listen(serving.listen, serving.port).detach()
     for descriptor in descriptors:
         os.set_inheritable(descriptor, True)
     command = launch.controller_command(*descriptors, alone=True)
     os.execve(command[0], command, {**os.environ, "OPENBLAS_NUM_THREADS": "1"})
-
-
-def _settings(given: Mapping[str, Any], inventory: "Substrate | None", **more: Any) -> "Settings":
-    from controller.protocol.listening import is_loopback
-    from controller.protocol.settings import Settings, live_policy
-    from controller.protocol.state import StateFolder
-
-    choices = (given["algorithm"], given["reconfigure"], options.key_values(given["option"]))
-    policy, plugins = live_policy(*choices, given["period"], given["seed"], given["load"] or ())
-    if not is_loopback(given["listen"]):
-        note(
-            f"warning: the API listens on {given['listen']}, over plain HTTP: whoever sees the token controls the lab"
-        )
-    if not is_loopback(given.get("openflow_listen", "127.0.0.1")):
-        note(
-            f"warning: OpenFlow listens on {given['openflow_listen']}: whoever reaches it can pose as a switch"
-        )
-    return Settings(
-        StateFolder.find(given["state"]),
-        policy,
-        inventory,
-        energy=EnergyModel(given["node_watts"], given["link_watts"], given["cpu_watts"]),
-        plugins=plugins,
-        apps=tuple(given["apps"] or ()),
-        **{
-            key: given[key]
-            for key in ("sleep_after", "power_down", "bw_unit", "time_limit", "runtime", "listen")
-        },
-        **more,
-    )
 
 
 @app.command(short_help="Run the agent alone, for a Mininet that you start.")

@@ -1,20 +1,15 @@
 """`vnelive simulate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from embedders.errors import InputError
-from embedders.model.energy import EnergyModel
 from vnelive.cli import options
 from vnelive.cli.output import note, print_json, print_table, progress
 
 app = typer.Typer()
-
-TraceFile = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write each decision to FILE, as a line of JSON.")
-]
 
 _TOTALS = (
     ("Accepted", "{accepted:,} of {requests:,} ({acceptance:.1%})"),
@@ -37,33 +32,25 @@ _IF_ANY = {"mean_wait": "Mean wait", "split_links": "Split links", "proved_optim
 
 
 @app.command(short_help="Run a workload on a simulated clock.")
+@options.with_sets
 def simulate(
-    workload: Annotated[str, typer.Argument(help="A workload file, as `vnelive generate` writes.")],
-    algorithm: options.Algorithm = None,
-    reconfigure: options.Reconfigure = "none",
-    period: options.Period = 500.0,
-    seed: options.Seed = 0,
-    option: options.SolverOptions = None,
-    trace: TraceFile = None,
-    node_watts: options.NodeWatts = EnergyModel.node_watts,
-    link_watts: options.LinkWatts = EnergyModel.link_watts,
-    cpu_watts: options.CpuWatts = EnergyModel.cpu_watts,
-    time_limit: Annotated[float, typer.Option(help="Seconds that a plug-in has for one decision.")] = 30.0,
+    workload: options.Workload,
+    solvers: options.Solvers,
+    watts: options.Watts,
+    trace: options.Trace = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a workload on a simulated clock, and report the papers' metrics. Needs no root."""
     from embedders.formats import load_workload
-    from embedders.scheduling.policy import Policy
     from embedders.simulation import runs
     from embedders.simulation.results import results_json, trace_file
 
-    policy = Policy.of(runs.algorithm_name(algorithm), reconfigure, options.key_values(option), period, seed)
-    energy = EnergyModel(node_watts, link_watts, cpu_watts)
+    policy, energy = solvers.policy(), watts.model()
     loaded = load_workload(workload, note)
     if trace and trace.exists() and Path(workload).exists() and trace.samefile(workload):
         raise InputError(f"{trace}: the trace would overwrite the workload; name another file")
     with trace_file(trace) as write, progress(policy.algorithm.name, len(loaded.requests)) as step:
-        metrics = runs.run(loaded, policy, energy, trace=write, progress=step, time_limit=time_limit)
+        metrics = runs.run(loaded, policy, energy, trace=write, progress=step, time_limit=solvers.time_limit)
     print_results(results_json(metrics, policy, energy), as_json)
 
 

@@ -117,3 +117,11 @@ def test_totals_that_were_shown_outlive_a_crash(lab):
     lab.life.kill()
     stored = store.inspect(lab.settings.state.database, lab.settings.inventory).totals
     assert (stored.accepted, stored.joules) == (1, shown["joules"])
+
+
+def test_a_window_decides_its_requests_together():
+    with memory_lab(substrate("12")) as lab:
+        for name, bw in (("small", 60), ("large", 70)):
+            assert lab.client.submit(chain(name, "s1", "s2", bw=bw), **WINDOW)["state"] == "pending"
+        lab.until(lambda: [lab.path(name) for name in ("small", "large")] == ["rejected", "12"])
+        settle(lab)

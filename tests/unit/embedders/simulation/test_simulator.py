@@ -1,7 +1,5 @@
 import json
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -17,8 +15,8 @@ from embedders.simulation.results import trace_file
 from embedders.simulation.scenarios import generate
 from embedders.simulation.simulator import simulate
 from tests.property.cases import along, every_algorithm, request, substrate
+from tests.property.recount import recount
 
-CHECKER = Path(__file__).parents[4] / "shared" / "tools" / "check_trace.py"
 LINE = substrate(dict.fromkeys("xyz", 10), {"x y": 10, "y z": 10})
 POLICIES = {name: Policy(choice) for name, choice in every_algorithm().items()} | {
     f"{base}+{name}": Policy.of(base, name, period=50)
@@ -37,14 +35,13 @@ def traced(requests, policy):
     return [(line["t"], line["event"], line["id"]) for line in lines]
 
 
-@pytest.mark.skipif(not CHECKER.exists(), reason="the independent checker is not here")
 @pytest.mark.parametrize("name", POLICIES)
 def test_an_independent_replay_accepts_the_trace_and_agrees_with_the_metrics(name, tmp_path):
     workload = generate("fa-vnr", 2, {"hosts": 10, "links": 17, "requests": 24, "nodes_max": 4, "radius": 70})
-    (tmp_path / "workload.json").write_text(json.dumps(workload_json(workload)))
     with trace_file(tmp_path / "trace.jsonl") as trace:
         ours = simulate(workload, POLICIES[name], trace=trace).summary()
-    theirs = runpy.run_path(str(CHECKER))["check"](tmp_path / "workload.json", tmp_path / "trace.jsonl")
+    lines = map(json.loads, (tmp_path / "trace.jsonl").read_text().splitlines())
+    theirs = recount(workload_json(workload), list(lines))
     assert 0 < theirs["acceptance"] < 1
     assert {key: ours[key] for key in theirs} == pytest.approx(theirs, abs=1e-6)
 

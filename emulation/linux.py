@@ -32,14 +32,17 @@ def _check(result: int, what: str) -> None:
 
 
 def unshare(kinds: int) -> None:
+    """Move into new namespaces of these kinds."""
     _check(_libc.unshare(kinds), "unshare")
 
 
 def setns(descriptor: int) -> None:
+    """Enter the namespace behind a descriptor."""
     _check(_libc.setns(descriptor, 0), "setns")
 
 
 def mount(source: str, target: str, kind: str = "", flags: int = 0) -> None:
+    """Mount a file system, or with flags bind or change a mount."""
     arguments = (os.fsencode(source), os.fsencode(target), kind.encode(), ctypes.c_ulong(flags), None)
     _check(_libc.mount(*arguments), f"mount {target}")
 
@@ -67,6 +70,7 @@ def private_mounts() -> None:
 
 
 def die_with_parent() -> None:
+    """Have the kernel kill this process when its parent ends."""
     _check(_libc.prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL), 0, 0, 0), "prctl")
 
 
@@ -90,10 +94,12 @@ def borrow_descriptor(pid: int, number: int) -> int:
 
 
 def open_namespace(kind: str) -> int:
+    """Return a descriptor of this thread's namespace of one kind, such as `net`."""
     return os.open(f"/proc/thread-self/ns/{kind}", os.O_RDONLY)
 
 
 def is_own_namespace(descriptor: int, kind: str) -> bool:
+    """Whether this thread is already in the namespace behind a descriptor."""
     return os.path.samestat(os.fstat(descriptor), os.stat(f"/proc/thread-self/ns/{kind}"))
 
 
@@ -157,6 +163,7 @@ def finish(*processes: subprocess.Popen[str]) -> str:
 
 
 def run(*command: str) -> str:
+    """Run a tool and return what it printed, or raise ToolError."""
     return finish(start(command))
 
 

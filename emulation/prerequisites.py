@@ -47,6 +47,7 @@ class Check:
 
     @property
     def advice(self) -> str:
+        """The remedy, with the detail if there is one."""
         return f"{self.remedy} ({self.detail})" if self.detail else self.remedy
 
 
@@ -61,6 +62,7 @@ def as_root() -> list[str]:
 
 
 def program(name: str, package: str, required: bool = True) -> Check:
+    """Check that a program is installed, and name the package that has it."""
     found = shutil.which(name, path=search_path()) is not None
     return Check(name, found, f"sudo apt-get install {package}", required)
 
@@ -117,9 +119,11 @@ def checks() -> list[Check]:
 
 
 def unmet(found: list[Check]) -> list[Check]:
+    """Return the checks that are required and have failed."""
     return [check for check in found if check.required and not check.ok]
 
 
 def require_lab(*programs: str) -> None:
+    """Raise UnavailableError, with the remedies, unless a lab can run here and has these programs too."""
     if failed := unmet([*checks(), *(program(name, name) for name in programs)]):
         raise UnavailableError("; ".join(f"a lab needs {check.name}: {check.advice}" for check in failed))

@@ -1,3 +1,5 @@
+"""`python -m vnelive`, which is the same as the `vnelive` command."""
+
 import os
 import sys
 

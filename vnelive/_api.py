@@ -28,7 +28,15 @@ AnyAlgorithm: TypeAlias = str | Callable[..., object] | None
 
 @dataclass(frozen=True)
 class Workload:
-    """A substrate, and requests that each have the graph attributes `arrival` and `lifetime`."""
+    """A substrate, and requests that each have the graph attributes `arrival` and `lifetime`.
+
+    >>> import networkx as nx, vnelive
+    >>> request = nx.Graph(arrival=0, lifetime=10)
+    >>> request.add_node("web", cpu=20)
+    >>> workload = vnelive.Workload(vnelive.load("topozoo/Abilene"), [request])
+    >>> len(workload.requests)
+    1
+    """
 
     substrate: nx.Graph
     requests: Sequence[nx.Graph]
@@ -39,6 +47,15 @@ class Embedding:
     """The host of each virtual node, and the hosts along each virtual link.
 
     `revenue` is the CPU and bandwidth asked for; `cost` counts the bandwidth once for each hop.
+
+    >>> import vnelive
+    >>> ends = [{"id": "web", "cpu": 20, "host": "Seattle"}, {"id": "db", "cpu": 20, "host": "Los Angeles"}]
+    >>> request = {"nodes": ends, "links": [{"source": "web", "target": "db", "bw": 10}]}
+    >>> embedding = vnelive.embed("topozoo/Abilene", request)
+    >>> embedding.paths
+    {('web', 'db'): ['Seattle', 'Sunnyvale', 'Los Angeles']}
+    >>> embedding.revenue, embedding.cost
+    (50.0, 60.0)
     """
 
     nodes: dict[Hashable, Hashable]
@@ -48,7 +65,13 @@ class Embedding:
 
 
 def load(source: Source, *requests: Source) -> nx.Graph | Workload:
-    """Read what `vnelive convert` reads: a graph for a substrate or a request, else a Workload."""
+    """Read what `vnelive convert` reads: a graph for a substrate or a request, else a Workload.
+
+    >>> import vnelive
+    >>> substrate = vnelive.load("topozoo/Abilene")
+    >>> substrate.number_of_nodes(), substrate.number_of_edges()
+    (11, 14)
+    """
     sources = [_graphs.path_of(one, "source") for one in (source, *requests)]
     loaded = loading.anything(sources, _graphs.READING)
     if isinstance(loaded, model.Workload):
@@ -57,7 +80,14 @@ def load(source: Source, *requests: Source) -> nx.Graph | Workload:
 
 
 def request_json(request: GraphLike) -> dict[str, Any]:
-    """A graph or a file as the checked dict that `Client.submit` takes. With no id, it gets one made up."""
+    """Return a graph or a file as the checked dict that `Client.submit` takes. With no id, it gets one made up.
+
+    >>> import networkx as nx, vnelive
+    >>> request = nx.Graph(id="blue")
+    >>> request.add_node("web", cpu=20)
+    >>> vnelive.request_json(request)
+    {'id': 'blue', 'nodes': [{'id': 'web', 'cpu': 20.0}], 'links': []}
+    """
     return schema.request_json(_graphs.request_of(request, None))
 
 
@@ -69,7 +99,17 @@ def embed(
     options: Mapping[str, object] | None = None,
     seed: int = 0,
 ) -> Embedding:
-    """Embed one request on an empty substrate, or raise InfeasibleError with the reason. Changes neither."""
+    """Embed one request on an empty substrate, or raise InfeasibleError with the reason. Changes neither.
+
+    >>> import networkx as nx, vnelive
+    >>> substrate, request = nx.Graph(), nx.Graph()
+    >>> substrate.add_nodes_from([("large", {"cpu": 100}), ("small", {"cpu": 30})])
+    >>> substrate.add_edge("large", "small", bw=50)
+    >>> request.add_nodes_from([("web", {"cpu": 20}), ("db", {"cpu": 60})])
+    >>> request.add_edge("web", "db", bw=10)
+    >>> vnelive.embed(substrate, request, "rw-maxmatch").nodes
+    {'web': 'small', 'db': 'large'}
+    """
     policy = Policy.of(_name_of(algorithm), options=options, seed=seed)
     solver = registry.algorithm(policy.algorithm.name)
     if solver.splits(policy.algorithm.options_for(solver)):
@@ -108,7 +148,21 @@ def simulate(
     time_limit: float = TIME_LIMIT,
     trace: Callable[[dict[str, Any]], None] | None = None,
 ) -> dict[str, Any]:
-    """What `vnelive simulate --json` prints. `trace` is called with each decision as it takes effect."""
+    """Run a workload on a simulated clock, and return what `vnelive simulate --json` prints.
+
+    `trace` is called with each decision as it takes effect. Here the second request finds the one host full:
+
+    >>> import networkx as nx, vnelive
+    >>> substrate, requests = nx.Graph(), [nx.Graph(arrival=time, lifetime=15) for time in (0, 10, 20)]
+    >>> for graph in (substrate, *requests):
+    ...     graph.add_node("only", cpu=100)
+    >>> results = vnelive.simulate(vnelive.Workload(substrate, requests), trace=lambda line: print(line["event"]))
+    accept
+    reject
+    accept
+    >>> results["accepted"], results["requests"]
+    (2, 3)
+    """
     policy = Policy.of(_name_of(algorithm), reconfigure, options, period, seed)
     energy = EnergyModel(node_watts, link_watts, cpu_watts)
     for name, watts in vars(energy).items():

@@ -21,6 +21,7 @@ READING = Reading(logging.getLogger("vnelive").warning)
 
 
 def graph_of(network: Substrate | Request) -> nx.Graph:
+    """Return a substrate or a request as a networkx graph."""
     data = request_json(network) if isinstance(network, Request) else substrate_json(network)
     graph = nx.Graph(**{key: data[key] for key in ("id", "arrival", "lifetime") if key in data})
     graph.add_nodes_from((node.pop("id"), node) for node in data["nodes"])
@@ -29,6 +30,7 @@ def graph_of(network: Substrate | Request) -> nx.Graph:
 
 
 def substrate_of(network: GraphLike) -> Substrate:
+    """Read a substrate from a graph, a dict in our format, a file or a topohub name."""
     if isinstance(network, nx.Graph):
         return interpret.substrate_of(raw_graph_of(network, "substrate"), READING)
     if isinstance(network, Mapping):
@@ -46,6 +48,7 @@ def request_of(network: GraphLike, name: str | None, where: str = "request") -> 
 
 
 def path_of(source: object, what: str) -> str:
+    """Return a source as a path, or raise InputError. `what` names the argument in the message."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{what}: cannot read one from a value of type {type(source).__name__}")
     return os.fsdecode(source)

@@ -23,15 +23,18 @@ class Allocator:
         self._last: dict[str, int] = {}
 
     def hold(self, deployment: Deployment) -> None:
+        """Mark a deployment's ports, MACs, labels and meters as taken."""
         self._held.update(_claims(deployment))
 
     def release(self, deployment: Deployment) -> None:
+        """Undo one `hold` of a deployment."""
         for claim in _claims(deployment):
             self._held[claim] -= 1
             if not self._held[claim]:
                 del self._held[claim]
 
     def in_use(self, cable: Cable) -> bool:
+        """Whether any deployment that is held needs this cable."""
         return cable.ports[0] in self._held
 
     def allocate(

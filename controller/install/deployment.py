@@ -57,6 +57,7 @@ class Deployment:
         return any(endpoint.attached for endpoint in self.endpoints.values())
 
     def ports(self) -> Iterator[Port]:
+        """Yield every port that must be on for it, some of them more than once."""
         yield from (endpoint.port for endpoint in self.endpoints.values())
         yield from (hop.leaves for tunnel in self.tunnels for hop in tunnel.hops)
 

@@ -36,6 +36,7 @@ def base_rules(dpid: int) -> Rules:
 
 
 def network_rules(deployment: Deployment, bw_unit: float) -> Rules:
+    """Return all the flows and meters of one VN, by their keys."""
     rules = [rule for tunnel in deployment.tunnels for rule in _tunnel_rules(deployment, tunnel, bw_unit)]
     if deployment.relayed:
         rules += _relay_rules(deployment)

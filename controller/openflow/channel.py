@@ -5,6 +5,7 @@ from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import eventlet
+from typing_extensions import override
 
 from controller.openflow import messages
 from controller.openflow.runtime import ofp, parser
@@ -36,29 +37,36 @@ class Channel(Connection):
         self._open: dict[int, _Batch] = {}
         self._outbox = bytearray()
 
+    @override
     def add(self, rules: Sequence[Rule], replacing: Container[Hashable] = ()) -> Confirmation:
         changes = {rule: messages.adding(self.datapath, rule, rule.key in replacing) for rule in rules}
         return self._post_in_order(changes, first=Meter)
 
+    @override
     def remove(self, rules: Sequence[Rule]) -> Confirmation:
         return self._post_in_order(
             {rule: messages.removing(self.datapath, rule) for rule in rules}, first=Flow
         )
 
+    @override
     def remove_cookies(self, cookies: Iterable[int]) -> Confirmation:
         return self._post([messages.removing_by_cookie(self.datapath, cookie) for cookie in cookies])
 
+    @override
     def set_ports(self, macs: Mapping[int, str], enabled: bool) -> Confirmation:
         # A switch need not tell the sender of a port change about it, so we ask.
         changes = [messages.switching(self.datapath, number, mac, enabled) for number, mac in macs.items()]
         return self._post([*changes, parser.OFPPortDescStatsRequest(self.datapath)])
 
+    @override
     def barrier(self) -> Confirmation:
         return self._post([])
 
+    @override
     def send_frame(self, port: int, frame: bytes) -> None:
         self._send([messages.sending(self.datapath, port, frame)])
 
+    @override
     def dump(self, meters: bool) -> Rules:
         self._send([parser.OFPPortDescStatsRequest(self.datapath)])
         questions = [parser.OFPFlowStatsRequest(self.datapath)]
@@ -69,6 +77,7 @@ class Channel(Connection):
         rules += [messages.meter_from(self.datapath.id, config) for body in configs for config in body]
         return {rule.key: rule for rule in rules}
 
+    @override
     def count_meters(self) -> int:
         batch = self._post([parser.OFPMeterFeaturesStatsRequest(self.datapath)])
         try:
@@ -78,18 +87,22 @@ class Channel(Connection):
                 raise
             return 0  # it refuses the question, so it has none
 
+    @override
     def sent_bytes(self, patience: float) -> dict[int, int]:
         (ports,) = self._post([parser.OFPPortStatsRequest(self.datapath, 0, ofp.OFPP_ANY)]).answers(patience)
         return {port.port_no: port.tx_bytes for port in ports}
 
+    @override
     def waiting_for(self) -> float:
         oldest = next(iter(self._open.values()), None)
         return time.monotonic() - oldest.sent if oldest else 0.0
 
+    @override
     def hang_up(self) -> None:
         self.close()
         eventlet.spawn_n(self.datapath.close)
 
+    @override
     def close(self) -> None:
         self._closed = True
         while self._open:

@@ -23,6 +23,7 @@ def adding(datapath: Any, rule: Rule, replace: bool = False) -> Any:
 
 
 def removing(datapath: Any, rule: Rule) -> Any:
+    """Return the message that removes exactly this rule."""
     if isinstance(rule, Meter):
         return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, rule.id, [])
     anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
@@ -90,24 +91,28 @@ def _step(action: Any) -> Step:
 
 
 def meter_from(dpid: int, config: Any) -> Meter:
+    """Read a meter from a dump. One of a kind that we never make equals none of ours."""
     if len(config.bands) != 1 or not config.flags & ofp.OFPMF_KBPS:
         return Meter(dpid, config.meter_id, 0, 0)
     return Meter(dpid, config.meter_id, config.bands[0].rate, config.bands[0].burst_size)
 
 
 def port_from(port: Any) -> PortReport:
+    """Read a switch's description of a port."""
     enabled = not port.config & ofp.OFPPC_PORT_DOWN
     live = enabled and not port.state & ofp.OFPPS_LINK_DOWN
     return PortReport(port.name.decode(errors="replace"), port.hw_addr, enabled, live)
 
 
 def switching(datapath: Any, number: int, mac: str, enabled: bool) -> Any:
+    """Return the message that switches a port on or off."""
     return parser.OFPPortMod(
         datapath, number, mac, 0 if enabled else ofp.OFPPC_PORT_DOWN, ofp.OFPPC_PORT_DOWN, 0
     )
 
 
 def sending(datapath: Any, number: int, frame: bytes) -> Any:
+    """Return the message that sends a frame out of a port."""
     return parser.OFPPacketOut(
         datapath, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, [parser.OFPActionOutput(number)], frame
     )

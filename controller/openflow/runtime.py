@@ -28,6 +28,7 @@ HANDSHAKE, MAIN, DEAD = _handler.HANDSHAKE_DISPATCHER, _handler.MAIN_DISPATCHER,
 
 
 def defines_app(module: ModuleType) -> bool:
+    """Whether the runtime finds an app in this module."""
     return _apps.AppManager.get_instance().load_app(module.__name__) is not None
 
 

@@ -12,6 +12,7 @@ from embedders.plugins.interpreter import python_module
 
 
 def require_runtime(settings: Settings) -> None:
+    """Raise UnavailableError if the chosen runtime is not installed."""
     if settings.runtime == "ryu" and find_spec("ryu") is None:
         raise UnavailableError("Ryu is not installed; `./run` installs it when it is given `--runtime ryu`")
 
@@ -24,6 +25,7 @@ def pack(value: object) -> int:
 
 
 def unpack(descriptor: int) -> Any:
+    """Read the value that `pack` put behind a descriptor, and close the descriptor."""
     try:
         return pickle.loads(os.pread(descriptor, os.fstat(descriptor).st_size, 0))
     finally:

@@ -6,6 +6,7 @@ import warnings
 
 
 def main() -> None:
+    """Patch the standard library for eventlet, and only then import and run the controller."""
     warnings.filterwarnings("ignore", message=r"(?s).*Eventlet is deprecated")
     os.environ["EVENTLET_NO_GREENDNS"] = "yes"  # we look up no names
     import eventlet

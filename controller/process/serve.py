@@ -32,6 +32,7 @@ class _OneLine(logging.Formatter):
 
 
 def serve(settings: Settings, descriptor: int, alone: bool) -> None:
+    """Run until a signal comes, with HTTP on the socket `descriptor`. `alone` means that no lab is around it."""
     _start_log()
     state = settings.state
     state.lock("controller")

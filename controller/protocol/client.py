@@ -26,7 +26,18 @@ _ERRORS = {status: kind for kind, status in HTTP_STATUS.items()} | {413: InputEr
 
 
 class Client:
-    """Talks to the controller of a state folder, or to the one at `url` with `token`."""
+    """Talks to the controller of a state folder, or to the one at `url` with `token`.
+
+    While `vnelive up` runs:
+
+    >>> import vnelive
+    >>> client = vnelive.Client()
+    >>> client.submit({"id": "blue", "nodes": [{"id": "web", "cpu": 20}]})["state"]
+    'active'
+    >>> client.delete("blue")
+    >>> client.list()
+    []
+    """
 
     _patience = PATIENCE
 
@@ -49,7 +60,8 @@ class Client:
         """Embed a request: a dict in our JSON form.
 
         Returns once it carries traffic, or with the state `rejected` and a `reason`. Without `wait`, a batch
-        algorithm's request comes back `pending`.
+        algorithm's request comes back `pending`. A fault of a switch, the agent or the disk is no rejection:
+        it raises UnavailableError.
         """
         choices = {"algorithm": algorithm, "options": dict(options or {}), "dry_run": dry_run}
         network: Network = self._call(
@@ -61,12 +73,15 @@ class Client:
         return network
 
     def list(self) -> builtins.list[Network]:
+        """Return the virtual networks that are installed or pending."""
         return self._call("GET", "networks")
 
     def show(self, network: str, *, rules: bool = False) -> Network:
+        """Return one virtual network, and with `rules` also its flows and meters."""
         return self._call("GET", _path(network) + "?rules=true" * rules)
 
     def delete(self, network: str) -> None:
+        """Delete a virtual network, with its nodes and whatever runs in them."""
         self._call("DELETE", _path(network))
 
     def migrate(self, network: str, node: str, to: str | None = None) -> Network:
@@ -76,12 +91,15 @@ class Client:
     def reconfigure(
         self, reconfigurer: str | None = None, *, options: Mapping[str, object] | None = None
     ) -> Reconfiguration:
+        """Run one round of reconfiguration now, and return the moves that it made."""
         return self._call("POST", "reconfigure", {"with": reconfigurer, "options": dict(options or {})})
 
     def status(self) -> Status:
+        """Return the substrate with its states, the modelled watts, the totals and the settings."""
         return self._call("GET", "status")
 
     def algorithms(self) -> builtins.list[dict[str, Any]]:
+        """Return the algorithms and reconfigurers that the controller has, with their options."""
         return self._call("GET", "algorithms")
 
     def events(self) -> Iterator[dict[str, Any]]:

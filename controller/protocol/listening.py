@@ -12,6 +12,7 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]+)?")
 
 
 def address_of(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    """Return the IP address that a text spells, or None. No name is looked up."""
     try:
         return ipaddress.ip_address(name)
     except ValueError:
@@ -19,6 +20,7 @@ def address_of(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | Non
 
 
 def is_loopback(name: str) -> bool:
+    """Whether this is `localhost` or a loopback address."""
     address = address_of(name)
     return address.is_loopback if address else name == "localhost"
 
@@ -49,6 +51,7 @@ def listen(address: str, port: int | None, flag: str = "--port") -> socket.socke
 
 
 def url_of(listener: socket.socket) -> str:
+    """Return the URL by which this machine reaches a listening socket."""
     address, port = listener.getsockname()[:2]
     if ipaddress.ip_address(address).is_unspecified:
         address = "::1" if ":" in address else "127.0.0.1"

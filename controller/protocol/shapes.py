@@ -11,12 +11,16 @@ Event = dict[str, Any]
 
 
 class NetworkLink(TypedDict):
+    """A virtual link, and the hosts along its path."""
+
     source: str
     target: str
     path: list[str]
 
 
 class Network(TypedDict):
+    """A virtual network, or the answer to a request for one."""
+
     id: str
     state: Literal["active", "pending", "degraded", "rejected", "planned"]
     algorithm: str
@@ -35,11 +39,15 @@ NodeMove = TypedDict("NodeMove", {"id": str, "node": str, "from": str, "to": str
 
 
 class Reconfiguration(TypedDict):
+    """What one round of reconfiguration did."""
+
     reconfigurer: str
     moves: list[NodeMove]
 
 
 class HostStatus(TypedDict):
+    """A host of the substrate, with its state and its booked CPU."""
+
     id: str
     bridge: str
     dpid: str
@@ -53,6 +61,8 @@ class HostStatus(TypedDict):
 
 
 class LinkStatus(TypedDict):
+    """A link of the substrate, with its state and its booked bandwidth."""
+
     source: str
     target: str
     state: PowerState
@@ -63,6 +73,8 @@ class LinkStatus(TypedDict):
 
 
 class Status(TypedDict):
+    """The controller's settings, its substrate and its totals."""
+
     ready: bool
     controller_pid: int
     runtime: str
@@ -85,6 +97,7 @@ class Status(TypedDict):
 
 
 def describe_datapath(status: Status) -> str:
+    """Say in words which datapath is in use, and why if it is not the kernel's."""
     reason = status["datapath_reason"]
     because = f", as the kernel's cannot be used: {reason}" if reason else ""
     return f"{status['datapath'] or 'not known'}{because}"

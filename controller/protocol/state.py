@@ -16,15 +16,19 @@ LOCK_PATIENCE = 10.0
 
 @dataclass(frozen=True)
 class StateFolder:
+    """One state folder, and the small files in it."""
+
     path: Path
 
     @classmethod
     def find(cls, given: str | Path | None = None) -> "StateFolder":
+        """Return the folder that is given, else `$VNELIVE_STATE`, else the user's default."""
         home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
         return cls(Path(given or os.environ.get("VNELIVE_STATE") or home / "vnelive").expanduser().resolve())
 
     @property
     def database(self) -> Path:
+        """The path of the state database."""
         return self.path / "state.db"
 
     def create(self) -> None:
@@ -42,12 +46,14 @@ class StateFolder:
             self.read("token")  # a lab under sudo leaves root's files, even in a user's folder
 
     def not_ours(self) -> UnavailableError:
+        """Return the error for a folder that belongs to another user."""
         return UnavailableError(
             f"the state in {self.path} belongs to another user; "
             "run this with sudo, or give --state a folder of your own"
         )
 
     def read(self, name: str) -> str:
+        """Return the text of one file, or raise UnavailableError with the remedy."""
         try:
             return (self.path / name).read_text().strip()
         except PermissionError:
@@ -59,12 +65,14 @@ class StateFolder:
             ) from None
 
     def write(self, name: str, text: str) -> None:
+        """Replace one file in a single step. Only its owner can read it."""
         draft = self.path / f"{name}.new"
         with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, 0o600), "w") as file:
             file.write(text)
         draft.replace(self.path / name)
 
     def withdraw(self, name: str) -> None:
+        """Remove one file, if it is there."""
         (self.path / name).unlink(missing_ok=True)
 
     def token(self) -> str:

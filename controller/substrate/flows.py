@@ -12,6 +12,8 @@ Step = tuple[object, ...]
 
 @dataclass(frozen=True)
 class Flow:
+    """One entry of a switch's flow table."""
+
     dpid: int
     priority: int
     match: frozenset[tuple[str, object]]
@@ -26,11 +28,14 @@ class Flow:
 
     @property
     def ours(self) -> bool:
+        """Whether its cookie shows that vnelive made it."""
         return self.cookie >> 48 == COOKIE >> 48
 
 
 @dataclass(frozen=True)
 class Meter:
+    """A limit on a rate. The switch drops what exceeds it."""
+
     dpid: int
     id: int
     kbps: int
@@ -38,6 +43,7 @@ class Meter:
 
     @property
     def key(self) -> Hashable:
+        """Two rules with one key cannot both be on a switch."""
         return self.dpid, self.id
 
 

@@ -19,12 +19,16 @@ State = Literal["awake", "asleep", "failed"]
 
 
 class Port(NamedTuple):
+    """A port, by its switch's datapath id and its number there."""
+
     dpid: int
     number: int
 
 
 @dataclass(frozen=True)
 class PortReport:
+    """What a switch says of a port. It is `enabled` if it is switched on, and `live` if it also has carrier."""
+
     name: str
     mac: str
     enabled: bool
@@ -63,6 +67,8 @@ class Cable:
 
 
 class Topology:
+    """The switches and cables that are known, and the substrate that they make."""
+
     def __init__(self, inventory: Substrate | None, default_cpu: float, default_bw: float) -> None:
         self.inventory = inventory or Substrate((), ())
         self.default_cpu, self.default_bw = default_cpu, default_bw
@@ -75,6 +81,7 @@ class Topology:
         self._substrate: Substrate | None = None
 
     def add_switch(self, dpid: int, bridge: str, name: str | None = None) -> Switch:
+        """Take note of a switch that is new, or remembered from before a restart."""
         switch = self.switches[dpid] = Switch(
             dpid, name or self._name_for(dpid, bridge), bridge, awaited=True
         )
@@ -120,6 +127,7 @@ class Topology:
             self.add_link(self.link_of(cable)).append(cable)
 
     def add_link(self, link: Ends) -> list[Cable]:
+        """Take note of a link, and return the list of its cables."""
         self._changed()
         return self.links.setdefault(link, [])
 
@@ -161,15 +169,19 @@ class Topology:
         self.last_news, self._substrate = time.monotonic(), None
 
     def cables(self) -> list[Cable]:
+        """Return every cable once, uplinks included."""
         return list(dict.fromkeys(self.cable_at.values()))
 
     def cables_on(self, ports: Iterable[Port]) -> list[Cable]:
+        """Return the cables on these ports, each once."""
         return list(dict.fromkeys(self.cable_at[port] for port in ports if port in self.cable_at))
 
     def link_of(self, cable: Cable) -> Ends:
+        """Return the names of the hosts at a cable's ends. For an uplink they are the same."""
         return ends(self.switches[cable.ports[0].dpid].name, self.switches[cable.ports[-1].dpid].name)
 
     def report(self, port: Port) -> PortReport | None:
+        """Return the last report of a port, or None if it has gone or its switch is not connected."""
         switch = self.switches[port.dpid]
         return switch.ports.get(port.number) if switch.connected else None
 
@@ -178,15 +190,19 @@ class Topology:
         return dpid in self.uplinks and self.report(self.uplinks[dpid].ports[0]) is not None
 
     def is_live(self, cable: Cable) -> bool:
+        """Whether every end of a cable is on and has carrier."""
         return all((report := self.report(port)) and report.live for port in cable.ports)
 
     def is_enabled(self, cable: Cable) -> bool:
+        """Whether every end of a cable is switched on."""
         return all((report := self.report(port)) and report.enabled for port in cable.ports)
 
     def is_dark(self, cable: Cable) -> bool:
+        """Whether no end of a cable is switched on."""
         return not any((report := self.report(port)) and report.enabled for port in cable.ports)
 
     def cable_state(self, cable: Cable) -> State:
+        """Say whether a cable is awake, asleep or failed. Being down is a failure unless we caused it."""
         live = True
         for port in cable.ports:
             switch = self.switches[port.dpid]
@@ -205,6 +221,7 @@ class Topology:
         return min(usable, key=lambda cable: (cable.asleep, cable.ports), default=None)
 
     def link_state(self, link: Ends) -> State:
+        """Say whether a link is awake, asleep or failed, going by its best cable."""
         cable = self.cable_for(link)
         return self.cable_state(cable) if cable else "failed"
 
@@ -215,12 +232,14 @@ class Topology:
         )
 
     def host_state(self, switch: Switch) -> State:
+        """Say whether a host is awake, asleep or failed. It fails with its switch or its uplink."""
         uplink = self.uplinks.get(switch.dpid)
         if not (switch.synced or switch.awaited) or (uplink and self.cable_state(uplink) == "failed"):
             return "failed"
         return "awake" if self.is_powered(switch) else "asleep"
 
     def outage(self) -> Outage:
+        """Return the hosts and links that have failed."""
         return Outage(
             frozenset(name for name, switch in self.named.items() if self.host_state(switch) == "failed"),
             frozenset(

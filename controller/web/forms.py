@@ -17,6 +17,8 @@ AnyForm = TypeVar("AnyForm", bound=Form)
 
 
 class Choices(Form):
+    """How a request is to be decided."""
+
     algorithm: Name | None = None
     options: SolverOptions = Field(default_factory=dict)
     dry_run: StrictBool = False
@@ -27,16 +29,22 @@ class Submission(RequestForm, Choices):
 
 
 class Migration(Form):
+    """The node to move, and the host to move it to if that is not left open."""
+
     node: Name
     to: Name | None = None
 
 
 class Round(Form):
+    """The reconfigurer for one round, if it is not the controller's own, and its options."""
+
     reconfigurer: Name | None = Field(None, alias="with")
     options: SolverOptions = Field(default_factory=dict)
 
 
 class ReplayStart(Form):
+    """The solvers and the energy settings of a replay."""
+
     algorithm: Name | None = None
     reconfigure: Name = "none"
     options: SolverOptions = Field(default_factory=dict)
@@ -50,6 +58,8 @@ class ReplayStart(Form):
 
 
 class ReplayStep(Form):
+    """The time that a replay has reached, and the request that arrives then, if one does."""
+
     now: Amount
     request: RequestForm | None = None
 
@@ -61,4 +71,5 @@ def body() -> Any:
 
 
 def filled(form: type[AnyForm]) -> AnyForm:
+    """Return the call's body as this form, or raise InputError with its fault."""
     return checked(form, body(), BODY)

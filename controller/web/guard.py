@@ -19,6 +19,8 @@ def public(view: View) -> View:
 
 
 def install(app: Flask, token: str, listen: str) -> None:
+    """Make the app check every call, and mark every answer as one not to be cached or guessed at."""
+
     @app.before_request
     def admit() -> None:
         host = request.headers.get("Host", "")

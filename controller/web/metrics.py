@@ -38,6 +38,8 @@ _COUNTERS = {
 
 
 class Exporter(Collector):
+    """The metrics of one controller."""
+
     def __init__(self, core: Controller) -> None:
         self.core = core
         self._registry = CollectorRegistry()
@@ -58,6 +60,7 @@ class Exporter(Collector):
             self._times["repair" if event["cause"] == "repair" else "migration"].observe(event["seconds"])
 
     def collect(self) -> Iterator[Metric]:
+        """Yield the gauges and counters as they stand now."""
         status = views.status(self.core)
         totals = status["totals"]
         for key, (name, meaning) in _GAUGES.items():
@@ -74,6 +77,7 @@ class Exporter(Collector):
         yield _by_state("networks", "Virtual networks", networks, NETWORK_STATES)
 
     def scrape(self) -> tuple[bytes, dict[str, str]]:
+        """Return the body and the headers of an answer to Prometheus."""
         return generate_latest(self._registry), {"Content-Type": CONTENT_TYPE_LATEST}
 
 

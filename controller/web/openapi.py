@@ -12,6 +12,8 @@ _REFERENCE = "#/components/schemas/{model}"
 
 
 class Error(TypedDict):
+    """A refusal, in plain words."""
+
     error: str
 
 
@@ -46,6 +48,7 @@ _RULES = {"name": "rules", "in": "query", "schema": {"type": "boolean"}}
 
 
 def describe() -> dict[str, Any]:
+    """Return the whole description, as plain data."""
     schemas: dict[str, Any] = {}
 
     def content(shape: Any) -> dict[str, Any]:

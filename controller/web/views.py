@@ -19,6 +19,7 @@ Json = dict[str, Any]
 
 
 def network(core: Controller, record: Record) -> Json:
+    """Return one VN as the API shows it."""
     request = record.request
     reason = record.reason or (core.books.degraded.get(request.id) if record.deployment else None)
     view: Json = {
@@ -68,6 +69,7 @@ def _rule(core: Controller, rule: Rule) -> Json:
 
 
 def status(core: Controller) -> Json:
+    """Return the answer to `GET status`."""
     ledger, policy, agent = core.books.ledger(), core.books.settings.policy, core.agent_state.report
     watts, all_on = modelled_watts(core.topology, ledger)
     cpu_used, bw_used = (ledger.cpu_used / TICKS).tolist(), (ledger.bw_used / TICKS).tolist()

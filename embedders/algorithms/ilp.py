@@ -23,6 +23,8 @@ from embedders.model.solver import Algorithm, Options
 
 
 class IlpOptions(Options):
+    """The options of `ilp`."""
+
     time_limit: float = Field(10, gt=0, le=3600, description="Seconds after which the best so far is taken")
 
 
@@ -33,6 +35,7 @@ class Solved(Embedding):
     optimal: bool
 
     def to_json(self) -> dict[str, object]:
+        """Return the embedding as plain data, and say whether it was proved the cheapest."""
         return super().to_json() | {"optimal": self.optimal}
 
 

@@ -19,6 +19,8 @@ PAPER = 'Cheng et al., "Virtual network embedding through topology awareness and
 
 
 class NodeRankOptions(Options):
+    """The options of NodeRank's random walk."""
+
     jump: float = Field(default=0.15, gt=0, le=1, description="Probability that NodeRank's walker jumps")
     epsilon: float = Field(default=1e-4, gt=0, le=1, description="Change at which NodeRank's iteration stops")
 
@@ -62,10 +64,12 @@ def _max_match(problem: Problem, virtual_rank: Floats, host_rank: Floats) -> Emb
 
 
 def rw_maxmatch(problem: Problem, options: NodeRankOptions, _rng: Generator) -> Embedding | None:
+    """Match nodes to hosts by NodeRank, and join them by shortest paths."""
     return _max_match(problem, *node_ranks(problem, options))
 
 
 def cb_maxmatch(problem: Problem, _options: Options, _rng: Generator) -> Embedding | None:
+    """Match nodes to hosts by CPU times adjacent bandwidth, and join them by shortest paths."""
     return _max_match(problem, *resource_ranks(problem))
 
 

@@ -19,6 +19,8 @@ from embedders.model.solver import Algorithm, Options
 
 
 class SwarmOptions(Options):
+    """The options of every swarm."""
+
     particles: int = Field(default=5, ge=1, le=200, description="Size of the swarm")
     iterations: int = Field(default=20, ge=0, le=1000, description="Iterations after the first population")
     inertia: float = Field(default=0.1, ge=0, le=1, description="Weight of a particle's own velocity (P1)")
@@ -33,7 +35,7 @@ class SwarmOptions(Options):
 
 
 class RwPsoOptions(NodeRankOptions, SwarmOptions):
-    pass
+    """The options of `rw-pso`: those of the swarm, and those of NodeRank."""
 
 
 def swarm(
@@ -77,14 +79,17 @@ def _restart(infeasible: Flags, positions: Ints, velocities: Flags, rng: Generat
 
 
 def rw_pso(problem: Problem, options: RwPsoOptions, rng: Generator) -> Embedding | None:
+    """Run the swarm with hosts drawn by NodeRank."""
     return swarm(problem, node_ranks(problem, options), options, rng)
 
 
 def cb_pso(problem: Problem, options: SwarmOptions, rng: Generator) -> Embedding | None:
+    """Run the swarm with hosts drawn by CPU times adjacent bandwidth."""
     return swarm(problem, resource_ranks(problem), options, rng)
 
 
 def r_pso(problem: Problem, options: SwarmOptions, rng: Generator) -> Embedding | None:
+    """Run the swarm with every host equally likely."""
     return swarm(problem, equal_ranks(problem), options, rng)
 
 

@@ -28,6 +28,8 @@ DELTA = 1e-6
 
 
 class VineOptions(Options):
+    """The option of the algorithms that solve D-ViNE's linear program."""
+
     time_limit: float = Field(10, gt=0, le=3600, description="Seconds allowed for each linear program")
 
 
@@ -66,16 +68,19 @@ def round_to_hosts(problem: Problem, fractions: Floats) -> Ints | None:
 
 
 def map_nodes(problem: Problem, balance: bool, time_limit: float) -> Ints | None:
+    """Solve the relaxation and round it. Returns each node's host, or None."""
     fractions = relaxation(problem, balance, time_limit)
     return None if fractions is None else round_to_hosts(problem, fractions)
 
 
 def d_vine_sp(problem: Problem, options: VineOptions, _rng: Generator) -> Embedding | None:
+    """Map the nodes by rounding, and each link to one shortest path."""
     hosts = map_nodes(problem, False, options.time_limit)
     return None if hosts is None else map_links(problem, hosts)
 
 
 def d_vine_lb(problem: Problem, options: VineOptions, _rng: Generator) -> Embedding | None:
+    """Map the nodes by rounding the load-balancing relaxation, and split the links over paths."""
     hosts = map_nodes(problem, True, options.time_limit)
     if hosts is None:
         return None

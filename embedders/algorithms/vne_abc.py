@@ -18,11 +18,14 @@ from embedders.model.solver import Algorithm, Options
 
 
 class VneAbcOptions(Options):
+    """The options of `vne-abc`."""
+
     sources: int = Field(5, ge=2, le=200, description="Food sources, and bees of each of the first two kinds")
     iterations: int = Field(20, ge=0, le=1000, description="Iterations after the first population")
 
 
 def vne_abc(problem: Problem, options: VneAbcOptions, rng: Generator) -> Embedding | None:
+    """Let the colony search for the placement of least bandwidth times hops."""
     landscape = Landscape(problem, *equal_ranks(problem), rng)
     sources = landscape.blank(options.sources)
     costs = landscape.fill_and_price(sources)

@@ -23,12 +23,15 @@ LIVE_WINDOW = {"window": 2.0}
 
 
 class WindowOptions(VineOptions):
+    """The options of every algorithm that decides a window of requests."""
+
     window: float = Field(100, ge=0, le=1e9, description="Time for which requests are collected")
 
 
 def wine(
     ledger: Ledger, requests: Sequence[Request], options: WindowOptions, _rng: Generator
 ) -> list[Embedding | None]:
+    """Return an embedding or None for each request, in the order in which they are given."""
     embeddings: list[Embedding | None] = [None] * len(requests)
     for index in by_revenue(requests):
         problem = Problem.of(ledger, requests[index])
@@ -39,6 +42,7 @@ def wine(
 
 
 def by_revenue(requests: Sequence[Request]) -> list[int]:
+    """Return the indices of the requests, the highest revenue first."""
     return sorted(range(len(requests)), key=lambda index: -requests[index].revenue)
 
 

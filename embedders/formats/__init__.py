@@ -26,6 +26,7 @@ def load_substrate(source: "str | Path | nx.Graph", notify: Notify | None = None
 
 
 def load_request(source: str | Path, notify: Notify | None = None) -> Request:
+    """Read one request from a file, or from standard input for `-`."""
     return loading.request(source, Reading(notify))
 
 

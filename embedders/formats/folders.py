@@ -20,6 +20,8 @@ _EVENTS = "events.yaml"
 
 @dataclass(frozen=True)
 class DataSet:
+    """The files that were found in a data set's folder."""
+
     substrate: Path | None
     requests: list[Path]
     events: Path | None

@@ -18,6 +18,7 @@ _AXES = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), 
 
 
 def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
+    """Take a graph as a substrate. Capacities that it lacks are drawn, and that is said."""
     where, names = raw.where, _names(raw, reading)
     nodes: list[Fields] = [
         _node(item, name)

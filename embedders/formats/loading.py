@@ -22,6 +22,7 @@ Loaded = Substrate | Request | Workload
 
 
 def substrate(source: Source, reading: Reading) -> Substrate:
+    """Read a source as a substrate. A workload or a data set gives its own."""
     if not _is_folder(source):
         return _substrate_in(read_document(source, reading), source, reading)
     found = folders.survey(Path(source)).substrate
@@ -36,6 +37,7 @@ def request(source: Source, reading: Reading, name: str | None = None) -> Reques
 
 
 def workload(source: Source, reading: Reading) -> Workload:
+    """Read a source as a workload, or say what it is instead."""
     loaded = anything([source], reading)
     if not isinstance(loaded, Workload):
         raise InputError(

@@ -24,6 +24,7 @@ _PARTS: dict[type[BaseModel], dict[str, type[BaseModel]]] = {
 
 
 def substrate_of(data: object, where: str, reading: Reading) -> Substrate:
+    """Read typed data as a substrate, and check it."""
     return parse_substrate(substrate_data(data, where, reading), where)
 
 
@@ -48,6 +49,7 @@ def substrate_data(data: object, where: str, reading: Reading) -> Any:
 
 
 def request_data(data: object, where: str, reading: Reading) -> Any:
+    """Return a typed request with our own keys, and its bandwidths scaled."""
     request = respelt(data, forms.RequestForm, where)
     _scale(request, reading)
     return request

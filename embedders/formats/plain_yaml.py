@@ -36,12 +36,14 @@ class Numeral(float):
 
     @classmethod
     def of(cls, text: str) -> "Numeral":
+        """Return the number that a text spells, with the text kept beside it."""
         numeral = cls(text)
         numeral.text = text
         return numeral
 
 
 def parse_yaml(text: str, where: str) -> object:
+    """Read one YAML document, or raise InputError with the place of its fault."""
     try:
         events = yaml.parse(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         return _Builder(events, where).document()

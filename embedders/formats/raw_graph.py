@@ -18,6 +18,7 @@ _MBIT = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 
 
 def plain_key(key: object) -> str:
+    """Return a key in lower case, with `_` for spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", str(key).strip().lower())
 
 
@@ -57,6 +58,7 @@ class Item:
         return next((spelling for spelling in spellings if spelling in self.attributes), None)
 
     def text(self, *names: str) -> str | None:
+        """Return the first of these attributes that the item has, as text, or None."""
         key = self.key_for(*names)
         if key is None:
             return None
@@ -69,12 +71,14 @@ class Item:
         return ",".join(map(str, value)) if isinstance(value, list) else str(getattr(value, "text", value))
 
     def required(self, name: str) -> str:
+        """Return an attribute as text, or raise InputError if it is missing."""
         text = self.text(name)
         if text is None:
             raise self.fault(f"{name} is missing")
         return text
 
     def amount(self, *names: str) -> float | None:
+        """Return the first of these attributes as a number of 0 or more, or None. A bandwidth may have a unit."""
         key = self.key_for(*names)
         if key is None:
             return None
@@ -86,6 +90,7 @@ class Item:
         return number
 
     def number(self, key: str, value: Any) -> float:
+        """Return a value as a finite number, or raise InputError that names its key."""
         numeric = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
         if numeric or (isinstance(value, str) and re.fullmatch(NUMBER, value.strip())):
             number = float(value)
@@ -101,6 +106,7 @@ class Item:
                 raise self.fault(f"unknown key {shown(key)} (did you mean {name}?)")
 
     def fault(self, cause: str) -> InputError:
+        """Return an error that names this item's place in its file."""
         return InputError(f"{self.where}: {cause}")
 
 
@@ -116,8 +122,10 @@ class RawGraph:
 
     @property
     def where(self) -> str:
+        """The name of its file, for messages."""
         return self.facts.where
 
     @property
     def is_request(self) -> bool:
+        """Whether it has an arrival or a lifetime, which no substrate has."""
         return self.facts.key_for("arrival", "lifetime") is not None

@@ -23,10 +23,12 @@ class Reading:
     encoding: str | None = None
 
     def tell(self, where: str, text: str) -> None:
+        """Pass a remark about a file to whoever listens."""
         if self.notify:
             self.notify(f"{where}: {text}")
 
     def scaled(self, bw: float) -> float:
+        """Return a bandwidth that a file states, times `--bw-scale`."""
         return bw if self.bw_scale == 1 or not math.isfinite(bw) else float(f"{bw * self.bw_scale:.12g}")
 
     def draw(self, field: str, *names: str) -> int:
@@ -38,6 +40,7 @@ class Reading:
         )
 
     def tell_drawn(self, where: str, field: str, lacking: int, total: int) -> None:
+        """Say for how many nodes or links a capacity was drawn, and from which range."""
         low, high = self._span(field)
         what, things = ("CPU", "nodes") if field == "cpu" else ("bandwidth", "links")
         self.tell(

@@ -20,6 +20,7 @@ _LEAN: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wr
 
 
 def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, with its machine code cached on disk where that is possible."""
     try:
         compiled = numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:  # this user can write no cache at all, and so compiles at each start

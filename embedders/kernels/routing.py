@@ -21,6 +21,7 @@ class Search(NamedTuple):
 
 @kernel
 def new_search(graph: Graph) -> Search:
+    """Return the working arrays for searches on a graph. They can be used again and again."""
     shape = (2, len(graph.start) - 1)
     seen = np.zeros(shape, np.int64)
     return Search(seen, np.empty(shape, np.int64), np.empty(shape, np.int64), np.zeros(1, np.int64))

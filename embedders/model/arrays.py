@@ -20,6 +20,7 @@ SLACK = 0.25 / TICKS
 
 
 def ticks(amount: float) -> int:
+    """Return an amount of CPU or bandwidth in the whole millionths that the ledger books."""
     return round(amount * TICKS)
 
 
@@ -57,6 +58,7 @@ class Demand(NamedTuple):
 
 
 def graph_of(size: int, pairs: list[tuple[int, int]]) -> Graph:
+    """Return the graph of `size` nodes that has a link for each pair."""
     link_ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
     near = link_ends.ravel()
     order = np.argsort(near, kind="stable")

@@ -14,6 +14,8 @@ from embedders.model.footprint import Footprint, footprint
 
 @dataclass(frozen=True)
 class Booking:
+    """One embedded VN, and what it takes from the substrate."""
+
     request: Request
     embedding: Embedding
     footprint: Footprint
@@ -27,6 +29,7 @@ class Outage:
     links: frozenset[Ends] = frozenset()
 
     def touches(self, embedding: Embedding) -> bool:
+        """Whether an embedding uses anything that has failed."""
         return not self.hosts.isdisjoint(embedding.nodes.values()) or any(
             not self.hosts.isdisjoint(route.path) or not self.links.isdisjoint(route.hops())
             for route in embedding.routes
@@ -107,6 +110,7 @@ class Ledger:
         return booking
 
     def release(self, name: str) -> Booking:
+        """Give back all that a VN has booked, and return its booking."""
         booking = self.bookings.pop(name)
         self._add(booking.footprint, -1)
         return booking

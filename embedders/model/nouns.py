@@ -52,6 +52,7 @@ class Substrate:
 
     @classmethod
     def of(cls, hosts: Iterable[Host], links: Iterable[Link]) -> "Substrate":
+        """Return the substrate with its hosts and links in their one natural order."""
         ordered = tuple(sorted(hosts, key=lambda host: natural(host.id)))
         place = {host.id: index for index, host in enumerate(ordered)}
         forward = (
@@ -64,6 +65,7 @@ class Substrate:
 
     @cached_property
     def host_index(self) -> dict[str, int]:
+        """The place of each host in `hosts`, by its id."""
         return {host.id: index for index, host in enumerate(self.hosts)}
 
     @cached_property
@@ -85,6 +87,8 @@ class Attachment:
 
 @dataclass(frozen=True)
 class VirtualNode:
+    """A node of a request. It may be held to a `radius`, pinned to a `host`, or be a machine to `attach`."""
+
     id: str
     cpu: float
     x: float | None = None
@@ -101,6 +105,8 @@ class VirtualNode:
 
 @dataclass(frozen=True)
 class VirtualLink:
+    """A link of a request, with the bandwidth that it needs in each direction."""
+
     source: str
     target: str
     bw: float
@@ -118,11 +124,14 @@ class Request:
 
     @cached_property
     def revenue(self) -> float:
+        """The CPU and the bandwidth that it asks for, added up."""
         return sum(node.cpu for node in self.nodes) + sum(link.bw for link in self.links)
 
 
 @dataclass(frozen=True)
 class Workload:
+    """A substrate, and the requests that arrive at it."""
+
     substrate: Substrate
     requests: tuple[Request, ...]
 
@@ -137,6 +146,7 @@ class Route:
     share: float | None = None
 
     def hops(self) -> Iterator[Ends]:
+        """Yield the substrate links along the path."""
         return (ends(*hop) for hop in pairwise(self.path))
 
 
@@ -152,6 +162,7 @@ class Embedding:
         return [node for node, host in self.nodes.items() if before.nodes[node] != host]
 
     def to_json(self) -> dict[str, Any]:
+        """Return the `nodes` and `links` that the API and traces show."""
         links = [
             {"source": route.source, "target": route.target, "path": list(route.path)}
             | ({} if route.share is None else {"bw": route.share})

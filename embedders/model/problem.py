@@ -12,6 +12,8 @@ from embedders.model.ledger import Ledger
 
 @dataclass(frozen=True)
 class Problem:
+    """A request and what is free, both by name and as arrays for the kernels."""
+
     substrate: Substrate
     request: Request
     residual: Residual
@@ -19,6 +21,7 @@ class Problem:
 
     @classmethod
     def of(cls, ledger: Ledger, request: Request) -> "Problem":
+        """Return the problem of embedding a request on what a ledger has left."""
         residual = ledger.residual()
         place = {node.id: index for index, node in enumerate(request.nodes)}
         cpu = np.array([ticks(node.cpu) / TICKS for node in request.nodes], dtype=np.float64)

@@ -73,6 +73,7 @@ class Worker:
             raise
 
     def close(self) -> None:
+        """End the process, if it runs."""
         if self._link:
             process, channel = self._link
             self._link = None

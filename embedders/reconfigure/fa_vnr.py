@@ -24,6 +24,8 @@ NOISE = 1e-9
 
 
 class FaVnrOptions(Options):
+    """The options of `fa-vnr`."""
+
     alpha: float = Field(0.5, ge=0, le=1, description="Weight of used CPU in a host's fragment degree")
     beta: float = Field(0.5, ge=0, le=1, description="Weight of used adjacent bandwidth in it")
     rho: float = Field(
@@ -58,6 +60,7 @@ class Scale:
 
     @classmethod
     def of(cls, ledger: Ledger, options: FaVnrOptions) -> "Scale":
+        """Divide alpha and beta by each host's CPU and adjacent bandwidth."""
         cpu, bw = ledger.cpu / TICKS, adjacent_bw(ledger.graph, ledger.bw / TICKS)
         return cls(
             options.alpha / np.where(cpu > 0, cpu, np.inf), options.beta / np.where(bw > 0, bw, np.inf)

@@ -36,6 +36,8 @@ class Decision:
 
 
 class Task(Protocol):
+    """A question that a ledger alone is enough to answer."""
+
     def decide(self, ledger: Ledger) -> list[Decision]:
         """Decisions in the order in which they are to take effect."""
 
@@ -50,6 +52,7 @@ class Admit:
     seed: int = 0
 
     def decide(self, ledger: Ledger) -> list[Decision]:
+        """Return an accept or a reject for each request, each after the moves that it needs."""
         rng = generator(self.seed, self.requests[0].id)
         try:
             proposals = self._propose(ledger, rng)
@@ -70,6 +73,7 @@ class Admit:
         return decisions
 
     def refuse(self, reason: str) -> list[Decision]:
+        """Return a rejection of every request, for one reason."""
         return [Decision("reject", request, reason=reason) for request in self.requests]
 
     def _propose(self, ledger: Ledger, rng: np.random.Generator) -> Sequence[Embedding | None]:
@@ -130,6 +134,7 @@ class Reconfigure:
     round: int = 0
 
     def decide(self, ledger: Ledger) -> list[Decision]:
+        """Return the round's moves, each checked as feasible after those before it."""
         reconfigurer = registry.reconfigurer(self.reconfigurer.name)
         options = self.reconfigurer.options_for(reconfigurer)
         moves = reconfigurer.plan(ledger.copy(), options, generator(self.seed, f"round {self.round}"))
@@ -143,5 +148,6 @@ def migrations(trial: Ledger, moves: Sequence[Move]) -> list[Decision]:
 
 
 def generator(seed: int, subject: str) -> np.random.Generator:
+    """Return random numbers that depend on the seed and the subject alone."""
     digest = hashlib.blake2b(f"{seed} {subject}".encode(), digest_size=16).digest()
     return np.random.default_rng(int.from_bytes(digest, "big"))

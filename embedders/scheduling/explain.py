@@ -10,6 +10,7 @@ from embedders.model.problem import Problem, in_reach
 
 
 def why_rejected(ledger: Ledger, request: Request, algorithm: str) -> str:
+    """Return the reason to give for a request that an algorithm could not embed."""
     hosts = len(ledger.substrate.hosts)
     if len(request.nodes) > hosts:
         return (

@@ -22,6 +22,7 @@ class Choice:
 
     @classmethod
     def of(cls, solver: Solver, given: Mapping[str, Any], live: bool = False) -> "Choice":
+        """Check the given options and fill in the rest, with the controller's defaults if it is `live`."""
         for key in given:
             if key not in solver.options.model_fields:
                 raise registry.unknown(f"option of {solver.name}", key, solver.options.model_fields)
@@ -34,10 +35,12 @@ class Choice:
         return cls(solver.name, options.model_dump(mode="json"))
 
     def options_for(self, solver: Solver) -> Options:
+        """Return the options in the form that the solver takes."""
         return solver.options(**self.options)
 
 
 def choose_algorithm(name: str, options: Mapping[str, Any], live: bool = False) -> Choice:
+    """Check an algorithm's name and options. A `live` one must not split links."""
     choice = Choice.of(registry.algorithm(name), options, live)
     if live:
         require_unsplit(choice)
@@ -45,6 +48,7 @@ def choose_algorithm(name: str, options: Mapping[str, Any], live: bool = False) 
 
 
 def require_unsplit(choice: Choice) -> None:
+    """Raise InputError if the algorithm, with these options, may split a link over several paths."""
     algorithm = registry.algorithm(choice.name)
     if algorithm.splits(choice.options_for(algorithm)):
         raise InputError(

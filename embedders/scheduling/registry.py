@@ -37,10 +37,12 @@ def add(added: Algorithm) -> None:
 
 
 def algorithm_names() -> list[str]:
+    """Return the names of the built-in algorithms, and then of the plug-ins that are loaded."""
     return [*_ALGORITHMS, *_added]
 
 
 def reconfigurer_names() -> list[str]:
+    """Return the names of the reconfigurers."""
     return list(_RECONFIGURERS)
 
 
@@ -54,6 +56,7 @@ def algorithm(name: str) -> Algorithm:
 
 
 def reconfigurer(name: str) -> Reconfigurer:
+    """Return the reconfigurer of this name, or raise InputError."""
     if name not in _RECONFIGURERS:
         raise unknown("reconfigurer", name, _RECONFIGURERS)
     return _load("reconfigure", _RECONFIGURERS[name])

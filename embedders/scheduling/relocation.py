@@ -25,6 +25,7 @@ class Migrate:
     host: str | None = None
 
     def decide(self, ledger: Ledger) -> list[Decision]:
+        """Return the move, or raise InfeasibleError with the reason why it cannot be made."""
         if self.id not in ledger.bookings:
             raise InfeasibleError(f"{self.id} is no longer embedded")
         trial = ledger.copy()

@@ -34,6 +34,8 @@ class Window:
 
 
 class Scheduler:
+    """Holds the ledger, and the departures, windows and rounds that are still to come."""
+
     def __init__(self, ledger: Ledger, policy: Policy, now: float = 0.0) -> None:
         self.ledger = ledger
         self.policy = policy
@@ -62,9 +64,11 @@ class Scheduler:
         next(window for window in self.windows if window.algorithm == algorithm).requests.append(request)
 
     def admission(self, requests: list[Request], algorithm: Choice) -> Admit:
+        """Return the task that decides these requests together."""
         return Admit(tuple(requests), algorithm, self.policy.reconfigurer, self.policy.seed)
 
     def round(self, reconfigurer: Choice) -> Reconfigure:
+        """Return the task of the next round of reconfiguration. Its number seeds its draws."""
         self.rounds += 1
         return Reconfigure(reconfigurer, self.policy.seed, self.rounds)
 

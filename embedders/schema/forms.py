@@ -46,10 +46,14 @@ PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00, strict=True)]
 
 
 class Form(BaseModel):
+    """The base of every form. It refuses unknown keys, NaN and infinity."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 class PlacedForm(Form):
+    """A node with an id, and with both coordinates or neither."""
+
     id: Name
     x: Coordinate | None = None
     y: Coordinate | None = None
@@ -62,6 +66,8 @@ class PlacedForm(Form):
 
 
 class HostForm(PlacedForm):
+    """A node of a substrate."""
+
     cpu: Amount
     dpid: Dpid | None = None
     watts: Amount | None = None
@@ -69,22 +75,30 @@ class HostForm(PlacedForm):
 
 
 class VirtualLinkForm(Form):
+    """A link of a request."""
+
     source: Name
     target: Name
     bw: Amount
 
 
 class LinkForm(VirtualLinkForm):
+    """A link of a substrate."""
+
     watts: Amount | None = None
 
 
 class SubstrateForm(Form):
+    """A whole substrate."""
+
     version: int = VERSION
     nodes: list[HostForm] = Field(min_length=1, max_length=MOST_HOSTS)
     links: list[LinkForm] = Field([], max_length=MOST_SUBSTRATE_LINKS)
 
 
 class AttachmentForm(Form):
+    """A machine that exists, and the switch port that it is on."""
+
     switch: Name
     port: PortNumber | Name
     mac: str = Field(pattern=r"^[0-9a-fA-F][02468aceACE](:[0-9a-fA-F]{2}){5}$")
@@ -115,6 +129,8 @@ class AttachmentForm(Form):
 
 
 class VirtualNodeForm(PlacedForm):
+    """A node of a request."""
+
     cpu: Amount = Field(0.0, description="Required, unless the node has `attach`.")
     radius: Amount | None = None
     host: Name | None = None
@@ -132,6 +148,8 @@ class VirtualNodeForm(PlacedForm):
 
 
 class RequestForm(Form):
+    """A request for a virtual network."""
+
     id: Name | None = None
     lifetime: Amount | None = None
     arrival: Amount | None = None

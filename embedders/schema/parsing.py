@@ -21,6 +21,7 @@ from embedders.schema.forms import VERSION, RequestForm, SubstrateForm, VirtualL
 
 
 def parse_substrate(data: object, where: str) -> Substrate:
+    """Check plain data and return it as a substrate. `where` names its source in messages."""
     check_version(data, where)
     form = checked(SubstrateForm, data, where)
     _check_graph([node.id for node in form.nodes], form.links, where)

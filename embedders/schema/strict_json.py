@@ -79,6 +79,7 @@ def parse_json(raw: bytes, where: str) -> object:
 
 
 def too_deep(where: str) -> InputError:
+    """Return the error for data that is nested too deeply."""
     return InputError(f"{where}: nested more than {DEEPEST} levels deep")
 
 

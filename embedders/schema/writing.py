@@ -7,10 +7,12 @@ from embedders.schema.forms import VERSION
 
 
 def substrate_json(substrate: Substrate) -> dict[str, Any]:
+    """Return a substrate in our format, with the format's version."""
     return {"version": VERSION, **_graph_json(substrate)}
 
 
 def request_json(request: Request) -> dict[str, Any]:
+    """Return a request in our format, without the keys that are not set."""
     nodes = [
         _given(node) | ({"attach": _given(node.attach)} if node.attach else {}) for node in request.nodes
     ]
@@ -24,6 +26,7 @@ def request_json(request: Request) -> dict[str, Any]:
 
 
 def workload_json(workload: Workload) -> dict[str, Any]:
+    """Return a workload in our format, with the format's version."""
     requests = [request_json(request) for request in workload.requests]
     return {"version": VERSION, "substrate": _graph_json(workload.substrate), "requests": requests}
 

@@ -56,6 +56,7 @@ class Metrics:
         self._areas: Floats = np.zeros(len(self._levels))
 
     def decided(self, decision: Decision, now: float) -> None:
+        """Count a decision that took effect at `now`."""
         request, totals = decision.request, self._totals
         self._advance(now)
         if decision.event != "migrate":
@@ -69,6 +70,7 @@ class Metrics:
         self._sample()
 
     def departed(self, name: str, now: float) -> None:
+        """Count a VN that left at `now`."""
         self._advance(now)
         self._totals["earning"] -= self._ledger.release(name).request.revenue
         self._levels = _levels(self._ledger, self._totals["earning"])
@@ -79,6 +81,7 @@ class Metrics:
         self._totals["seconds"] += seconds
 
     def summary(self) -> dict[str, float]:
+        """Return every metric of the run so far."""
         totals = self._totals
         areas = self._areas + self._area_until(self.horizon)
         means = dict(zip(Levels._fields, (areas / (self.horizon or 1)).tolist(), strict=True))

@@ -27,6 +27,7 @@ def algorithm_name(given: str | None) -> str:
 
 
 def check_time_limit(seconds: float) -> None:
+    """Raise InputError unless this will do as a solver's time limit."""
     if not 0 < seconds <= LONGEST_LIMIT:
         raise InputError(f"the time limit must be above 0 and at most {LONGEST_LIMIT:,.0f} s, not {seconds}")
 

@@ -68,9 +68,11 @@ class Cgroups:
                 (below / "cgroup.type").write_text("threaded")
 
     def remove(self, slot: int) -> None:
+        """Remove the cgroup of one node."""
         _remove(self.parent / str(slot))
 
     def remove_all(self) -> None:
+        """Remove all the cgroups of this state folder."""
         if not self.parent.exists():
             return
         for group in self.parent.glob("[0-9]*"):

@@ -23,6 +23,8 @@ MOST_FILTERS = 0xFFF
 
 
 class Message(NamedTuple):
+    """One request to the kernel, without its header."""
+
     kind: int
     body: bytes
     flags: int = _CREATE
@@ -52,6 +54,7 @@ class Netlink:
         return errors
 
     def close(self) -> None:
+        """Close the socket."""
         self._socket.close()
 
 

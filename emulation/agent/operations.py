@@ -52,6 +52,7 @@ class Agent:
         self._lock = threading.RLock()
 
     def report(self) -> dict[str, Any]:
+        """Say what the agent can do here, which switches have uplinks, and where each node is joined."""
         with self._lock:
             networks = {
                 name: {node.spec.mac: [node.sends_by, sorted(node.receives_from)] for node in nodes.values()}
@@ -77,6 +78,7 @@ class Agent:
             )
 
     def provide_uplinks(self, dpids: list[int]) -> None:
+        """Give each of these switches an uplink."""
         with self._lock:
             self.uplinks.provide(dpids)
 
@@ -118,6 +120,7 @@ class Agent:
         raise NoRoomError(f"the limit of {SLOTS} virtual nodes is reached")
 
     def remove(self, network: str) -> None:
+        """Remove a VN's nodes, if it has any, and end whatever runs in them."""
         with self._lock:
             nodes = list(self._networks.pop(network, {}).values())
             if not nodes:
@@ -154,6 +157,7 @@ class Agent:
         }
 
     def link(self, source: str, target: str, up: bool) -> None:
+        """Unplug a substrate link, or plug it in again."""
         if self._set_link is None:
             raise NotFoundError("links can be failed and restored only in vnelive's own lab")
         self._set_link(source, target, up)
@@ -187,6 +191,7 @@ class Agent:
         return nodes[node]
 
     def close(self) -> None:
+        """Remove every node, uplink and cgroup that the agent has made."""
         with self._lock:
             for network in list(self._networks):
                 self.remove(network)

@@ -91,6 +91,7 @@ class Uplinks:
         os.close(self.namespace)
 
     def add(self, node: Node) -> None:
+        """Give a new node its `eth0`. It reaches no switch until `connect` joins it to one."""
         name = f"node{node.slot}"
         self._kernel.send([netlink.add_veth(name, node.spec.mac, node.namespace)])
         with linux.inside(self.namespace):

@@ -23,6 +23,8 @@ PINGS_A_SECOND = 200
 
 @dataclass(frozen=True)
 class Step:
+    """One claim: whether it held, the lines that say so, and the figures behind them."""
+
     title: str
     ok: bool
     lines: list[str]
@@ -56,11 +58,14 @@ def pings_a_second(bw_unit: float, size: int, most: int) -> int:
 
 
 class Demo:
+    """The claims, to be made in order on an empty lab."""
+
     def __init__(self, lab: LabProcess) -> None:
         self.lab, self.client, self.state = lab, lab.client, lab.state
         self.bw_unit = lab.settings.bw_unit
 
     def steps(self) -> list[Callable[[], Step]]:
+        """Return the claims in their order. Calling one measures it."""
         return [
             self.discover,
             self.embed,
@@ -79,6 +84,7 @@ class Demo:
         return f"if this machine is too slow for that, try --bw-unit {self.bw_unit / 10:g}"
 
     def discover(self) -> Step:
+        """Show that the controller has found the very switches and links that were built."""
         built, status = self.lab.settings.inventory, self.client.status()
         assert built
         found = {ends(link["source"], link["target"]) for link in status["links"]}
@@ -93,6 +99,7 @@ class Demo:
         )
 
     def embed(self) -> Step:
+        """Embed three VNs, each with another algorithm, and time them."""
         lines, measured, ok = [], {}, True
         for algorithm, request in _REQUESTS.items():
             self.client.submit(request, algorithm=algorithm, dry_run=True)  # loads the algorithm
@@ -105,6 +112,7 @@ class Demo:
         return Step("Embed three virtual networks", ok, lines, measured)
 
     def talk(self) -> Step:
+        """Send full-size pings across one VN, and TCP across another."""
         far = self._pair("blue", "web", "db")
         pings = far.ping(20, 1 / pings_a_second(self.bw_unit, 1472, 100), size=1472)
         tcp = self._pair("red", "client", "server").throughput(2)
@@ -117,6 +125,7 @@ class Demo:
         )
 
     def isolate(self) -> Step:
+        """Show that frames aimed at another VN's node do not reach it."""
         blue, red = self._pair("blue", "web", "app"), self.client.show("red")
         before, interval = self._received_when_quiet(red), 1 / pings_a_second(self.bw_unit, 56, 100)
         own = blue.ping(50, interval)
@@ -151,6 +160,7 @@ class Demo:
         return now
 
     def police(self) -> Step:
+        """Show that a virtual link gives what it reserved, and no more."""
         pair, reserved = self._pair("blue", "web", "app"), RESERVED * self.bw_unit
         udp_tries = pair.throughputs(3, 0.9 * reserved, udp_mbps=3 * reserved)
         tcp_tries = pair.throughputs(3, 0.85 * reserved)
@@ -171,6 +181,7 @@ class Demo:
         return Step("Hold bandwidth to the reservation", ok, lines, measured)
 
     def save(self) -> Step:
+        """Show that idle links are really down, and what that saves in modelled watts."""
         status = self._once(
             lambda status: all(
                 (link["state"] == "awake") == (link["bw_used"] > 0) for link in status["links"]
@@ -191,6 +202,7 @@ class Demo:
         return Step("Switch off what is idle", ok, lines, {"watts": watts, "all_on_watts": all_on})
 
     def reconfigure(self) -> Step:
+        """Run FA-VNR while every virtual link is pinged, and count what is lost."""
         rate = pings_a_second(self.bw_unit, 56, PINGS_A_SECOND)
         with ExitStack() as streams:
             counts = [streams.enter_context(pair.pinging(rate)) for pair in self._every_link()]
@@ -215,6 +227,7 @@ class Demo:
             )
 
     def delete(self) -> Step:
+        """Delete the VNs, and show that no rule, node or live port remains."""
         for request in _REQUESTS.values():
             self.client.delete(request["id"])
         status = self._once(lambda status: status["watts"] == 0)

@@ -37,6 +37,7 @@ class Diagnosis:
 
 
 def examine(datapath: str, tell: Callable[[str], None]) -> Diagnosis:
+    """Check the prerequisites and, if they are met, try a real lab. `tell` hears of each step."""
     policy, _ = live_policy(None, "none", None, period=0, seed=0)
     settings = Settings(StateFolder.find(), policy, _SUBSTRATE, datapath=datapath)
     found = prerequisites.checks()

@@ -26,12 +26,15 @@ _IP_MTU_DISCOVER, _NEVER_FRAGMENT = 10, 2
 
 @dataclass
 class Pings:
+    """The counts of one run of pings. A ping that is answered twice is received once."""
+
     sent: int = 0
     received: int = 0
     duplicates: int = 0
 
     @property
     def lost(self) -> int:
+        """How many got no answer."""
         return self.sent - self.received
 
 

@@ -19,6 +19,7 @@ class DumpedFlow:
     actions: str
 
     def argument(self, pattern: str) -> str | None:
+        """Return the first group of a regular expression in the flow's actions, or None."""
         found = re.search(pattern, self.actions)
         return found[1] if found else None
 

@@ -45,6 +45,7 @@ class Pair:
 
     @property
     def address(self) -> str:
+        """The IP address of the target."""
         return self.network["addresses"][self.target]
 
     def _icmp(self) -> socket.socket:

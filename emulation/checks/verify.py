@@ -24,6 +24,8 @@ SECOND_LOOK = 1.0
 
 @dataclass(frozen=True)
 class Finding:
+    """The outcome of one check, on a VN or on the substrate."""
+
     subject: str
     check: str
     ok: bool

@@ -48,6 +48,8 @@ class _Switch(OVSSwitch):
 
 
 class Bridges:
+    """The lab's switches and the links between them."""
+
     def __init__(
         self, substrate: Substrate, bw_unit: float, openflow_port: int, ovs: OpenVSwitch, step: Tell
     ) -> None:
@@ -67,6 +69,7 @@ class Bridges:
             self._links[ends(link.source, link.target)] = [made.intf1.name, made.intf2.name], min(kbps, 10**9)
 
     def start(self) -> None:
+        """Make the links and the switches, and report progress on the way."""
         pairs = [names for names, _ in self._links.values()]
         for done in range(0, len(pairs), PORTS_AT_ONCE):
             self._step(f"making the links: {done} of {len(pairs)}")

@@ -24,6 +24,7 @@ UPLINKS_AT_ONCE = 50
 
 
 def run(settings: Settings, listener: int) -> None:
+    """Build the lab and keep it running until it is told to stop. `listener` is the controller's HTTP socket."""
     substrate, state = settings.inventory, settings.state
     assert substrate
     step = partial(state.write, STEP_FILE)

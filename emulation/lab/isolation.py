@@ -29,6 +29,7 @@ EXIT_PATIENCE = 120.0
 
 
 def main() -> None:
+    """Make the namespaces, run the lab in them, and end it when its owner goes."""
     state, (packed_settings, listener, lock) = StateFolder(Path(sys.argv[1])), map(int, sys.argv[2:])
     for descriptor in (packed_settings, listener, lock):
         os.set_inheritable(descriptor, False)

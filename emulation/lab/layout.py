@@ -13,6 +13,7 @@ _RESERVED = re.compile(f"lo|all|default|none|(tunl|gre|gretap|erspan|sit|ip6tnl|
 
 
 def with_dpids(substrate: Substrate) -> Substrate:
+    """Give each host that has no datapath id the lowest that is free."""
     taken = {host.dpid for host in substrate.hosts}
     free = (dpid for dpid in count(1) if dpid not in taken)
     return Substrate(

@@ -163,6 +163,7 @@ def _daemon(*command: str) -> subprocess.Popen[bytes]:
 
 
 def clear_logs(state: StateFolder) -> None:
+    """Remove the logs of the last start."""
     for daemon in _DAEMONS:
         state.withdraw(f"{daemon}.log")
 

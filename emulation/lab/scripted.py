@@ -24,6 +24,14 @@ class Lab:
     """`vnelive up` as a context manager. It leaves nothing running however the script ends.
 
     With no `state` it uses a temporary folder. The controller's log is `lab.log` in the state folder.
+
+    >>> import vnelive
+    >>> nodes = [{"id": "web", "cpu": 20}, {"id": "db", "cpu": 20}]
+    >>> request = {"id": "blue", "nodes": nodes, "links": [{"source": "web", "target": "db", "bw": 10}]}
+    >>> with vnelive.Lab("topozoo/Abilene") as lab:
+    ...     address = lab.client.submit(request)["addresses"]["db"]
+    ...     lab.run(["ping", "-c", "1", address], "blue", "web").returncode
+    0
     """
 
     client: Client

@@ -18,6 +18,7 @@ class Service:
         self.process, self._since, self._false_starts = start(), time.monotonic(), 0
 
     def revive(self) -> bool:
+        """Start the process again if it has died, and say whether it had. One that cannot start raises."""
         status = self.process.poll()
         if status is None:
             return False

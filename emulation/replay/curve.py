@@ -23,16 +23,19 @@ class Curve:
 
     @classmethod
     def of(cls, samples: Iterable[Sample]) -> "Curve":
+        """Return the curve that a simulation's samples draw."""
         curve = cls()
         for sample in samples:
             curve.add(sample.t, Level(sample.base_watts, sample.active_nodes, sample.active_links))
         return curve
 
     def add(self, time: float, level: Level) -> None:
+        """Note the level from a time on, if it has changed."""
         if not self.points or self.points[-1][1] != level:
             self.points.append((time, level))
 
     def at(self, time: float) -> Level:
+        """Return the level that holds at a time."""
         return next((level for start, level in reversed(self.points) if start <= time), Level(0.0, 0, 0))
 
     def mean(self, until: float) -> Level:

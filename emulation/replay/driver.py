@@ -63,6 +63,7 @@ class Driver:
     _departures: dict[str, float] = field(default_factory=dict)
 
     def stop(self) -> None:
+        """End the play after the step that is under way. A signal handler may call this."""
         self.stopped = True
 
     def play(self, workload: Workload) -> None:

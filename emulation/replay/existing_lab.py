@@ -39,6 +39,7 @@ def is_vacant(settings: Settings) -> bool:
 
 
 def require_fit(status: Status, settings: Settings, chosen: Collection[str]) -> None:
+    """Raise, with the difference, unless a running lab is whole and is the one that the replay asks for."""
     assert settings.inventory
     lab = f"the lab on {settings.state.path}"
     if not status["ready"]:

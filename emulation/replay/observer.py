@@ -34,6 +34,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Equipment:
+    """The nodes and links of a lab, each with its interfaces and its watts."""
+
     nodes: tuple[Part, ...]
     links: tuple[Part, ...]
 
@@ -58,6 +60,7 @@ class Equipment:
 
     @property
     def all_on(self) -> Level:
+        """The level if nothing is switched off."""
         return _level(self.nodes, self.links)
 
 

@@ -27,6 +27,7 @@ class Pace:
 
     @property
     def seconds(self) -> float:
+        """The wall-clock time since the play began."""
         return self._clock() - self._started
 
     def passing(self, since: float, until: float) -> Iterator[float]:

@@ -17,6 +17,7 @@ def check_path(path: Path) -> None:
 
 
 def save(path: Path, predicted: Curve, observed: Curve, all_on: float, until: float) -> None:
+    """Draw the figure up to the time `until`, in the format that the path's suffix names."""
     import matplotlib
     from matplotlib.figure import Figure
 

@@ -19,6 +19,8 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True)
 class Prediction:
+    """The simulator's trace of a workload, and the power that follows from it."""
+
     lines: Sequence[Line]
     curve: Curve
 

@@ -52,11 +52,14 @@ class Experiment:
 
 
 def first_requests(workload: Workload, count: int | None) -> Workload:
+    """Return the workload with only its first `count` arrivals, or with all of them for None."""
     return replace(workload, requests=tuple(request for _, request in arrivals(workload)[:count]))
 
 
 @dataclass(frozen=True)
 class ReplayRun:
+    """A replay that is ready to play. `begun` has the settings that the controller has taken on."""
+
     experiment: Experiment
     prediction: Prediction
     driver: Driver

@@ -10,6 +10,8 @@ from emulation.checks.verify import answers
 
 
 class SpotChecks:
+    """The pings of one replay, and those of them that failed."""
+
     def __init__(self, state: StateFolder) -> None:
         self.state = state
         self.made = 0

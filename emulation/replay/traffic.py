@@ -44,6 +44,8 @@ class _Load:
 
 
 class Traffic:
+    """The background traffic of one replay."""
+
     def __init__(self, state: StateFolder, share: float, bw_unit: float) -> None:
         self.state, self.share, self.bw_unit = state, share, bw_unit
         self.sent = self.received = 0
@@ -65,6 +67,7 @@ class Traffic:
         self._receivers.close()
 
     def start(self, network: Network) -> None:
+        """Begin to send on every link of a VN."""
         load, request = _Load(), network["request"]
         for node in (node["id"] for node in request["nodes"] if "attach" not in node):
             opened = load.sockets[node] = open_socket(self.state, network["id"], node)
@@ -98,6 +101,7 @@ class Traffic:
                     opened.close()
 
     def stop_all(self) -> None:
+        """Stop sending in every VN."""
         self.stop(*self._loads)
 
     def summary(self) -> dict[str, Any]:

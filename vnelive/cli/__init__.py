@@ -19,6 +19,7 @@ _IN_HELP_ORDER = (
 
 
 def build() -> typer.Typer:
+    """Return the command line with all its commands."""
     app = typer.Typer(
         name="vnelive",
         help="Live virtual network embedding on Mininet. Start with `sudo vnelive demo`.",
@@ -32,6 +33,7 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    """Run the command line. Our own errors end in one line and an exit status, never in a traceback."""
     claim()
     from embedders.errors import VneliveError
     from vnelive.cli.output import note

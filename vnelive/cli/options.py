@@ -141,6 +141,7 @@ def with_sets(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def key_values(pairs: list[str] | None) -> dict[str, str]:
+    """Read the values of `-o KEY=VALUE` into a dict."""
     options = {}
     for pair in pairs or ():
         key, equals, value = pair.partition("=")
@@ -151,6 +152,7 @@ def key_values(pairs: list[str] | None) -> dict[str, str]:
 
 
 def connect(state: Path | None) -> "Client":
+    """Return a client of the controller on a state folder."""
     from controller.protocol.client import Client
 
     return Client(state)

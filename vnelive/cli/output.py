@@ -17,14 +17,17 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
+    """Print a result on standard output."""
     print(printable(text), flush=True)
 
 
 def note(text: str) -> None:
+    """Print a remark on standard error."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
 def print_json(value: object) -> None:
+    """Print one JSON value on standard output."""
     print(json.dumps(value, indent=1, allow_nan=False), flush=True)
 
 

@@ -30,6 +30,7 @@ class Progress:
 
     @classmethod
     def resumed(cls, sweep: Sweep, folder: Folder) -> "Progress":
+        """Sort a sweep's runs into those that the folder holds already and those still to do."""
         progress = cls(sweep, folder)
         folder.write_settings(tables.settings_of(sweep.runs))
         for run in sweep.runs:
@@ -40,6 +41,7 @@ class Progress:
         return progress
 
     def perform(self, executor: Executor, step: Callable[[], None]) -> None:
+        """Do the pending runs, store each as it ends, and call `step` after each."""
         if not self.pending:
             return
         with closing(executor(list(self.pending.values()), self.sweep.contents)) as outcomes:
@@ -52,6 +54,7 @@ class Progress:
                 step()
 
     def publish(self) -> list[Group]:
+        """Write the tables, plots and report of the runs that are done, and return their groups."""
         groups = groups_of(self.sweep.runs, self.records)
         files = {
             "runs.csv": tables.as_csv(tables.run_rows(groups)),

@@ -32,6 +32,7 @@ class Estimate:
 
     @classmethod
     def of(cls, values: Sequence[Any]) -> "Estimate":
+        """Estimate from one value for each seed. A single seed gives no interval."""
         samples, count = np.array(values, dtype=float), len(values)
         if count < 2:
             return cls(samples[0], None)
@@ -50,6 +51,7 @@ class Group:
     runs: list[tuple[Run, Record]]
 
     def figures(self) -> dict[str, Estimate]:
+        """Return the estimate of every metric."""
         names = figures_in(self.runs[0][1])
         return {name: Estimate.of([record["results"][name] for _, record in self.runs]) for name in names}
 
@@ -59,6 +61,7 @@ class Group:
         return not any(record["results"]["horizon"] for _, record in self.runs)
 
     def shown(self) -> dict[str, Estimate]:
+        """Return the estimates of the headline metrics. A workload with no duration gives its final levels."""
         figures = self.figures()
         return {
             name: figures[f"final_{name}" if self.is_instant and name in LEVELS else name] for name in TITLES
@@ -88,6 +91,7 @@ class Group:
 
 
 def figures_in(record: Record) -> list[str]:
+    """Return the names of the metrics in a run's record."""
     return [name for name in record["results"] if name not in ("version", "seed", "settings")]
 
 

@@ -19,6 +19,8 @@ _MARK = "vnelive-sweep"
 
 
 class Folder:
+    """The files of one sweep."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
@@ -31,9 +33,11 @@ class Folder:
         return record if isinstance(record, dict) and record.keys() >= {"results", "series"} else None
 
     def keep(self, run: Run, record: Record) -> None:
+        """Store the record of a run that has ended."""
         self.write(f"runs/{run.key}.json", json.dumps(record).encode())
 
     def write_settings(self, settings: dict[str, object]) -> None:
+        """Store the sweep's settings, with the format's version."""
         stamped = {"format": _MARK, "version": VERSION, **settings}
         self.write(SETTINGS, f"{json.dumps(stamped, indent=1)}\n".encode())
 

@@ -35,6 +35,7 @@ class Plugin:
 
     @property
     def digest(self) -> str:
+        """A hash of its source, so that a plug-in that has been edited is run again."""
         return hashlib.sha256(self.source or self.spec.encode()).hexdigest()
 
 
@@ -57,12 +58,15 @@ class Packed:
 
     @classmethod
     def of(cls, name: str, workload: Workload) -> "Packed":
+        """Compress a workload, and take its digest."""
         text = json.dumps(workload_json(workload)).encode()
         return cls(name, hashlib.sha256(text).hexdigest(), zlib.compress(text, 1))
 
 
 @dataclass(frozen=True)
 class Run:
+    """One simulation of a sweep: all that its results depend on."""
+
     workload: str
     digest: str
     variant: Variant
@@ -73,6 +77,7 @@ class Run:
 
     @property
     def policy(self) -> Policy:
+        """The variant's policy with this run's seed."""
         return replace(self.variant.policy, seed=self.seed)
 
     @cached_property
@@ -102,6 +107,7 @@ def sweep_of(
     time_limit: float,
     notify: Notify | None = None,
 ) -> Sweep:
+    """Load or generate the workloads, and return a run for each of them, each variant and each seed."""
     runs.check_time_limit(time_limit)
     _check_size(len(sources) * len(variants) * len(seeds))
     planned, contents, release = [], {}, version("vnelive")

@@ -40,6 +40,8 @@ _STYLE: Any = {
 
 @dataclass(frozen=True)
 class Plot:
+    """One figure of one workload, drawn in two formats."""
+
     workload: str
     name: str
     title: str

@@ -19,6 +19,7 @@ def report_of(
     settings: Mapping[str, Any],
     failures: Sequence[str],
 ) -> bytes:
+    """Return the page, with the plots and the tables embedded in it."""
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = environment.from_string(files("vnelive.sweep").joinpath("report.html").read_text("utf-8"))

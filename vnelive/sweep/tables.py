@@ -23,6 +23,7 @@ def run_rows(groups: Sequence[Group]) -> Iterator[Row]:
 
 
 def summary_rows(groups: Sequence[Group]) -> Iterator[Row]:
+    """Yield a row for each group and metric, with its mean and its interval."""
     for group in groups:
         for name, estimate in group.figures().items():
             mean, margin = float(estimate.mean), estimate.margin
@@ -32,6 +33,7 @@ def summary_rows(groups: Sequence[Group]) -> Iterator[Row]:
 
 
 def series_rows(groups: Sequence[Group]) -> Iterator[Row]:
+    """Yield a row for each point in time of each run."""
     for group in groups:
         for run, record in group.runs:
             for point in zip(*record["series"].values(), strict=True):
@@ -39,6 +41,7 @@ def series_rows(groups: Sequence[Group]) -> Iterator[Row]:
 
 
 def as_csv(rows: Iterator[Row]) -> bytes:
+    """Return rows as CSV in which no text can act as a spreadsheet's formula."""
     text = io.StringIO()
     writer = csv.writer(text)
     for number, row in enumerate(rows):

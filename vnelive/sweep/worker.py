@@ -30,6 +30,7 @@ CURVES = RATIOS + LEVELS
 
 
 def perform(run: Run, content: bytes) -> Record:
+    """Simulate one run on its packed workload, and return the record to store."""
     if version("vnelive") != run.release:
         raise UnavailableError(f"a worker has vnelive {version('vnelive')}; install {run.release} there")
     workload, policy = parse_workload(json.loads(zlib.decompress(content)), run.workload), run.policy

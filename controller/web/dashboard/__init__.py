@@ -11,6 +11,7 @@ from controller.web.metrics import Exporter
 
 
 def blueprint(core: Controller) -> Blueprint:
+    """Return the routes of the page, of what it calls, and of `/metrics`."""
     routes = Blueprint("dashboard", __name__)
     private = Blueprint("private", __name__, url_prefix="/api/v1/dashboard")
     page.add_routes(routes)

@@ -16,6 +16,8 @@ from embedders.schema import Form, Name
 
 
 class Ping(Form):
+    """The body that asks one virtual node to ping another."""
+
     network: Name
     source: Name
     target: Name
@@ -23,12 +25,16 @@ class Ping(Form):
 
 
 class LinkChange(Form):
+    """The body that unplugs a substrate link, or plugs it in again."""
+
     source: Name
     target: Name
     up: StrictBool
 
 
 def add_routes(routes: Blueprint, core: Controller) -> None:
+    """Add the routes that ping inside a VN and unplug a link."""
+
     @routes.post("/ping")
     def ping() -> ResponseReturnValue:
         form = forms.filled(Ping)

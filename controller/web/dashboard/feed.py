@@ -21,6 +21,7 @@ BUSY_SHARE = 0.05
 
 
 def add_routes(routes: Blueprint, core: Controller) -> None:
+    """Add the route of the stream of snapshots."""
     history, traffic = History(core), LinkRates(core.fabric)
 
     @routes.get("/snapshots")

@@ -15,6 +15,8 @@ GRAIN = 0.25
 
 
 class PowerSample(NamedTuple):
+    """The modelled watts at one time, and what they would be with everything on."""
+
     time: float
     watts: float
     all_on_watts: float

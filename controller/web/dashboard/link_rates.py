@@ -21,6 +21,8 @@ UNWATCHED = 5.0
 
 
 class ByteCount(NamedTuple):
+    """One reading of a port's counter."""
+
     time: float
     sent_bytes: int
 

@@ -17,6 +17,8 @@ CONTENT_POLICY = (
 
 
 def add_routes(routes: Blueprint) -> None:
+    """Add the routes of the page and its static files."""
+
     @routes.get("/")
     @routes.get("/static/<path:name>")
     @public

@@ -18,14 +18,19 @@ from embedders.model.solver import Algorithm, Options
 
 
 class PowerOptions(Options):
+    """The option that `anneal` and `repack` share."""
+
     power: float = Field(1.0, ge=0, le=100, description="Weight of power against bandwidth; 0 ignores power")
 
 
 class AnnealOptions(PowerOptions):
+    """The options of `anneal`."""
+
     effort: float = Field(1.0, ge=0.01, le=100, description="Length of the search; more is slower and better")
 
 
 def anneal(problem: Problem, options: AnnealOptions, rng: Generator) -> Embedding | None:
+    """Price the substrate for this request, and search for the cheapest embedding at those prices."""
     prices = prices_of(problem.residual, problem.demand, options.power)
     return cheapest_embedding(problem, prices, options.effort, rng)
 

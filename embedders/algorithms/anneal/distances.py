@@ -54,6 +54,7 @@ def class_limits(bw: Floats) -> Floats:
 
 
 def new_distances(residual: Residual, prices: Prices, limits: Floats) -> Distances:
+    """Return empty tables of distances. `limits` are the bandwidths of the classes."""
     graph, hosts = residual.graph, len(residual.cpu)
     fitting = (limits[:, None] <= residual.bw_free).sum(axis=0, dtype=np.uint8)
     kept = min(hosts, KEPT_ROWS)

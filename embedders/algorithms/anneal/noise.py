@@ -19,11 +19,14 @@ MODULUS = 1 << 31
 
 
 class Noise(NamedTuple):
+    """A table of Gumbel variates in fixed point, and the state that picks a place in it."""
+
     variates: NDArray[np.int32]
     state: Ints
 
 
 def new_noise(rng: Generator, hosts: int) -> Noise:
+    """Draw a table that is long enough for this many hosts."""
     variates = rng.gumbel(scale=1 << FRACTION_BITS, size=hosts + OFFSETS)
     return Noise(-variates.astype(np.int32), np.array([int(rng.random() * MODULUS)]))
 

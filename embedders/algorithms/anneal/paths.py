@@ -49,6 +49,7 @@ class Router(NamedTuple):
 
 
 def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
+    """Return the working arrays for routing one request's links."""
     graph, hosts, links = residual.graph, len(residual.cpu), len(demand.bw)
     seen, beside, price, came_by, host_uses = np.zeros((5, hosts), np.int64)
     order, first, last = np.zeros((3, links), np.int64)

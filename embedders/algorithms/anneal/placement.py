@@ -33,6 +33,7 @@ class Placement(NamedTuple):
 
 
 def new_placement(demand: Demand, prices: Prices, limits: Floats) -> Placement:
+    """Return the working arrays for placing one request's nodes."""
     nodes, hosts = shape = prices.place.shape
     weight, lane = np.zeros((2, nodes, nodes), np.int64)
     one, other = demand.graph.link_ends.T
@@ -51,6 +52,7 @@ def new_placement(demand: Demand, prices: Prices, limits: Floats) -> Placement:
 
 @step
 def clear(placement: Placement) -> None:
+    """Take every node off its host, and set its costs back to the hosts' bare prices."""
     for host in range(len(placement.guest)):
         placement.guest[host] = NOWHERE
     for node in range(len(placement.host)):

@@ -22,6 +22,8 @@ from embedders.model.solver import Algorithm, Options
 
 
 class EAcoOptions(Options):
+    """The options of `e-aco`."""
+
     ants: int = Field(5, ge=1, le=200, description="Size of the colony")
     iterations: int = Field(10, ge=0, le=1000, description="Iterations after the first population")
     links: Literal["snp", "us-mip", "s-mip"] = Field("snp", description="The link mapper; s-mip splits paths")
@@ -37,6 +39,8 @@ class EAcoOptions(Options):
 
 
 class LinkMapper(Protocol):
+    """What the colony needs of SNP or ELM: the paths for a placement."""
+
     def usage(self, hosts: Ints, rival: float) -> Usage | None:
         """What the placement takes once its links are mapped; None if they cannot be.
 
@@ -48,6 +52,8 @@ class LinkMapper(Protocol):
 
 
 class Ant(NamedTuple):
+    """One ant's placement, with what it takes and its fitness. Lower is better."""
+
     fitness: float
     hosts: Ints
     usage: Usage

@@ -30,6 +30,7 @@ class Elm:
         self._searched_below: dict[bytes, float] = {}
 
     def usage(self, hosts: Ints, rival: float) -> Usage | None:
+        """Return what a placement takes, or None. The program is solved only where it might beat `rival`."""
         key = hosts.tobytes()
         if key not in self._mapped:
             self._mapped[key] = self._snp.embedding(hosts) if self._snp.usage(hosts) else None
@@ -41,6 +42,7 @@ class Elm:
         return _usage(self._problem, embedding) if embedding else None
 
     def embedding(self, hosts: Ints) -> Embedding:
+        """Return the embedding of a placement that `usage` has mapped."""
         embedding = self._mapped[hosts.tobytes()]
         assert embedding
         return embedding

@@ -27,6 +27,8 @@ class Usage(NamedTuple):
 
 
 class Snp:
+    """The mapper for one request, with its working arrays."""
+
     def __init__(self, problem: Problem, k: int) -> None:
         graph = problem.residual.graph
         self._problem = problem
@@ -35,6 +37,7 @@ class Snp:
         self._search = new_search(graph)
 
     def usage(self, hosts: Ints, rival: float = np.inf) -> Usage | None:
+        """Route a placement's links, and return what it takes, or None if they do not fit."""
         residual, demand = self._problem.residual, self._problem.demand
         scratch = self._search, self._found, self._lengths
         if not _route(residual, demand, hosts, *scratch, self._paths, self._hops):
@@ -42,6 +45,7 @@ class Snp:
         return Usage(*_usage(residual, demand, hosts, self._paths, self._hops))
 
     def embedding(self, hosts: Ints) -> Embedding:
+        """Return the embedding of a placement that `usage` has accepted."""
         self.usage(hosts)
         return self._problem.embedding(hosts, self._paths, self._hops)
 

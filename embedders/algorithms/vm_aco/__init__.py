@@ -24,6 +24,8 @@ FAINTEST = 1e-30
 
 
 class VmAcoOptions(ShortlistOptions):
+    """The options of `vm-aco`."""
+
     ants: int = Field(100, ge=1, le=200, description="Size of the colony")
     iterations: int = Field(200, ge=0, le=2000, description="Most iterations after the first population")
     patience: int = Field(20, ge=2, le=2000, description="Iterations over which convergence is judged")

@@ -24,6 +24,8 @@ TRIES = 3
 
 
 class ShortlistOptions(WindowOptions):
+    """The options that say how candidates are made."""
+
     k: int = Field(20, ge=1, le=200, description="Candidate embeddings of each request (K)")
     candidates: Literal["lp", "noderank"] = Field(
         "lp", description="Their source: the paper's linear program, or the faster NodeRank"

@@ -12,10 +12,12 @@ _EDGE = ("id", "source", "target", "length", "delay", "bw", "source-AS", "target
 
 
 def recognises(text: str) -> bool:
+    """Whether a text has BRITE's header."""
     return bool(_HEADER.search(text))
 
 
 def read(text: str, where: str) -> RawGraph:
+    """Read the nodes and edges, and check their numbers against the header."""
     header, rows = _HEADER.search(text), rows_of(text, where)
     assert header
     first_node, first_edge = section(rows, "Nodes:", where), section(rows, "Edges:", where)

@@ -39,14 +39,17 @@ class _Layout:
 
 
 def has_header(text: str) -> bool:
+    """Whether a text is a table whose header names the two ends of a link."""
     return _headed(text) is not None
 
 
 def is_bare(text: str) -> bool:
+    """Whether a text is a table of links with no header."""
     return _bare(text) is not None
 
 
 def read(text: str, where: str) -> RawGraph:
+    """Read a table with a link in each row."""
     layout = _headed(text) or _bare(text)
     assert layout
     for column in ("source", "target", "bw"):

@@ -22,10 +22,12 @@ _KEY = re.compile(r"[^\W\d][\w.]*")
 
 
 def recognises(text: str) -> bool:
+    """Whether a line of the text opens a GML graph."""
     return bool(re.search(r"(?im)^[ \t]*graph\s*\[", text))
 
 
 def read(text: str, where: str) -> RawGraph:
+    """Read the one graph of a GML file."""
     graphs = [value for _, key, value in _entries(_tokens(text), where, 0) if key == "graph"]
     if len(graphs) != 1 or not isinstance(graphs[0], list):
         raise InputError(f"{where}: expected one `graph [ ... ]`; found {len(graphs)}")

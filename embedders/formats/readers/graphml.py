@@ -17,10 +17,12 @@ class _NoDoctype(ElementTree.TreeBuilder):
 
 
 def recognises(text: str) -> bool:
+    """Whether a text starts as XML does."""
     return text.lstrip().startswith("<")
 
 
 def read(text: str, where: str) -> RawGraph:
+    """Read the graph of a GraphML file. A document type is refused."""
     try:
         root = ElementTree.fromstring(text.lstrip(), ElementTree.XMLParser(target=_NoDoctype()))
     except (ElementTree.ParseError, UnicodeError) as error:

@@ -7,10 +7,12 @@ from embedders.formats.readers.rows import check_count, count_in, rows_of, secti
 
 
 def recognises(text: str) -> bool:
+    """Whether a text has GT-ITM's header."""
     return bool(re.search(r"(?im)^[ \t]*GRAPH\s*\(#nodes", text))
 
 
 def read(text: str, where: str) -> RawGraph:
+    """Read the vertices and edges, with their positions and lengths."""
     rows = rows_of(text, where)
     header, first_node, first_edge = (section(rows, title, where) for title in ("GRAPH", "VERTICES", "EDGES"))
     nodes = [row.item(("id", "title", "x", "y"), 2) for row in rows[first_node + 1 : first_edge]]

@@ -39,4 +39,5 @@ def _from_numpy(value: Any) -> Any:
 
 
 def id_of(node: Hashable) -> str:
+    """Return the text that stands for a node of a graph. A tuple's parts are joined by commas."""
     return ",".join(map(str, node)) if isinstance(node, tuple) else str(node)

@@ -13,10 +13,12 @@ from embedders.schema.faults import shown, suggestion
 
 
 def recognises(data: dict[str, Any]) -> bool:
+    """Whether JSON has a key that networkx writes and our own format does not."""
     return any(key.strip().lower() in ("directed", "multigraph", "graph") for key in data)
 
 
 def read(data: dict[str, Any], where: str) -> RawGraph:
+    """Read the nodes, links and attributes of node-link data."""
     top = Item.of(where, data.items())
     graph = top.attributes.get("graph")
     facts = Item.of(where, [*data.items(), *(graph.items() if isinstance(graph, dict) else ())])

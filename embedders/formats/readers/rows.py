@@ -9,6 +9,8 @@ from embedders.formats.raw_graph import Item
 
 @dataclass(frozen=True)
 class Row:
+    """The words of one line, and its place in the file."""
+
     where: str
     words: list[str]
 
@@ -40,6 +42,7 @@ def section(rows: list[Row], title: str, where: str) -> int:
 
 
 def count_in(row: Row, place: int) -> int:
+    """Return one word of a header as a count, or raise InputError."""
     word = row.words[place] if place < len(row.words) else ""
     if not (word.isascii() and word.isdigit() and len(word) < 10):
         raise InputError(f"{row.where}: expected the numbers of nodes and links")
@@ -47,5 +50,6 @@ def count_in(row: Row, place: int) -> int:
 
 
 def check_count(things: str, promised: int, found: int, where: str) -> None:
+    """Raise InputError unless a file has as many things as its header promises."""
     if promised != found:
         raise InputError(f"{where}: the header promises {promised} {things}, and the file has {found}")

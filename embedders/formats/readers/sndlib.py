@@ -10,10 +10,12 @@ _LINK = "id ( source target ) capacity capacity_cost routing_cost setup_cost ( m
 
 
 def recognises(text: str) -> bool:
+    """Whether a text has SNDlib's header, or its section of nodes."""
     return bool(re.search(r"(?im)^[ \t]*(\?SNDlib native|NODES[ \t]*\([ \t]*$)", text))
 
 
 def read(text: str, where: str) -> RawGraph:
+    """Read the sections of nodes and links."""
     rows = rows_of(re.sub(r"[()]", r" \g<0> ", re.sub(r"#[^\n]*", "", text)), where)
     nodes = [_node(row) for row in _section(rows, "NODES", where)]
     links = [_link(row) for row in _section(rows, "LINKS", where)]

@@ -25,6 +25,7 @@ def recognises(text: str) -> bool:
 
 
 def read(text: str, where: str) -> RawGraph:
+    """Read a substrate or a request. The length of the first row tells which it is."""
     header, *rows = rows_of(text, where)
     facts = header.item(_HEADER, 2) if len(header.words) == 2 else header.item(_HEADER, 6, 7)
     size = count_in(header, 0)

@@ -14,6 +14,8 @@ _SETTINGS: dict[str, Any] = {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e
 
 
 class Solution(NamedTuple):
+    """The value of each variable, and whether HiGHS proved them optimal."""
+
     values: Floats
     optimal: bool
 
@@ -100,6 +102,7 @@ class Program:
 
 
 def check_size(variables: int) -> None:
+    """Raise InfeasibleError if a program of this many variables is too large to build."""
     if variables > MOST_VARIABLES:
         raise InfeasibleError(
             f"its linear program would have over {MOST_VARIABLES:,} variables; choose another algorithm"

@@ -21,18 +21,22 @@ from embedders.reconfigure.repack.rounds import one_round
 
 
 class RepackOptions(PowerOptions):
+    """The options of `repack`."""
+
     budget: int = Field(
         30, ge=0, le=1000, description="Most virtual nodes moved in a round; up to a quarter for a request"
     )
 
 
 def plan(ledger: Ledger, options: RepackOptions, rng: Generator) -> list[Move]:
+    """Return the moves of one periodic round."""
     return one_round(Draft(ledger, options.budget, options.power, rng)).moves
 
 
 def make_room(
     ledger: Ledger, request: Request, options: RepackOptions, rng: Generator
 ) -> tuple[list[Move], Embedding] | None:
+    """Return a few moves after which a refused request fits, with its embedding, or None."""
     room = room_for(Draft(ledger, ceil(options.budget / 4), options.power, rng), request)
     if room is None:
         return None
@@ -43,6 +47,7 @@ def make_room(
 def improve(
     ledger: Ledger, request: Request, embedding: Embedding, options: RepackOptions, rng: Generator
 ) -> tuple[list[Move], Embedding] | None:
+    """Return a few moves after which a request wakes a host fewer, with its new embedding, or None."""
     return save_a_host(Draft(ledger, ceil(options.budget / 5), options.power, rng), request, embedding)
 
 

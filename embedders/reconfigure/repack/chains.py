@@ -55,6 +55,7 @@ class Occupancy:
         self.dead_ends = 0
 
     def reach(self, node: VirtualNode) -> Flags:
+        """Return the hosts that a node's pin and radius permit."""
         return in_reach(self.ledger, Request("", (node,), ()))[0]
 
     def find_room(self, cpu: float, wanted: Flags, usable: Flags, depth: int = 0) -> int | None:

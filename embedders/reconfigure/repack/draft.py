@@ -34,6 +34,7 @@ class Draft:
     newcomer: str | None = None
 
     def fork(self) -> "Draft":
+        """Return a copy on which more moves can be tried, and then kept or dropped."""
         return replace(self, ledger=self.ledger.copy(), moves=list(self.moves))
 
     def movable(self) -> list[Booking]:
@@ -49,6 +50,7 @@ class Draft:
     def embed(
         self, problem: Problem, surcharge: Floats | None = None, effort: float = 1.0
     ) -> Embedding | None:
+        """Embed a request as `anneal` would, with `surcharge` added to the prices."""
         prices = prices_of(problem.residual, problem.demand, self.power, surcharge)
         return cheapest_embedding(problem, prices, effort, self.rng)
 

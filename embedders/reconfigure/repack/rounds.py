@@ -19,6 +19,7 @@ SAVING_UNDER_LOAD = 1.5
 
 
 def one_round(draft: Draft) -> Draft:
+    """Plan a round. Where power has no price, it only embeds VNs anew, on a third of the budget."""
     if not watt_price(draft.ledger.residual(), draft.power):
         return reembed(draft, draft.budget // 3, SAVING_UNDER_LOAD)
     draft = _trade_a_host(_empty_hosts(draft))

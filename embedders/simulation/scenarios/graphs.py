@@ -18,6 +18,7 @@ def by_chance(size: int, chance: float, rng: Generator) -> Pairs:
 
 
 def uniform(size: int, links: int, rng: Generator) -> Pairs:
+    """Return a connected graph with this many links, in which every pair of nodes is equally likely."""
     return _with_lowest_draws(size, links, rng.random(size * (size - 1) // 2))
 
 

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.builders import chain, substrate
+from tests.examples import NEED_A_LAB, run_example
 from tests.live import rig
 from tests.live.rig import cli, dumps, faults, interfaces, reaches, sh, tenant_rules, until
 from vnelive import InfeasibleError, InputError, Lab
@@ -178,3 +179,9 @@ def test_verify_fails_when_packets_do_not_pass(lab):
     sh(lab, "ip link set eth0 down", "blue", "a")
     done = cli(lab.state, "verify", "blue")
     assert (done.returncode, "b does not answer a" in done.stdout) == (1, True)
+
+
+@pytest.mark.parametrize("name", NEED_A_LAB)
+def test_each_public_name_that_needs_a_lab_has_an_example_that_holds(lab, monkeypatch, name):
+    monkeypatch.setenv("VNELIVE_STATE", str(lab.state))
+    run_example(name)

@@ -7,6 +7,7 @@ import pytest
 
 import vnelive
 from embedders.formats import load_substrate
+from tests.examples import NEED_A_LAB, run_example
 from tests.places import EXAMPLES, FILES
 
 
@@ -153,3 +154,8 @@ def test_a_functions_defaults_are_options_and_its_draws_follow_the_seed(ring, pa
 def test_an_example_runs(example, expected, capsys):
     runpy.run_path(str(EXAMPLES / example), run_name="__main__")
     assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", [name for name in vnelive.__all__ if name not in NEED_A_LAB])
+def test_each_public_name_has_an_example_that_holds(name):
+    run_example(name)

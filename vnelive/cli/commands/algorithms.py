@@ -1,4 +1,4 @@
-"""`vnelive algorithms`."""
+"""`vnelive algorithms` lists the solvers and their options."""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,4 @@
-"""`vnelive compare`."""
+"""`vnelive compare` runs a sweep of simulations and reports on it."""
 
 import re
 from collections.abc import Sequence

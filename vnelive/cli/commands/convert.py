@@ -1,4 +1,4 @@
-"""`vnelive convert`."""
+"""`vnelive convert` turns other tools' files into our format."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""`vnelive demo`."""
+"""`vnelive demo` starts a lab and shows each claim with real packets."""
 
 from contextlib import ExitStack, suppress
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""`vnelive exec`."""
+"""`vnelive exec` runs a command in a virtual node."""
 
 import os
 import signal

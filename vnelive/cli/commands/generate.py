@@ -1,4 +1,4 @@
-"""`vnelive generate`."""
+"""`vnelive generate` makes a seeded workload."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`vnelive replay`."""
+"""`vnelive replay` plays a workload on a live lab and prints how it compares with the simulator."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress

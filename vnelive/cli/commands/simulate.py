@@ -1,4 +1,4 @@
-"""`vnelive simulate`."""
+"""`vnelive simulate` runs a workload on a simulated clock and prints its metrics."""
 
 from pathlib import Path
 from typing import Any
@@ -55,6 +55,7 @@ def simulate(
 
 
 def print_results(results: dict[str, Any], as_json: bool) -> None:
+    """Print a run's metrics, as JSON or as a table."""
     if as_json:
         print_json(results)
         return

@@ -128,7 +128,7 @@ def _nodes_called_for(lab, networks):
     }
 
 
-def settle(lab, seconds=30):
+def wait_for_agreement(lab, seconds=30):
     """Wait until all agrees, or fail with what does not."""
     for _ in range(2 * seconds):
         if not (wrong := disagreements(lab)):

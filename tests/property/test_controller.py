@@ -8,7 +8,7 @@ import pytest
 
 from embedders.errors import InfeasibleError, InputError, UnavailableError
 from tests.builders import chain, substrate
-from tests.memory.agreement import carries, settle
+from tests.memory.agreement import carries, wait_for_agreement
 from tests.memory.faults import MODES
 from tests.memory.lab import memory_lab
 
@@ -82,7 +82,7 @@ class Story:
         self.client.migrate("far", "b", "s4")
         self.promised.add("far")
         self.submit()
-        settle(self.lab)
+        wait_for_agreement(self.lab)
 
     def go_through(self, operation, step, mode):
         """Run an operation with one of its steps failing, mend all, and check. Returns the step that failed."""
@@ -98,7 +98,7 @@ class Story:
             with suppress(InputError):
                 lab.until(lambda name=name: self.client.show(name)["state"] != "pending")
         lab.until(lambda: {vn["id"] for vn in self.client.list()} <= self.promised | self.in_doubt)
-        settle(lab)
+        wait_for_agreement(lab)
         lab.on_change = lambda: None
         present = {vn["id"] for vn in self.client.list()}
         assert (self.promised - present, lost) == (set(), []), lab.faults.struck

@@ -5,7 +5,7 @@ import pytest
 from controller.core import store
 from embedders.errors import InfeasibleError, UnavailableError
 from tests.builders import chain
-from tests.memory.agreement import carries, settle
+from tests.memory.agreement import carries, wait_for_agreement
 
 WINDOW = {"algorithm": "wine", "options": {"window": 1}}
 
@@ -32,7 +32,7 @@ def test_a_fault_is_no_rejection(lab, cause):
     assert [event["id"] for event in lab.events if event["event"] in ("fault", "reject")] == ["blue"]
     assert "vnelive_faults_total 1.0" in lab.http("GET", "/metrics").text
     mend(lab)
-    settle(lab)
+    wait_for_agreement(lab)
     lab.restart()
     assert (lab.client.submit(chain("blue", "s1", "s2"))["state"], lab.counts()) == ("active", (1, 0, 1))
 
@@ -47,7 +47,7 @@ def test_a_fault_as_a_window_closes_ends_the_clients_wait(lab, cause):
     assert (lab.client.list(), lab.counts()) == ([], (0, 0, 1))
     mend(lab)
     lab.wait(2)
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_full_disk_as_a_window_closes_hides_no_rejection(lab):
@@ -79,11 +79,11 @@ def test_a_full_table_is_a_limit_of_capacity_and_so_a_rejection(lab):
     lab.switches["s2"].room = 2
     answer = lab.client.submit(chain("blue", "s1", "s2"))
     assert ("out of flow table space" in answer["reason"], lab.counts()) == (True, (0, 1, 0))
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_link_that_will_not_wake_is_a_fault_if_there_is_no_way_round(lab):
-    settle(lab)
+    wait_for_agreement(lab)
     for far in ("s1", "s2"):
         lab.cable("s3", far).change(plugged=False)
     with pytest.raises(UnavailableError, match="did not wake"):
@@ -111,7 +111,7 @@ def test_a_move_is_rolled_back_though_the_store_cannot_take_it_back(lab):
     )
     del lab.faults.at
     lab.faults.mend()
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def stored_hosts(lab):
@@ -129,7 +129,7 @@ def test_a_full_disk_keeps_no_network_past_its_lifetime_but_refuses_a_delete(lab
     assert (lab.client.list(), carries(lab, blue)) == ([blue], True)
     lab.faults.mend()
     lab.wait(2)
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_move_or_a_round_that_a_fault_stops_is_a_503_and_one_with_no_room_is_not(lab):

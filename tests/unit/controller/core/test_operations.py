@@ -9,7 +9,7 @@ from controller.protocol.errors import BusyError, NotFoundError
 from embedders.errors import InfeasibleError, InputError
 from embedders.scheduling.decisions import Admit, Reconfigure
 from tests.builders import chain, substrate
-from tests.memory.agreement import settle
+from tests.memory.agreement import wait_for_agreement
 from tests.memory.lab import memory_lab
 
 WINDOW = {"algorithm": "wine", "options": {"window": 1}, "wait": False}
@@ -38,7 +38,7 @@ def test_a_move_that_breaks_a_rule_is_refused_with_the_rule(lab):
 def test_a_dry_run_books_nothing_and_foretells_the_embedding(lab):
     planned = lab.client.submit(chain("blue", None, None, None), dry_run=True)
     assert (planned["state"], lab.client.list(), lab.counts()) == ("planned", [], (0, 0, 0))
-    settle(lab)
+    wait_for_agreement(lab)
     assert lab.client.submit(chain("blue", None, None, None))["links"] == planned["links"]
 
 
@@ -47,7 +47,7 @@ def test_two_links_that_fit_a_bottleneck_alone_but_not_together_are_refused(algo
     with memory_lab(substrate("1231", "34", "45")) as lab:
         answer = lab.client.submit(chain("blue", "s1", "s5", "s2", bw=60), algorithm=algorithm)
         assert (answer["state"], "bandwidth" in answer["reason"], lab.client.list()) == ("rejected", True, [])
-        settle(lab)
+        wait_for_agreement(lab)
 
 
 def test_calls_beyond_the_queue_are_refused_at_once(lab):
@@ -76,7 +76,7 @@ def test_a_request_that_is_deleted_while_its_window_is_decided_stays_deleted(lab
     lab.until(lambda: lab.path("red") != "pending")
     with pytest.raises(NotFoundError):
         lab.client.show("blue")
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_pending_request_that_was_rejected_can_be_shown_after_a_restart_until_it_is_deleted(lab):
@@ -124,4 +124,4 @@ def test_a_window_decides_its_requests_together():
         for name, bw in (("small", 60), ("large", 70)):
             assert lab.client.submit(chain(name, "s1", "s2", bw=bw), **WINDOW)["state"] == "pending"
         lab.until(lambda: [lab.path(name) for name in ("small", "large")] == ["rejected", "12"])
-        settle(lab)
+        wait_for_agreement(lab)

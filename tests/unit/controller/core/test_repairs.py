@@ -4,7 +4,7 @@ import time
 
 from embedders.scheduling.relocation import Repair
 from tests.builders import chain, substrate
-from tests.memory.agreement import carries, settle
+from tests.memory.agreement import carries, wait_for_agreement
 from tests.memory.lab import memory_lab
 
 
@@ -100,7 +100,7 @@ def test_a_switch_that_reconnects_at_once_keeps_its_nodes_and_one_that_does_not_
         lab.cut_off("s3")
         lab.wait(absence)
         lab.switches["s3"].reachable = True
-        settle(lab)
+        wait_for_agreement(lab)
         assert (lab.client.show("blue")["nodes"]["b"] == "s3") == stays
 
 

@@ -6,7 +6,7 @@ from controller.core.replay import LEASE
 from controller.protocol.errors import ConflictError
 from embedders.errors import UnavailableError
 from tests.builders import chain
-from tests.memory.agreement import settle
+from tests.memory.agreement import wait_for_agreement
 
 
 def begin(lab, **options):
@@ -40,7 +40,7 @@ def test_lifetimes_and_idleness_follow_its_clock_alone(lab):
 
 @pytest.mark.parametrize("ending", ["asked", "silent"])
 def test_its_end_gives_the_controller_its_own_clock_and_settings_back(lab, ending):
-    settle(lab)
+    wait_for_agreement(lab)
     before = lab.client.status() | {"totals": None}
     begin(lab, algorithm="cb-maxmatch", power_down=False, node_watts=7)
     step(lab, 1, chain("blue", "s1", "s2"))
@@ -49,7 +49,7 @@ def test_its_end_gives_the_controller_its_own_clock_and_settings_back(lab, endin
     lab.client.submit(chain("brief", "s1", "s2", lifetime=1))
     lab.wait(2)
     assert lab.client.status() | {"totals": None} == before
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_fault_stops_it_and_is_not_taken_for_a_rejection(lab):

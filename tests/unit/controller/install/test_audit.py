@@ -6,7 +6,7 @@ import pytest
 
 from controller.substrate.flows import Flow, Meter
 from tests.builders import chain, substrate
-from tests.memory.agreement import carries, settle
+from tests.memory.agreement import carries, wait_for_agreement
 from tests.memory.lab import memory_lab
 
 FOREIGN = Flow(1, 60000, frozenset(), (), cookie=7)
@@ -31,12 +31,12 @@ def test_rules_that_were_edited_are_put_right(lab, edit):
     switch.rules = EDITS[edit](right)
     assert switch.rules != right
     lab.wait(6)
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_what_is_right_is_never_touched(lab):
     lab.client.submit(chain("blue", "s1", "s2"))
-    settle(lab)
+    wait_for_agreement(lab)
     lab.faults.steps.clear()
     lab.wait(20)
     lab.restart()
@@ -60,7 +60,7 @@ def test_a_network_whose_nodes_cannot_be_made_stops_no_other_and_is_named_in_sta
         "the nodes of first could not be put right: the agent: cannot keep first"
     ]
     lab.agent.refuses.clear()
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 @pytest.mark.parametrize("operation", ["remove", "provide_uplinks"])
@@ -78,4 +78,4 @@ def test_a_new_agent_gets_every_network_back(lab):
     lab.agent.stop()
     lab.until(lambda: lab.path("blue") == "degraded" and lab.client.status()["agent"] is None)
     lab.agent.running = True
-    settle(lab)
+    wait_for_agreement(lab)

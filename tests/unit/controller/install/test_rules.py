@@ -1,4 +1,4 @@
-"""Wirings and their rules, checked by sending frames through a model of the switches."""
+"""Deployments and their rules, checked by sending frames through a model of the switches."""
 
 import random
 from itertools import combinations, pairwise

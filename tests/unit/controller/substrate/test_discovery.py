@@ -5,7 +5,7 @@ import time
 from controller.substrate import lldp
 from controller.substrate.topology import Port
 from tests.builders import chain, substrate
-from tests.memory.agreement import settle
+from tests.memory.agreement import wait_for_agreement
 from tests.memory.lab import memory_lab
 
 
@@ -34,7 +34,7 @@ def test_a_link_that_keeps_carrier_but_drops_frames_fails_and_recovers(lab):
     lab.until(lambda: lab.path("blue") == "132", 3)
     assert links(lab)["12"] == "failed"
     lab.cable("s1", "s2").deaf = False
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_switch_that_stalls_for_a_while_fails_no_link_and_one_that_stays_silent_is_dropped(lab):
@@ -44,7 +44,7 @@ def test_a_switch_that_stalls_for_a_while_fails_no_link_and_one_that_stays_silen
     assert (links(lab)["12"], lab.path("blue")) == ("awake", "12")
     lab.until(lambda: lab.path("blue") == "degraded", 6)
     lab.switches["s2"].stalled = False
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_frame_with_another_signature_makes_no_link():

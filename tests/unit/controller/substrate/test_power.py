@@ -3,7 +3,7 @@
 import pytest
 
 from tests.builders import chain, substrate
-from tests.memory.agreement import settle
+from tests.memory.agreement import wait_for_agreement
 from tests.memory.lab import memory_lab
 
 
@@ -20,7 +20,7 @@ def test_a_link_sleeps_only_once_it_has_been_idle_for_long_enough():
 
 def test_watts_and_joules_follow_the_ports(lab):
     lab.client.submit(chain("blue", "s4", "s2"))
-    settle(lab)
+    wait_for_agreement(lab)
     before = lab.client.status()
     lab.wait(100)
     joules = lab.client.status()["totals"]["joules"] - before["totals"]["joules"]
@@ -31,16 +31,16 @@ def test_watts_and_joules_follow_the_ports(lab):
 
 
 def test_a_link_that_will_not_wake_has_failed_and_the_request_goes_round_it(lab):
-    settle(lab)
+    wait_for_agreement(lab)
     lab.cable("s1", "s2").change(plugged=False)
     lab.client.submit(chain("blue", "s1", "s2"))
     assert (lab.path("blue"), lab.link_state("s1", "s2"), lab.counts()) == ("132", "failed", (1, 0, 0))
     lab.cable("s1", "s2").change(plugged=True)
-    settle(lab)
+    wait_for_agreement(lab)
 
 
 def test_a_link_whose_carrier_comes_late_has_not_failed(lab):
-    settle(lab)
+    wait_for_agreement(lab)
     lab.cable("s1", "s2").change(plugged=False)
     answer = lab.meanwhile(lab.client.submit, chain("blue", "s1", "s2"))
     lab.wait(8)
@@ -49,13 +49,13 @@ def test_a_link_whose_carrier_comes_late_has_not_failed(lab):
 
 
 def test_a_port_that_someone_switches_on_is_switched_off_again(lab):
-    settle(lab)
+    wait_for_agreement(lab)
     lab.cable("s1", "s2").change(enabled=True)
     lab.until(lambda: not lab.cable("s1", "s2").enabled, 1)
 
 
 def test_a_link_that_was_woken_while_the_disk_was_full_is_watched_after_a_restart(lab):
-    settle(lab)
+    wait_for_agreement(lab)
     lab.faults.broken.add("store")
     assert lab.http("POST", "/api/v1/networks", chain("blue", "s1", "s2")).status_code == 503
     lab.faults.mend()
@@ -66,6 +66,6 @@ def test_a_link_that_was_woken_while_the_disk_was_full_is_watched_after_a_restar
 
 
 def test_a_controller_that_stops_by_itself_switches_everything_on_again(lab):
-    settle(lab)
+    wait_for_agreement(lab)
     lab.life.core.close(wake_all=True)
     assert all(port.live for switch in lab.switches.values() for port in switch.ports.values())

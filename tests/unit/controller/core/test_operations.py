@@ -51,7 +51,7 @@ def test_two_links_that_fit_a_bottleneck_alone_but_not_together_are_refused(algo
 
 
 def test_calls_beyond_the_queue_are_refused_at_once(lab):
-    lab.solving_time = lambda task: 20 * (task.requests[0].id == "slow")
+    lab.solving_time = lambda task: 2 * (task.requests[0].id == "slow")
     names = ["slow", *["waits"] * 259]
     calls = [lab.meanwhile(lab.client.submit, chain(name, None), dry_run=True) for name in names]
     assert Counter(type(call.wait()) for call in calls) == {dict: 256, BusyError: 4}

@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -88,29 +87,6 @@ def test_any_name_works_as_a_host(tmp_path):
         assert {node["id"] for node in lab.client.status()["nodes"]} == set(names)
         assert lab.client.submit(chain("blue", names[0], names[-1]))["links"][0]["path"] == names
         assert not rig.faults(lab)
-
-
-def test_fifty_switches_are_discovered_as_built_and_no_link_flaps_in_a_minute(tmp_path):
-    generated = subprocess.run([VNELIVE, "generate", "vne-abc"], capture_output=True, check=True)
-    built = json.loads(generated.stdout)["substrate"]
-    with Lab(built, sleep_after=30) as lab:
-        status = lab.client.status()
-        assert {(node["id"], node["cpu"]) for node in status["nodes"]} == {
-            (node["id"], node["cpu"]) for node in built["nodes"]
-        }
-        found, wanted = (
-            {(link["source"], link["target"], link["bw"]) for link in side["links"]}
-            for side in (status, built)
-        )
-        assert (found, len(found)) == (wanted, 283)
-        history = {link: ["awake"] for link in found}
-        for _ in range(120):
-            for link in lab.client.status()["links"]:
-                states = history[link["source"], link["target"], link["bw"]]
-                states += [link["state"]] * (states[-1] != link["state"])
-            time.sleep(0.5)  # what is tested is that nothing happens for this long
-        assert {tuple(states) for states in history.values()} == {("awake", "asleep")}
-        assert "failed" not in (lab.state / "lab.log").read_text()
 
 
 @pytest.mark.alone

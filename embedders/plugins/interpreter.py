@@ -1,7 +1,11 @@
-"""Starting a module of ours in a new Python interpreter."""
+"""Starting a module of ours in a new Python interpreter, and seeing whether a process has ended."""
 
+import os
+import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 _PACKAGES = ("embedders", "controller", "emulation")
 """Each may import those before it."""
@@ -19,3 +23,17 @@ def python_module(name: str) -> list[str]:
         "main()",
     )
     return [sys.executable, "-c", "; ".join(steps)]
+
+
+def poll(process: "subprocess.Popen[Any]") -> int | None:
+    """Return a process's exit status, or None if it runs.
+
+    Ctrl-C in the middle of `Popen.poll` can leave its lock taken, and then no `wait` ever sees the process end.
+    So that is not called while the process runs.
+    """
+    with suppress(ChildProcessError):
+        if process.returncode is None and not os.waitid(
+            os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT
+        ):
+            return None
+    return process.poll()

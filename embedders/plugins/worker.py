@@ -19,7 +19,7 @@ from embedders.errors import InfeasibleError, VneliveError
 from embedders.model import Substrate
 from embedders.model.energy import EnergyModel
 from embedders.model.ledger import Booking, Ledger, Outage
-from embedders.plugins.interpreter import python_module
+from embedders.plugins.interpreter import poll, python_module
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Decision, Task
 from embedders.scheduling.policy import Policy
@@ -63,7 +63,7 @@ class Worker:
 
     def decide(self, task: Task, ledger: Ledger) -> list[Decision]:
         """If the solver fails, an admission is answered with rejections; other tasks raise InfeasibleError."""
-        if self._link and self._link[0].poll() is not None:
+        if self._link and poll(self._link[0]) is not None:
             self.close()
         try:
             return self._run(self._job(task, ledger))

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
+from embedders.plugins.interpreter import poll
 from emulation import linux, prerequisites
 from emulation.agent.enter import OVS_FOLDER
 from emulation.lab.service import Service
@@ -120,7 +121,7 @@ class OpenVSwitch:
 
     def _death(self) -> str | None:
         for service in self._services.values():
-            if (status := service.process.poll()) is not None:
+            if (status := poll(service.process)) is not None:
                 return f"{service.name} ended with status {status}"
         return None
 

@@ -16,7 +16,7 @@ from controller.protocol.client import Client
 from controller.protocol.settings import Settings
 from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
-from embedders.plugins.interpreter import python_module
+from embedders.plugins.interpreter import poll, python_module
 from emulation import prerequisites
 from emulation.lab import openvswitch
 from emulation.lab.isolation import EXIT_PATIENCE, sweep
@@ -98,7 +98,7 @@ class LabProcess:
 
     def _await_ready(self) -> None:
         try:
-            ready = self._startup.follow(self.client, lambda: self._supervisor.poll() is None)
+            ready = self._startup.follow(self.client, lambda: poll(self._supervisor) is None)
         except StalledError as error:
             raise UnavailableError(f"{error}{openvswitch.log_tails(self.state)}{self._log_tail()}") from None
         if not ready:
@@ -113,7 +113,7 @@ class LabProcess:
 
     def wait(self) -> None:
         """Block while the lab runs. It only ends by itself if it has failed."""
-        while self._supervisor.poll() is None:
+        while poll(self._supervisor) is None:
             time.sleep(0.2)
         raise UnavailableError(f"the lab has stopped{self._log_tail() or '; the reason is above'}")
 

@@ -12,6 +12,7 @@ from controller.protocol.settings import LIVE_PERIOD, SLEEP_AFTER, Settings, liv
 from controller.protocol.state import StateFolder
 from embedders.formats import load_substrate
 from embedders.model import Substrate
+from embedders.plugins.interpreter import poll
 from embedders.schema import parse_substrate
 from emulation.agent import enter
 from emulation.lab.isolation import EXIT_PATIENCE
@@ -109,7 +110,7 @@ class Lab:
         If it still runs when the lab ends, it is killed.
         """
         started = enter.spawn(StateFolder(self.state), command, network, node, **options)
-        self._commands -= {earlier for earlier in list(self._commands) if earlier.poll() is not None}
+        self._commands -= {earlier for earlier in list(self._commands) if poll(earlier) is not None}
         self._commands.add(started)
         return started
 

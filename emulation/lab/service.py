@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from embedders.errors import InputError, UnavailableError
+from embedders.plugins.interpreter import poll
 
 MOST_FALSE_STARTS = 3
 
@@ -19,7 +20,7 @@ class Service:
 
     def revive(self) -> bool:
         """Start the process again if it has died, and say whether it had. One that cannot start raises."""
-        status = self.process.poll()
+        status = poll(self.process)
         if status is None:
             return False
         gave_up = status > 0 and time.monotonic() - self._since < 30

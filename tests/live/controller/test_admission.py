@@ -18,12 +18,6 @@ def running():
         yield lab
 
 
-@pytest.fixture
-def lab(running):
-    yield running
-    rig.delete_all(running)
-
-
 def watts_by_the_kernel(lab, cpu):
     up = {name for name, link in interfaces(lab).items() if "UP" in link["flags"]}
     switches = dumps(lab).values()

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from emulation.lab.scripted import Lab
 from tests.builders import chain, substrate
 from tests.live.browser import CHROMIUM, PROJECTOR, chromium, printed_link, token_of
-from tests.live.rig import delete_all, pair, reaches, sh, tenant_rules, until
+from tests.live.rig import pair, reaches, sh, tenant_rules, until
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -20,18 +20,12 @@ expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
-def running_lab():
+def running():
     square = substrate("12341", "13")
     square["nodes"].append({"id": MARKUP, "cpu": 1})
     square["links"].append({"source": "s4", "target": MARKUP, "bw": 100})
     with Lab(square, sleep_after=0.3, reconfigure="none") as lab:
         yield lab
-
-
-@pytest.fixture
-def lab(running_lab):
-    yield running_lab
-    delete_all(running_lab)
 
 
 @pytest.fixture(scope="module")

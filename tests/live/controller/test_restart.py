@@ -21,12 +21,6 @@ def running():
         yield lab
 
 
-@pytest.fixture
-def lab(running):
-    yield running
-    rig.delete_all(running)
-
-
 def flow_ages(lab):
     dump = sh(lab, "for bridge in $(ovs-vsctl list-br); do ovs-ofctl -O OpenFlow13 dump-flows $bridge; done")
     return [float(age) for age in re.findall(r"duration=([\d.]+)s", dump)]

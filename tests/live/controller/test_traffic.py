@@ -9,7 +9,7 @@ import pytest
 
 from emulation.checks.traffic import TRIES
 from tests.builders import chain, substrate
-from tests.live.rig import cli, delete_all, faults, interfaces, link_status, pair, reaches, sh, until
+from tests.live.rig import cli, faults, interfaces, link_status, pair, reaches, sh, until
 from vnelive import Lab
 
 SEND_FRAMES = """
@@ -51,12 +51,6 @@ def running():
         substrate("123451", "26", "65"), algorithm="rw-maxmatch", reconfigure="none", sleep_after=0
     ) as lab:
         yield lab
-
-
-@pytest.fixture
-def lab(running):
-    yield running
-    delete_all(running)
 
 
 def received(lab, name, node):

@@ -63,8 +63,11 @@ def test_a_request_that_a_repair_has_overtaken_is_decided_again(lab):
     late = lab.meanwhile(lab.client.submit, chain("red", "s1", "s2", bw=60))
     lab.wait(0.5)
     lab.cable("s1", "s2").change(plugged=False)
+    lab.until(lambda: lab.path("blue") == "132")
+    steps = len(lab.faults.steps)
     late.wait()
     assert (lab.path("blue"), lab.path("red"), lab.counts()) == ("132", "1452", (2, 0, 0))
+    assert ("s3", "add") not in lab.faults.steps[steps:]
 
 
 def test_a_request_that_is_deleted_while_its_window_is_decided_stays_deleted(lab):

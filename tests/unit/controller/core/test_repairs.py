@@ -39,6 +39,7 @@ def test_a_repair_that_times_out_degrades_no_other_and_is_tried_ever_more_rarely
     lab.cable("s1", "s2").change(plugged=False)
     lab.wait(120)
     assert [lab.path(name) for name in ("before", "hard", "after")] == ["132", "degraded", "132"]
+    assert {event["id"] for event in lab.events if event["event"] == "degrade"} == {"hard"}
     assert "link s1-s2 has failed, and the solver ran past" in lab.client.show("hard")["reason"]
     assert 3 <= sum(name == "hard" for name, _ in attempts) <= 5
     seconds.clear()

@@ -11,12 +11,16 @@ log = logging.getLogger(__name__)
 
 
 def supervise(task: Callable[[], None]) -> None:
-    """Call a task for ever, and log each time that it fails."""
+    """Call a task for ever, and log its failures. A fault that lasts, such as a full disk, is logged once."""
+    fault = None
     while True:
         try:
             task()
+            fault = None
         except ChangeError as error:
-            log.warning("%s: %s; it will try again", task.__name__, error)
+            if str(error) != fault:
+                log.warning("the background task %s has failed, and will try again: %s", task.__name__, error)
+            fault = str(error)
             eventlet.sleep(0.5)
         except Exception:
             log.exception("the background task %s died, and is restarted", task.__name__)

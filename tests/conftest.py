@@ -7,6 +7,7 @@ for number, handler in ((signal.SIGINT, signal.default_int_handler), (signal.SIG
 
 
 def pytest_collection_modifyitems(items):
-    """The longest modules go first, so that a parallel run does not end with one of them by itself."""
+    """Long modules go first and short ones last, so that a parallel run does not end with one by itself."""
     longest = ("test_large_lab", "test_repair", "test_start", "test_lab")
-    items.sort(key=lambda item: item.path.stem not in longest)
+    shortest = ("test_controller_start", "test_plugins", "test_metrics", "test_worker")
+    items.sort(key=lambda item: (item.path.stem in shortest) - (item.path.stem in longest))

@@ -90,6 +90,14 @@ def student(line, log):
             print(log.read_text())
 
 
+def typed(mininet, *lines):
+    """What each line printed. Each waits for its prompt, as Mininet gives earlier input to the command that runs."""
+    for prompts, line in enumerate(lines, 1):
+        mininet.printed("(?s)" + ".*".join(["mininet> "] * prompts))
+        print(line, file=mininet.stdin)
+    return mininet.printed("(?s)" + "(.*)".join(["mininet> "] * (len(lines) + 1))).groups()
+
+
 def traces():
     """All that a lab could leave behind, and what the system's Open vSwitch holds."""
     programs = system("ps -eo comm=").split()
@@ -206,11 +214,13 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
 
         hosts = joined("hosts", attached(1), attached(3), {"id": "ours", "cpu": 50, "host": "s2"}, bw=1)
         address = lab.client.submit(hosts)["addresses"]["ours"]
-        print(f"h1 ping -c1 -W30 {address}; echo ping gave $?", file=mininet.stdin)
-        assert mininet.printed(r"ping gave (\d+)")[1] == "0"
-        print("h3 iperf3 -s1 -D; until ss -Hltn | grep -q 5201; do sleep 0.2; done", file=mininet.stdin)
-        print("h1 iperf3 -c h3 -fk -l8000 -t10 -O2; echo iperf3 gave $?", file=mininet.stdin)
-        report = mininet.printed(r"(?s)Connecting to host.*iperf3 gave \d")[0]
+        pinged, _, report = typed(
+            mininet,
+            f"h1 ping -c1 -W30 {address}; echo ping gave $?",
+            "h3 iperf3 -s1 -D; until ss -Hltn | grep -q 5201; do sleep 0.2; done",
+            "h1 iperf3 -c h3 -fk -l8000 -t10 -O2",
+        )
+        assert "ping gave 0" in pinged
         assert 0.8 <= received_mbps(report.replace("\r", "")) <= 1.1
         assert not rig.faults(lab)
     assert traces()[:-1] == before[:-1]

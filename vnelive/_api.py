@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -64,8 +64,12 @@ class Embedding:
     cost: float
 
 
-def load(source: Source, *requests: Source) -> nx.Graph | Workload:
+def load(
+    source: Source, *requests: Source, format: str | None = None, columns: str | Sequence[str] = ()
+) -> nx.Graph | Workload:
     """Read what `vnelive convert` reads: a graph for a substrate or a request, else a Workload.
+
+    `format` and `columns` say how to read `source`, as the command's options of those names do.
 
     >>> import vnelive
     >>> substrate = vnelive.load("topozoo/Abilene")
@@ -73,7 +77,8 @@ def load(source: Source, *requests: Source) -> nx.Graph | Workload:
     (11, 14)
     """
     sources = [_graphs.path_of(one, "source") for one in (source, *requests)]
-    loaded = loading.anything(sources, _graphs.READING)
+    titles = columns.split(",") if isinstance(columns, str) else columns
+    loaded = loading.anything(sources, replace(_graphs.READING, format=format, columns=tuple(titles)))
     if isinstance(loaded, model.Workload):
         return Workload(_graphs.graph_of(loaded.substrate), list(map(_graphs.graph_of, loaded.requests)))
     return _graphs.graph_of(loaded)
@@ -184,8 +189,9 @@ def _name_of(algorithm: AnyAlgorithm) -> str:
 def _workload_of(workload: Workload | Source) -> model.Workload:
     if not isinstance(workload, Workload):
         return loading.workload(_graphs.path_of(workload, "workload"), _graphs.READING)
-    requests = (
-        timed(_graphs.request_of(request, f"vn-{index}", f"requests[{index}]"), f"requests[{index}]")
-        for index, request in enumerate(workload.requests)
-    )
+    requests = []
+    with _graphs.READING.of_many() as reading:
+        for index, request in enumerate(workload.requests):
+            where = f"requests[{index}]"
+            requests.append(timed(_graphs.request_of(request, f"vn-{index}", where, reading), where))
     return model.Workload(_graphs.substrate_of(workload.substrate), tuple(requests))

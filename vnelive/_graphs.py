@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 import networkx as nx
 
 from embedders.errors import InputError
-from embedders.formats import interpret, loading, native
-from embedders.formats.readers.in_memory import id_of, raw_graph_of
+from embedders.formats import loading, native
+from embedders.formats.graphs import interpret
+from embedders.formats.graphs.in_memory import id_of, raw_graph_of
 from embedders.formats.reading import Reading
 from embedders.model import Request, Substrate
 from embedders.schema import request_json, substrate_json
@@ -38,13 +39,15 @@ def substrate_of(network: GraphLike) -> Substrate:
     return loading.substrate(path_of(network, "substrate"), READING)
 
 
-def request_of(network: GraphLike, name: str | None, where: str = "request") -> Request:
+def request_of(
+    network: GraphLike, name: str | None, where: str = "request", reading: Reading = READING
+) -> Request:
     """`name` stands in for a missing id, on which random draws depend."""
     if isinstance(network, nx.Graph):
-        return interpret.request_of(raw_graph_of(network, where), READING, name)
+        return interpret.request_of(raw_graph_of(network, where), reading, name)
     if isinstance(network, Mapping):
-        return native.request_of(dict(network), where, READING, name)
-    return loading.request(path_of(network, where), READING, name)
+        return native.request_of(dict(network), where, reading, name)
+    return loading.request(path_of(network, where), reading, name)
 
 
 def path_of(source: object, what: str) -> str:

@@ -1,7 +1,7 @@
 """Read substrates, requests and workloads from users' files.
 
-`text` decodes, and `detect` picks a reader by content. Our own format goes through `native`; each foreign
-reader gives a `RawGraph`, which `interpret` makes sense of. Both end in `embedders.schema`.
+`text` decodes, and `detect` picks a reader by content. Our own format goes through `native`. Those in
+`readers` and `tables` give a `RawGraph`, which `graphs` makes sense of. Both end in `embedders.schema`.
 
 A source is a path, or "-" for standard input. `notify` hears what was merged, dropped or filled in.
 """
@@ -9,8 +9,9 @@ A source is a path, or "-" for standard input. `notify` hears what was merged, d
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from embedders.formats import interpret, loading
-from embedders.formats.readers.in_memory import raw_graph_of
+from embedders.formats import loading
+from embedders.formats.graphs import interpret
+from embedders.formats.graphs.in_memory import raw_graph_of
 from embedders.formats.reading import Notify, Reading
 from embedders.model import Request, Substrate, Workload
 
@@ -31,5 +32,5 @@ def load_request(source: str | Path, notify: Notify | None = None) -> Request:
 
 
 def load_workload(source: str | Path, notify: Notify | None = None) -> Workload:
-    """The source may also be a ViNEYard or Virne folder."""
+    """The source may also be a data set's folder."""
     return loading.workload(source, Reading(notify))

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from embedders.errors import InputError
-from embedders.formats import folders, interpret, native
+from embedders.formats import folders, native
 from embedders.formats.detect import Document, read_document
-from embedders.formats.raw_graph import RawGraph
+from embedders.formats.graphs import interpret
+from embedders.formats.graphs.raw_graph import RawGraph
 from embedders.formats.reading import Reading
 from embedders.formats.text import label
 from embedders.model import Request, Substrate, Workload
 from embedders.schema import forms, parse_workload, substrate_json
-from embedders.schema.faults import shown
+from embedders.schema.faults import listed, shown
 from embedders.schema.parsing import check_version, timed
 
 Source = str | Path
@@ -25,9 +25,9 @@ def substrate(source: Source, reading: Reading) -> Substrate:
     """Read a source as a substrate. A workload or a data set gives its own."""
     if not _is_folder(source):
         return _substrate_in(read_document(source, reading), source, reading)
-    found = folders.survey(Path(source)).substrate
+    found = folders.survey(Path(source), reading).substrate
     if found is None:
-        raise InputError(f"{source}: a folder with no sub.txt or p_net.gml in it")
+        raise InputError(f"{source}: a folder with no sub.txt, p_net.gml or test_network in it")
     return substrate(found, reading)
 
 
@@ -48,8 +48,13 @@ def workload(source: Source, reading: Reading) -> Workload:
 
 
 def anything(sources: Sequence[Source], reading: Reading) -> Loaded:
-    """One source as what it is. Of several, one is the substrate and the rest are requests."""
-    documents = [entry for source in sources for entry in _documents(source, reading)]
+    """One source as what it is. Of several, one is the substrate and the rest are requests.
+
+    A format or columns that the user has named are those of the first.
+    """
+    documents = _documents(sources[0], reading)
+    reading = reading.of_another()
+    documents += [entry for source in sources[1:] for entry in _documents(source, reading)]
     place = next((at for at, (_, document) in enumerate(documents) if not _is_request(document)), None)
     if place is None and len(documents) == 1:
         return _request_in(documents[0][1], documents[0][0], reading)
@@ -66,20 +71,28 @@ def anything(sources: Sequence[Source], reading: Reading) -> Loaded:
 
 
 def _documents(source: Source, reading: Reading) -> list[tuple[Source, Document]]:
-    if not _is_folder(source):
-        return [(source, read_document(source, reading))]
-    folder = folders.survey(Path(source))
-    times = folders.timetable(folder.events, reading) if folder.events else {}
-    if len(times) > len(folder.requests):
-        reading.tell(
-            str(folder.events), f"lists {len(times)} requests, and {len(folder.requests)} have files"
-        )
+    if _is_folder(source):
+        return _documents_in(folders.survey(Path(source), reading), reading)
+    document = read_document(source, reading)
+    return [
+        (source, one) for one in (document, *(document.requests if isinstance(document, RawGraph) else ()))
+    ]
+
+
+def _documents_in(folder: folders.DataSet, reading: Reading) -> list[tuple[Source, Document]]:
     documents: list[tuple[Source, Document]] = []
-    for file in filter(None, (folder.substrate, *folder.requests)):
-        document = read_document(file, reading)
-        if isinstance(document, RawGraph) and file != folder.substrate:
-            document = folders.with_times(document, times)
+    if folder.substrate:
+        documents.append((folder.substrate, read_document(folder.substrate, reading)))
+    times = folders.timetable(folder.events, reading) if folder.events else {}
+    for file in folder.requests:
+        document = read_document(file, reading.of_another())
+        if isinstance(document, RawGraph):
+            document = folders.with_times(document, times.pop(folders.event_name(document, file), {}))
         documents.append((file, document))
+    if times:
+        reading.tell(
+            str(folder.events), f"skipped the events of requests that have no file: {listed(list(times))}"
+        )
     return documents
 
 
@@ -99,28 +112,25 @@ def _substrate_in(document: Document, source: Source, reading: Reading) -> Subst
 
 def _request_in(document: Document, source: Source, reading: Reading, name: str | None = None) -> Request:
     """A foreign file with an arrival is one of a set, and is named for its file, so that runs repeat."""
+    if document.requests if isinstance(document, RawGraph) else _is_workload(document):
+        raise InputError(f"{label(source)}: this is a workload, not a request; try `vnelive replay`")
     if isinstance(document, RawGraph):
         return interpret.request_of(document, reading, _stem(source) if document.is_request else name)
-    if _is_workload(document):
-        raise InputError(f"{label(source)}: this is a workload, not a request; try `vnelive replay`")
     return native.request_of(document, label(source), reading, name)
 
 
 def _requests_in(documents: Iterable[tuple[Source, Document]], reading: Reading) -> tuple[Request, ...]:
     requests: list[Request] = []
     origins: dict[str, Source] = {}
-    told = _Digest()
-    quietly = replace(reading, notify=told.add)
-    for source, document in documents:
-        told.where = label(source)
-        one = timed(_request_in(document, source, quietly, _stem(source)), label(source))
-        if one.id in origins:
-            raise InputError(
-                f"{label(source)}: duplicate id {shown(one.id)}, which {origins[one.id]} has too"
-            )
-        origins[one.id] = source
-        requests.append(one)
-    told.pass_on(reading)
+    with reading.of_many() as quietly:
+        for source, document in documents:
+            one = timed(_request_in(document, source, quietly, _stem(source)), label(source))
+            if one.id in origins:
+                raise InputError(
+                    f"{label(source)}: duplicate id {shown(one.id)}, which {origins[one.id]} has too"
+                )
+            origins[one.id] = source
+            requests.append(one)
     return tuple(sorted(requests, key=lambda one: one.arrival or 0))
 
 
@@ -150,28 +160,13 @@ def _referred(name: str, source: Source, reading: Reading) -> Substrate:
     beside = Path(source).parent / name
     found = beside if os.path.lexists(beside) or name == "-" else name
     try:
-        document = read_document(found, reading)
+        document = read_document(found, reading.of_another())
         if isinstance(document, dict) and _is_workload(document):
             inner = _workload_data(document, str(found)).get("substrate")
             return native.substrate_of(inner, f"{found}: substrate", reading)
         return _substrate_in(document, found, reading)
     except InputError as error:
         raise InputError(f"{label(source)}: substrate: {error}") from None
-
-
-class _Digest:
-    """What was said of many request files, with each remark passed on once."""
-
-    def __init__(self) -> None:
-        self.where = ""
-        self.files: dict[str, list[str]] = {}
-
-    def add(self, message: str) -> None:
-        self.files.setdefault(message.removeprefix(f"{self.where}: "), []).append(self.where)
-
-    def pass_on(self, reading: Reading) -> None:
-        for remark, (first, *others) in self.files.items():
-            reading.tell(f"{first} and {len(others)} more" if others else first, remark)
 
 
 def _is_folder(source: Source) -> bool:

@@ -2,8 +2,9 @@
 
 import hashlib
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 Notify = Callable[[str], None]
 Span = tuple[int, int]
@@ -13,7 +14,10 @@ DEFAULT_SPAN = (50, 100)
 
 @dataclass(frozen=True)
 class Reading:
-    """`bw_scale` multiplies each bandwidth that a file states; drawn ones are left as drawn."""
+    """`bw_scale` multiplies each bandwidth that a file states; drawn ones are left as drawn.
+
+    `format` and `columns` are the user's word on one file, in place of what its content suggests.
+    """
 
     notify: Notify | None = None
     seed: int = 0
@@ -21,11 +25,28 @@ class Reading:
     bw_span: Span = DEFAULT_SPAN
     bw_scale: float = 1.0
     encoding: str | None = None
+    format: str | None = None
+    columns: tuple[str, ...] = ()
+    gathered: dict[str, list[str]] | None = None
 
     def tell(self, where: str, text: str) -> None:
         """Pass a remark about a file to whoever listens."""
-        if self.notify:
+        if self.gathered is not None:
+            self.gathered.setdefault(text, []).append(where)
+        elif self.notify:
             self.notify(f"{where}: {text}")
+
+    @contextmanager
+    def of_many(self) -> Iterator["Reading"]:
+        """A reading for many requests, which passes each remark on once, at the end."""
+        gathered: dict[str, list[str]] = {}
+        yield replace(self, gathered=gathered)
+        for remark, (first, *others) in gathered.items():
+            self.tell(f"{first} and {len(others)} more" if others else first, remark)
+
+    def of_another(self) -> "Reading":
+        """A reading for the files that come with the one whose format the user has named."""
+        return replace(self, format=None, columns=())
 
     def scaled(self, bw: float) -> float:
         """Return a bandwidth that a file states, times `--bw-scale`."""

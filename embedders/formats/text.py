@@ -22,8 +22,11 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
     b"%PDF": "a PDF document",
+    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"{\\rtf": "rich text; save it as plain text",
 }
+_BINARY = re.compile(rb"[\x00-\x08]")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)["']""")
 
 
@@ -95,6 +98,8 @@ def _decode(raw: bytes, encoding: str, where: str) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
+        if _BINARY.search(raw[:1000]) and not encoding.startswith(("utf-16", "utf-32")):
+            raise InputError(f"{where}: not a format that vnelive reads: it is not text") from None
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{where}: line {line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()} text; save the "

@@ -1,6 +1,6 @@
 """Fill a form, and put what is wrong with it into words: where, which field, and why."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
@@ -65,6 +65,12 @@ def shown(value: object) -> str:
         return "a number of more than 60 digits"
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    """Write names as "a, b and c". Of more than `most`, the rest are only counted."""
+    *first, last = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def field_path(steps: Iterable[object]) -> str:

@@ -1,12 +1,15 @@
 """How commands print: results on standard output, and everything else on standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from embedders.errors import InputError
+
+_ESCAPES = re.compile(r"\\\\|(?:\\u[0-9a-f]{4})+")
 
 
 def printable(text: str) -> str:
@@ -81,13 +84,20 @@ def _laid_out(value: object, indent: str = "") -> str:
     return "\n".join((opening, ",\n".join(lines), f"{indent}{closing}"))
 
 
+def _as_written(escapes: re.Match[str]) -> str:
+    """Letters stand as themselves. What cannot be seen, or could steer a terminal, stays escaped."""
+    letters = json.loads(f'"{escapes[0]}"')
+    return letters if letters.isprintable() and not letters.isascii() else escapes[0]
+
+
 def write_json(value: object, output: Path | None) -> None:
-    """Write a substrate, a request or a workload to a file, or else to standard output."""
-    text = f"{_laid_out(value)}\n"
+    """Write a substrate, a request or a workload as UTF-8, to a file or else to standard output."""
+    text = _ESCAPES.sub(_as_written, f"{_laid_out(value)}\n")
     if output is None:
-        print(text, end="", flush=True)
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.flush()
         return
     try:
-        output.write_text(text)
+        output.write_text(text, "utf-8")
     except OSError as error:
         raise InputError(f"{output}: cannot write it: {str(error.strerror).lower()}") from None

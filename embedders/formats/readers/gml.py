@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Item, RawGraph
+from embedders.formats.graphs.raw_graph import Item, RawGraph, plain_key
 from embedders.schema.faults import shown
 from embedders.schema.strict_json import DEEPEST, too_deep
 
@@ -22,8 +22,9 @@ _KEY = re.compile(r"[^\W\d][\w.]*")
 
 
 def recognises(text: str) -> bool:
-    """Whether a line of the text opens a GML graph."""
-    return bool(re.search(r"(?im)^[ \t]*graph\s*\[", text))
+    """Whether a line of the text opens a GML graph. Graphviz has such lines too, but inside braces."""
+    opening = re.search(r"(?im)^[ \t]*graph\s*\[", text)
+    return bool(opening and "{" not in re.sub(r'#[^\n]*|"[^"]*"', "", text[: opening.start()]))
 
 
 def read(text: str, where: str) -> RawGraph:
@@ -39,16 +40,18 @@ def read(text: str, where: str) -> RawGraph:
             parts[key].append(Item.of(f"{where}: line {line}", _attributes(value)))
         elif isinstance(value, list) and {"source", "target"} <= {inner for _, inner, _ in value}:
             raise InputError(f"{where}: line {line}: unknown key {shown(key)} (did you mean edge?)")
-    facts = Item.of(where, _attributes(graphs[0]))
-    return RawGraph(facts, parts["node"], parts["edge"], directed=facts.text("directed") == "1")
+    facts = Item.of(where, _attributes([entry for entry in graphs[0] if entry[1] not in parts]))
+    return RawGraph(facts, parts["node"], parts["edge"], facts.flag("directed", False))
 
 
-def _attributes(entries: list[Entry]) -> Iterator[tuple[str, str]]:
-    """Of nested lists, only the position in `graphics` matters, and only if there is no other."""
+def _attributes(entries: list[Entry]) -> Iterator[tuple[str, Any]]:
+    """A nested list becomes a mapping. Of `graphics` only the position matters, and only if there is no other."""
     placed = any(key in ("x", "pos", "longitude") for _, key, _ in entries)
     for _, key, value in entries:
         if not isinstance(value, list):
             yield key, value
+        elif not key.endswith("graphics"):
+            yield key, {inner: text for _, inner, text in value if isinstance(text, str)}
         elif key == "graphics" and not placed:
             yield from ((axis, number) for _, axis, number in value if axis in ("x", "y"))
 
@@ -75,7 +78,7 @@ def _entries(tokens: Iterator[Token], where: str, depth: int) -> list[Entry]:
         if token in ("]", '"') or token[0] in "“„”":
             raise InputError(f"{where}: line {line}: not valid GML: {key} has no value, or a wrong quote")
         entries.append(
-            (line, key.lower(), _entries(tokens, where, depth + 1) if token == "[" else _text(token))
+            (line, plain_key(key), _entries(tokens, where, depth + 1) if token == "[" else _text(token))
         )
     if depth:
         raise InputError(f"{where}: not valid GML: a `[` is never closed; is the file cut short?")

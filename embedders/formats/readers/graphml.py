@@ -1,36 +1,22 @@
 """GraphML, as the Topology Zoo, networkx, Gephi and yEd write it. Keys resolve by their `attr.name`."""
 
 from collections.abc import Iterator
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Item, RawGraph, plain_key
+from embedders.formats.graphs.raw_graph import Item, RawGraph, plain_key
+from embedders.formats.readers.xml_tree import parse_xml, root_of
 from embedders.schema.faults import shown
 
 
-class _NoDoctype(ElementTree.TreeBuilder):
-    """Entities are declared in a DOCTYPE, and can swell a small file without bound."""
-
-    def doctype(self, name: str, pubid: str, system: str) -> None:
-        raise ElementTree.ParseError("a DOCTYPE is not allowed; remove it")
-
-
 def recognises(text: str) -> bool:
-    """Whether a text starts as XML does."""
-    return text.lstrip().startswith("<")
+    """Whether a text is XML with GraphML's root."""
+    return root_of(text) == "graphml"
 
 
 def read(text: str, where: str) -> RawGraph:
-    """Read the graph of a GraphML file. A document type is refused."""
-    try:
-        root = ElementTree.fromstring(text.lstrip(), ElementTree.XMLParser(target=_NoDoctype()))
-    except (ElementTree.ParseError, UnicodeError) as error:
-        raise InputError(f"{where}: not valid GraphML: {error}") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
-    if root.tag != "graphml":
-        raise InputError(f"{where}: this is XML with root {shown(root.tag)}; only GraphML is read")
+    """Read the one graph of a GraphML file."""
+    root = parse_xml(text, where)
     graphs = list(root.iter("graph"))
     if len(graphs) != 1:
         raise InputError(f"{where}: expected one <graph>, with no groups inside it; found {len(graphs)}")
@@ -45,7 +31,7 @@ def read(text: str, where: str) -> RawGraph:
             for number, element in enumerate(graph.findall(tag), 1)
         ]
 
-    nodes, links = items("node", ("id",)), items("edge", ("source", "target"))
+    nodes, links = items("node", ("id",)), items("edge", ("source", "target", "directed"))
     return RawGraph(_item(graph, (), keys, where), nodes, links, graph.get("edgedefault") == "directed")
 
 
@@ -62,11 +48,12 @@ def _item(element: Element, own: tuple[str, ...], keys: dict[str | None, Element
             raise InputError(f"{where}: data refers to the undeclared key {shown(datum.get('key'))}")
         data[_name(keys[datum.get("key")])] = (datum.text or "").strip()
     drawn = dict(_drawn(element)) if element.tag == "node" else {}
-    return Item.of(where, (drawn | defaults | data | {name: element.get(name) for name in own}).items())
+    written = {name: element.get(name) for name in own if name in element.attrib}
+    return Item.of(where, (drawn | defaults | data | written).items())
 
 
 def _name(key: Element) -> str:
-    return plain_key(key.get("attr.name") or key.get("id"))
+    return plain_key(key.get("attr.name") or key.get("id", ""))
 
 
 def _drawn(node: Element) -> Iterator[tuple[str, str | None]]:

@@ -2,7 +2,7 @@
 
 import re
 
-from embedders.formats.raw_graph import Item, RawGraph
+from embedders.formats.graphs.raw_graph import Item, RawGraph
 from embedders.formats.readers.rows import check_count, count_in, rows_of, section
 
 
@@ -15,7 +15,7 @@ def read(text: str, where: str) -> RawGraph:
     """Read the vertices and edges, with their positions and lengths."""
     rows = rows_of(text, where)
     header, first_node, first_edge = (section(rows, title, where) for title in ("GRAPH", "VERTICES", "EDGES"))
-    nodes = [row.item(("id", "title", "x", "y"), 2) for row in rows[first_node + 1 : first_edge]]
+    nodes = [row.item(("id", "key", "x", "y"), 2) for row in rows[first_node + 1 : first_edge]]
     links = [row.item(("source", "target", "length"), 3) for row in rows[first_edge + 1 :]]
     counts = rows[min(header + 1, len(rows) - 1)]
     check_count("nodes", count_in(counts, 0), len(nodes), where)

@@ -8,8 +8,8 @@ from typing import Any
 import topohub
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Item, RawGraph
-from embedders.schema.faults import shown, suggestion
+from embedders.formats.graphs.raw_graph import Item, RawGraph
+from embedders.schema.faults import suggestion
 
 
 def recognises(data: dict[str, Any]) -> bool:
@@ -22,22 +22,11 @@ def read(data: dict[str, Any], where: str) -> RawGraph:
     top = Item.of(where, data.items())
     graph = top.attributes.get("graph")
     facts = Item.of(where, [*data.items(), *(graph.items() if isinstance(graph, dict) else ())])
-    directed = str(top.attributes.get("directed")).lower() in ("true", "yes", "1")
-    return RawGraph(facts, _items(top, "nodes"), _items(top, "links"), directed)
-
-
-def _items(top: Item, part: str) -> list[Item]:
-    key = top.key_for(part)
-    if key is None:
-        top.refuse_misspelt(part)
-        raise top.fault(f"{part} is missing; of networkx's JSON formats, only node-link is read")
-    entries = top.attributes[key]
-    if not isinstance(entries, list):
-        raise top.fault(f"{key}: must be a list; found {shown(entries)}")
-    for index, entry in enumerate(entries):
-        if not isinstance(entry, dict):
-            raise top.fault(f"{key}[{index}]: must be a mapping of keys to values; found {shown(entry)}")
-    return [Item.of(f"{top.where}: {key}[{index}]", entry.items()) for index, entry in enumerate(entries)]
+    for part in ("nodes", "links"):
+        if top.key_for(part) is None:
+            top.refuse_misspelt(part)
+            raise top.fault(f"{part} is missing; of networkx's JSON formats, only node-link is read")
+    return RawGraph(facts, top.items("nodes"), top.items("links"), top.flag("directed", False))
 
 
 def named(name: str) -> RawGraph | None:

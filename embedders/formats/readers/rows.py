@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from embedders.errors import InputError
-from embedders.formats.raw_graph import Item
+from embedders.formats.graphs.raw_graph import Item
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,20 @@ from vnelive.cli.output import note, write_json
 
 app = typer.Typer()
 
+Format = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="NAME",
+        help="The first FILE's format: vnelive, miniedit, elkael, node-link, graphml, alevin, sndlib, brite, "
+        "gt-itm, gml, edgelist, counted, matrix, inet or vineyard. Default: what its content shows.",
+    ),
+]
+Columns = Annotated[
+    str | None,
+    typer.Option(metavar="A,B,C", help="What the columns of its links hold, as in source,target,delay."),
+]
+
 
 @app.command(short_help="Turn any supported format into our JSON.")
 def convert(
@@ -22,6 +36,8 @@ def convert(
     ],
     output: options.Output = None,
     request: Annotated[bool, typer.Option("--request", help="Read the one FILE as a request.")] = False,
+    format_name: Format = None,
+    columns: Columns = None,
     bw_scale: Annotated[float, typer.Option(help="Multiply each bandwidth that a file states.")] = 1.0,
     cpu_range: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Missing CPU is drawn here.")] = "50:100",
     bw_range: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Missing bandwidth, too.")] = "50:100",
@@ -40,7 +56,9 @@ def convert(
     if request and len(files) > 1:
         raise InputError("--request takes one FILE; to make a workload, name a substrate and leave it out")
     spans = _span(cpu_range, "--cpu-range"), _span(bw_range, "--bw-range")
-    reading = Reading(note, seed, *spans, bw_scale, encoding)
+    reading = Reading(
+        note, seed, *spans, bw_scale, encoding, format_name, tuple(columns.split(",") if columns else ())
+    )
     loaded = loading.request(files[0], reading) if request else loading.anything(files, reading)
     if isinstance(loaded, Request):
         data = request_json(loaded)

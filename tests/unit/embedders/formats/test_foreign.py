@@ -6,7 +6,8 @@ import networkx as nx
 import pytest
 
 from embedders.errors import InputError
-from embedders.formats import load_request, load_substrate, load_workload
+from embedders.formats import load_request, load_substrate
+from tests.unit.embedders.formats.reading import bandwidths, remarks
 
 RINGS = [
     "ring.yaml",
@@ -16,6 +17,10 @@ RINGS = [
     "ring.graphml",
     "ring.sndlib",
     "ring.csv",
+    "ring.sndlib.xml",
+    "ring.edgelist",
+    "ring.matrix.csv",
+    "ring.mn",
 ]
 RING = {("Genève", "Zürich"): 1250, ("Basel", "Genève"): 40.5, ("Basel", "Zürich"): 100}
 SAVED_AS = {
@@ -30,10 +35,6 @@ SAVED_AS = {
 }
 
 
-def bandwidths(network) -> dict:
-    return {tuple(sorted((link.source, link.target))): link.bw for link in network.links}
-
-
 @pytest.mark.parametrize("name", RINGS)
 def test_each_format_gives_the_same_links(files, name):
     assert bandwidths(load_substrate(files / name)) == RING
@@ -44,7 +45,10 @@ def test_each_format_that_has_cpu_gives_the_same_substrate(files, name):
     assert load_substrate(files / name) == load_substrate(files / "ring.yaml")
 
 
-@pytest.mark.parametrize("name", [*RINGS, "line.alt", "line.brite", "vineyard/sub.txt"])
+@pytest.mark.parametrize(
+    "name",
+    [*RINGS, "line.alt", "line.brite", "line.inet", "line.counted", "line.alevin.xml", "vineyard/sub.txt"],
+)
 def test_how_a_file_was_saved_changes_nothing(files, saved, name):
     for way, save in SAVED_AS.items():
         path = saved(save((files / name).read_text("utf-8")))
@@ -62,7 +66,19 @@ def test_xml_may_declare_its_code_page(files, saved):
     assert bandwidths(load_substrate(saved(text.encode("cp1252")))) == RING
 
 
-@pytest.mark.parametrize("name", ["ring.gml", "ring.graphml", "line.alt", "line.brite", "vineyard/sub.txt"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ring.gml",
+        "ring.graphml",
+        "ring.sndlib.xml",
+        "line.alt",
+        "line.brite",
+        "line.inet",
+        "line.counted",
+        "vineyard/sub.txt",
+    ],
+)
 def test_a_file_that_is_cut_short_is_refused(files, saved, name):
     with pytest.raises(InputError, match=r"cut short|promises|no element found"):
         load_substrate(saved("".join((files / name).read_text("utf-8").splitlines(keepends=True)[:-1])))
@@ -150,7 +166,7 @@ def test_names_that_differ_only_in_case_are_pointed_out(saved):
         ("graph [ node [ id 0 ] link [ source 0 target 0 ] ]", "did you mean edge"),
         ("graph [" + " a [" * 100, "nested more than 32"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "DOCTYPE is not allowed"),
-        ("<network/>", "only GraphML is read"),
+        ("<network/>", "not a format that vnelive reads; it is XML with the root 'network'"),
         ('{"graph": {}, "nodes": [{"id": 1}], "adjacency": [[]]}', "only node-link is read"),
         ("2 1\n1 2 3\n4 5\n0 1 9 9", "line 3: expected `x y cpu`"),
         ("NODES (\na\nb\n)\nLINKS (\nL ( a b ) 1\n)", "line 6: expected `id"),
@@ -162,40 +178,119 @@ def test_what_could_be_misread_is_refused(saved, content, message):
         load_substrate(saved(content))
 
 
-def test_a_vineyard_folder_is_a_workload(files):
-    first, second = load_workload(files / "vineyard").requests
-    assert (first.id, first.arrival, first.lifetime, second.id) == ("req2", 20, 600, "req10")
-    assert [(node.x, node.cpu, node.radius) for node in first.nodes] == [(1, 5.5, 10), (4, 6, 10)]
-
-
-def test_the_older_dialect_has_no_coordinates(saved):
-    saved("2 1\n80\n60\n0 1 30\n", "old/sub.txt")
-    workload = load_workload(saved("2 1 0 5 9 0\n3\n4\n0 1 7\n", "old/r/req0.txt").parent.parent)
-    (request,) = workload.requests
-    assert [(host.cpu, host.x) for host in workload.substrate.hosts] == [(80, None), (60, None)]
-    assert (request.arrival, request.lifetime, request.revenue, request.nodes[0].radius) == (5, 9, 14, None)
-
-
-def test_a_virne_folder_keeps_zero_demands_and_takes_missing_times_from_its_events(saved):
-    body = "node [ id 0 pos 0.5 pos 0.25 cpu 0 ] node [ id 1 cpu 9 ] edge [ source 0 target 1 bw 0 ]"
-    saved(f"graph [ {body} ]", "set/p_net.gml")
-    saved(f"graph [ id 0 arrival_time 17.0 lifetime 3 {body} ]", "set/v_nets/v_net-00000.gml")
-    saved(f"graph [ id 1 {body} ]", "set/v_nets/v_net-00001.gml")
-    events = saved(
-        "- {v_net_id: 1, type: 1, time: 20.0}\n- {v_net_id: 1, type: 0, time: 26}", "set/events.yaml"
-    )
-    workload = load_workload(events.parent)
-    assert [(one.arrival, one.lifetime, one.revenue) for one in workload.requests] == [(17, 3, 9), (20, 6, 9)]
-    assert (workload.substrate.hosts[0].y, workload.substrate.links[0].bw) == (0.25, 0)
-
-
-def test_a_folder_with_two_sets_of_requests_is_not_merged(saved, tmp_path):
-    for name in ("sub.txt", "light/req0.txt", "heavy/req0.txt"):
-        saved("", name)
-    with pytest.raises(InputError, match="several sets of requests"):
-        load_workload(tmp_path)
-
-
 def test_a_request_is_never_given_random_demands(files):
     request = load_request(files / "ring.csv")
     assert ({node.cpu for node in request.nodes}, bandwidths(request)) == ({0}, RING)
+
+
+@pytest.mark.parametrize(
+    ("unit", "mbits"),
+    [
+        *[(unit, 2) for unit in ("Mb/s", "Mbps", "mbps", "MBPS", "Mbit/s", "M")],
+        *[(unit, 16) for unit in ("MB/s", "MBps", "MByte/s", "Mbytes/sec")],
+        ("GB/s", 16_000),
+        ("kB/s", 0.016),
+        ("MiB/s", 16.777216),
+        ("bps", 2e-6),
+    ],
+)
+def test_a_unit_keeps_its_case_in_a_title_a_key_and_a_value(saved, unit, mbits):
+    key = f'<key id="k" for="edge" attr.name="Capacity [{unit}]"/>'
+    nodes, edge = '<node id="a"/><node id="b"/>', '<edge source="a" target="b"><data key="k">2</data></edge>'
+    gml = 'graph [ node [ id "a" ] node [ id "b" ] edge [ source "a" target "b" %s ] ]'
+    for content in (
+        f"source,target,Bandwidth ({unit})\na,b,2",
+        f"source target bandwidth ({unit})\na b 2",
+        f"source,target,bw\na,b,2 {unit}",
+        f"<graphml>{key}<graph>{nodes}{edge}</graph></graphml>",
+        gml % f'bw "2{unit}"',
+        *([] if "/" in unit else [gml % f"bw_{unit} 2"]),
+    ):
+        assert bandwidths(load_substrate(path := saved(content))) == {("a", "b"): mbits}, content
+        assert remarks(path) == []
+
+
+@pytest.mark.parametrize(
+    ("default", "own", "bw"),
+    [
+        ("undirected", ("true", "true"), 4),
+        ("directed", ("false", "false"), 14),
+        ("undirected", (), 14),
+        ("undirected", ("true", "true", "false"), 5),
+    ],
+)
+def test_an_edge_may_say_for_itself_whether_it_is_directed(saved, default, own, bw):
+    flags = [f' directed="{flag}"' for flag in own] or ["", ""]
+    edges = "".join(
+        f'<edge source="{ends[0]}" target="{ends[1]}"{flag}><data key="bw">{amount}</data></edge>'
+        for flag, ends, amount in zip(flags, ("ab", "ba", "ab"), (10, 4, 1), strict=False)
+    )
+    graph = f'<graph edgedefault="{default}"><node id="a"/><node id="b"/>{edges}</graph>'
+    assert bandwidths(load_substrate(saved(f'<graphml><key id="bw"/>{graph}</graphml>'))) == {("a", "b"): bw}
+
+
+def test_each_number_of_a_request_that_is_not_enforced_gets_one_remark(saved):
+    nodes = " ".join(f'node [ id {n} label "{n}" cpu 1 disk 40 limits [ io 3 ] os "bsd" ]' for n in range(2))
+    path = saved(f'graph [ priority 3 {nodes} edge [ source 0 target 1 bw 1 capacity 2 jitter "5 ms" ] ]')
+    assert remarks(path, load_request) == [
+        f"{name} is not enforced"
+        for name in (
+            "the nodes' 'disk'",
+            "the nodes' 'limits'",
+            "the links' 'capacity'",
+            "the links' 'jitter'",
+            "its 'priority'",
+        )
+    ]
+
+
+def test_sndlib_says_what_it_chose_and_keeps_positions(files):
+    assert [(host.id, host.x) for host in load_substrate(files / "ring.sndlib.xml").hosts][:2] == [
+        ("Basel", None),
+        ("Genève", 6.1),
+    ]
+    assert remarks(files / "ring.sndlib.xml") == [
+        "no capacity is installed on 1 of 3 links; took the largest module of each",
+        "capacities are in 'KBITPERSEC'; converted them to Mbit/s",
+        "skipped its demands, which are traffic and not virtual networks",
+    ]
+
+
+def test_miniedit_gives_its_switches_and_says_what_it_leaves_out(files):
+    hosts = load_substrate(files / "ring.mn").hosts
+    assert [(host.id, host.x, host.dpid) for host in hosts] == [
+        ("Basel", 76, None),
+        ("Genève", 61, None),
+        ("Zürich", 85, 16),
+    ]
+    left_out, legacy, unused = remarks(files / "ring.mn")
+    assert ("'laptop'" in left_out, "'Genève'" in legacy, unused) == (
+        True,
+        True,
+        "did not use the links' 'loss'",
+    )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "strict graph net {\n  graph [splines=true];\n  node [shape=box];\n  1 -- 2;\n}",
+        "1 -- 2\n2 -- 3",
+        "Report of the run\nSeed: given: 7\nNodes: 4",
+        "Nodes: 4\nModel: waxman: 2",
+        "version: '3'\nservices:\n  web: {image: nginx}",
+        '{"name": "app", "version": "1.0"}',
+        "[section]\nkey = 1",
+        "<!DOCTYPE html>\n<html><body><p>nodes<br></body></html>",
+        '*Vertices 2\n1 "a"\n2 "b"\n*Edges\n1 2',
+        "1 Oslo\n2 Bergen\n#\n1 2",
+        "Oslo 59 10\nBergen 60 5",
+        "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 5",
+        'He said "hello\nand left, 2',
+        b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR",
+    ],
+    ids=lambda content: repr(content[:20]),
+)
+def test_a_file_of_no_known_format_is_told_so(saved, content):
+    with pytest.raises(InputError, match="not a format that vnelive reads"):
+        load_substrate(saved(content))

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from embedders.formats.raw_graph import Item, RawGraph, plain_key
+from embedders.formats.graphs.raw_graph import Item, RawGraph, plain_key
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,9 +28,9 @@ def raw_graph_of(graph: "nx.Graph", where: str) -> RawGraph:
 def _plain(attributes: Mapping[Any, Any], *without: str) -> Iterator[tuple[Any, Any]]:
     """The attributes, with numpy's values and tuples as JSON would have them."""
     for key, value in attributes.items():
-        if plain_key(key) == "host" and value is not None:
+        if plain_key(str(key)) == "host" and value is not None:
             yield key, id_of(value)
-        elif plain_key(key) not in without:
+        elif plain_key(str(key)) not in without:
             yield key, list(value) if isinstance(value, tuple) else _from_numpy(value)
 
 

@@ -5,33 +5,29 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Any
 
 from embedders.errors import InputError
+from embedders.formats.graphs.units import NUMBER, in_mbits, speed, speed_unit
 from embedders.schema.faults import SPELLINGS, shown
 
-NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+FOR_EVER = 1e9
+"""The lifetime of a request that its file never lets leave."""
 
-_SPEED = re.compile(rf"({NUMBER})\s*(?:([kKmMgGtT]?)(?:bps|b/s|bit/s|bits/s|bit|BPS)|([kKMGT]))")
-_KEY_WITH_UNIT = re.compile(r"(?i)(?:bw|bandwidth|capacity|speed)[\s_(\[]+([^\s_()\[\]]+)[)\]]?")
-_MBIT = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
-
-
-def plain_key(key: object) -> str:
-    """Return a key in lower case, with `_` for spaces and hyphens."""
-    return re.sub(r"[\s_-]+", "_", str(key).strip().lower())
+_NUMBER = re.compile(NUMBER)
 
 
-def speed(text: str) -> float | None:
-    """Mbit/s for text such as "10 Gbps", or None if it is not a speed."""
-    match = _SPEED.fullmatch(text.strip())
-    return float(f"{float(match[1]) * _MBIT[(match[2] or match[3] or '').lower()]:.15g}") if match else None
+@lru_cache(maxsize=1024)
+def plain_key(key: str) -> str:
+    """Return a key in lower case, with `_` for spaces and hyphens. A unit of speed keeps its case."""
+    unit = speed_unit(key.strip())
+    return f"bw ({unit})" if unit else re.sub(r"[\s_-]+", "_", key.strip().lower())
 
 
-def speed_unit(key: str) -> str | None:
-    """The unit in a key such as "Bandwidth (Gbps)" or "capacity_mbps"."""
-    match = _KEY_WITH_UNIT.fullmatch(key)
-    return match[1] if match and speed(f"1 {match[1]}") else None
+@lru_cache(maxsize=1024)
+def _is_near_miss(key: str, name: str) -> bool:
+    return bool(get_close_matches(key[:60], (name, *SPELLINGS[name]), 1, cutoff=0.85))
 
 
 @dataclass(frozen=True)
@@ -47,15 +43,18 @@ class Item:
         gathered: dict[str, list[Any]] = {}
         for key, value in pairs:
             if value is not None and not (isinstance(value, str) and not value.strip()):
-                gathered.setdefault(plain_key(key), []).append(value)
+                gathered.setdefault(plain_key(str(key)), []).append(value)
         return cls(
             where, {key: values[0] if len(values) == 1 else values for key, values in gathered.items()}
         )
 
     def key_for(self, *names: str) -> str | None:
         """The first of `names`, or of their other spellings, that this item has."""
-        spellings = (spelling for name in names for spelling in (name, *SPELLINGS.get(name, ())))
-        return next((spelling for spelling in spellings if spelling in self.attributes), None)
+        for name in names:
+            for spelling in (name, *SPELLINGS.get(name, ())):
+                if spelling in self.attributes:
+                    return spelling
+        return None
 
     def text(self, *names: str) -> str | None:
         """Return the first of these attributes that the item has, as text, or None."""
@@ -63,6 +62,8 @@ class Item:
         if key is None:
             return None
         value = self.attributes[key]
+        if type(value) is str:
+            return value
         if isinstance(value, dict):
             raise self.fault(f"{key}: must be text or a number; found {shown(value)}")
         if type(value) is float and value.is_integer():
@@ -77,32 +78,61 @@ class Item:
             raise self.fault(f"{name} is missing")
         return text
 
+    def flag(self, name: str, otherwise: bool) -> bool:
+        """Return an attribute as true or false."""
+        text = self.text(name)
+        return otherwise if text is None else text.lower() in ("true", "yes", "1")
+
     def amount(self, *names: str) -> float | None:
-        """Return the first of these attributes as a number of 0 or more, or None. A bandwidth may have a unit."""
+        """Return the first of these attributes as a number of 0 or more, or None."""
         key = self.key_for(*names)
-        if key is None:
-            return None
-        value = self.attributes[key]
-        stated = speed(value) if "bw" in names and isinstance(value, str) else None
-        number = self.number(key, value) if stated is None else stated
+        return None if key is None else self._not_negative(key, self.number(key, self.attributes[key]))
+
+    def bandwidth(self, key: str) -> float:
+        """Return an attribute in Mbit/s if it or its key names a unit, and else as it stands."""
+        value, unit = self.attributes[key], speed_unit(key)
+        stated = speed(value) if isinstance(value, str) else None
+        if stated is None:
+            stated = in_mbits(self.number(key, value), unit) if unit else self.number(key, value)
+        return self._not_negative(key, stated)
+
+    def _not_negative(self, key: str, number: float) -> float:
         if number < 0:
-            raise self.fault(f"{key}: must be 0 or more; found {shown(value)}")
+            raise self.fault(f"{key}: must be 0 or more; found {shown(self.attributes[key])}")
         return number
 
     def number(self, key: str, value: Any) -> float:
         """Return a value as a finite number, or raise InputError that names its key."""
         numeric = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
-        if numeric or (isinstance(value, str) and re.fullmatch(NUMBER, value.strip())):
+        if numeric or (isinstance(value, str) and _NUMBER.fullmatch(value.strip())):
             number = float(value)
             if math.isfinite(number):
                 return number
         hint = " (write decimals with a point)" if isinstance(value, str) and "," in value else ""
         raise self.fault(f"{key}: must be one finite number; found {shown(value)}{hint}")
 
+    def items(self, name: str) -> list["Item"]:
+        """Return an attribute that is a list of mappings, or raise InputError."""
+        key = self.key_for(name)
+        if key is None:
+            raise self.fault(f"{name} is missing")
+        if not isinstance(entries := self.attributes[key], list):
+            raise self.fault(f"{key}: must be a list; found {shown(entries)}")
+        return [self._inner(f"{key}[{index}]", entry) for index, entry in enumerate(entries)]
+
+    def part(self, name: str) -> "Item":
+        """Return an attribute that is a mapping, or raise InputError. One that is missing is empty."""
+        return self._inner(name, self.attributes.get(name, {}))
+
+    def _inner(self, place: str, value: object) -> "Item":
+        if not isinstance(value, dict):
+            raise self.fault(f"{place}: must be a mapping of keys to values; found {shown(value)}")
+        return Item.of(f"{self.where}: {place}", value.items())
+
     def refuse_misspelt(self, name: str) -> None:
         """For an item that lacks `name`: other attributes are ignored, but a near miss must not be."""
         for key in self.attributes:
-            if get_close_matches(key[:60], (name, *SPELLINGS[name]), 1, cutoff=0.85):
+            if _is_near_miss(key, name):
                 raise self.fault(f"unknown key {shown(key)} (did you mean {name}?)")
 
     def fault(self, cause: str) -> InputError:
@@ -112,13 +142,17 @@ class Item:
 
 @dataclass(frozen=True)
 class RawGraph:
-    """`facts` are the graph's own attributes. `remarks` are what its reader chose, for the user to hear."""
+    """`facts` are the graph's own attributes. `remarks` are what its reader chose, for the user to hear.
+
+    `directed` is None in a format that has no way to say it. A substrate's file may bring `requests` with it.
+    """
 
     facts: Item
     nodes: list[Item]
     links: list[Item]
-    directed: bool = False
+    directed: bool | None = False
     remarks: list[str] = field(default_factory=list)
+    requests: list["RawGraph"] = field(default_factory=list)
 
     @property
     def where(self) -> str:

@@ -1,0 +1,132 @@
+"""From another tool's graph to ours: name the nodes, merge the links, and fill in what is missing."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from embedders.formats.graphs.limits import check_size
+from embedders.formats.graphs.links import bandwidth_key, merged_links
+from embedders.formats.graphs.raw_graph import Item, RawGraph
+from embedders.formats.graphs.unused import unused_numbers
+from embedders.formats.reading import Reading
+from embedders.model import Request, Substrate
+from embedders.schema import checked, parse_request, parse_substrate
+from embedders.schema.faults import listed, shown
+from embedders.schema.forms import PlacedForm
+
+Fields = dict[str, Any]
+
+_SERIAL = re.compile(r"n?-?[0-9]+")
+_AXES = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("pos",))
+
+
+def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
+    """Take a graph as a substrate. Capacities that it lacks are drawn, and that is said."""
+    where, names = raw.where, _names(raw, reading)
+    nodes: list[Fields] = [
+        _node(item, name)
+        | {"dpid": item.attributes.get("dpid"), "watts": item.amount("watts")}
+        | {"cpu_watts": item.amount("cpu_watts")}
+        for item, name in zip(raw.nodes, names.values(), strict=True)
+    ]
+    links = merged_links(raw, names, reading, demands=False)
+    for things, keys in _unused(raw, ("dpid", "watts", "cpu_watts"), ("watts",)).items():
+        if keys:
+            reading.tell(where, f"did not use {things} {listed([shown(key) for key in keys])}")
+    for items, field, by in ((nodes, "cpu", ("id",)), (links, "bw", ("source", "target"))):
+        lacking = [item for item in items if item[field] is None]
+        for item in lacking:
+            item[field] = reading.draw(field, *(item[key] for key in by))
+        if lacking:
+            reading.tell_drawn(where, field, len(lacking), len(items))
+    return parse_substrate({"nodes": nodes, "links": links}, where)
+
+
+def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Request:
+    """A demand that the file lacks is 0: nobody asked for a random amount. `name` stands in for an id."""
+    facts, names = raw.facts, _names(raw, reading)
+    nodes = [
+        _node(item, node)
+        | {"radius": item.amount("radius"), "host": item.text("host")}
+        | {"attach": item.attributes.get("attach")}
+        for item, node in zip(raw.nodes, names.values(), strict=True)
+    ]
+    links = merged_links(raw, names, reading, demands=True)
+    _tell_unenforced(raw, reading)
+    for items, field, things in ((nodes, "cpu", "nodes"), (links, "bw", "links")):
+        lacking = [item for item in items if item[field] is None]
+        for item in lacking:
+            item[field] = 0
+        if lacking:
+            reading.tell(raw.where, f"no {field} for {len(lacking)} of {len(items)} {things}; took it as 0")
+    times = {"arrival": facts.amount("arrival"), "lifetime": facts.amount("lifetime")}
+    return parse_request(
+        {"id": facts.text("id") or name, **times, "nodes": nodes, "links": links}, facts.where
+    )
+
+
+def _names(raw: RawGraph, reading: Reading) -> dict[str, str]:
+    """Our name for each of the file's ids: its label where ids are mere serial numbers."""
+    check_size(len(raw.nodes), 0, raw.where)
+    for remark in raw.remarks:
+        reading.tell(raw.where, remark)
+    labels: dict[str, str] = {}
+    for item in raw.nodes:
+        key = item.required("id")
+        if key in labels:
+            raise item.fault(f"duplicate id {shown(key)}")
+        label = item.text("label", "name") if _SERIAL.fullmatch(key) else None
+        labels[key] = " ".join(label.split()) if label else key
+        checked(PlacedForm, {"id": labels[key]}, item.where)
+    uses = Counter(labels.values())
+    shared = [key for key, label in labels.items() if uses[label] > 1]
+    for key in shared:
+        name = labels[key]
+        while name in uses:
+            name = f"{name} ({key})"
+        labels[key], uses[name] = name, 1
+    if shared:
+        example = shown(labels[shared[0]])
+        reading.tell(raw.where, f"{len(shared)} nodes share labels; added their ids, as in {example}")
+    return labels
+
+
+def _node(item: Item, name: str) -> Fields:
+    cpu = item.amount("cpu")
+    if cpu is None:
+        item.refuse_misspelt("cpu")
+    return {"id": name, "cpu": cpu, **_position(item)}
+
+
+def _position(item: Item) -> Fields:
+    keys = _position_keys(item)
+    values = [item.attributes[key] for key in keys]
+    if keys == ("pos",):
+        keys, (values,) = keys * 2, values
+        values = values.strip("()[]! ").split(",") if isinstance(values, str) else values
+    if not isinstance(values, list) or len(values) not in (2, 3):
+        return {}
+    return {"x": item.number(keys[0], values[0]), "y": item.number(keys[1], values[1])}
+
+
+def _position_keys(item: Item) -> tuple[str, ...]:
+    return next((keys for keys in _AXES if all(key in item.attributes for key in keys)), ())
+
+
+def _unused(raw: RawGraph, of_nodes: Sequence[str], of_links: Sequence[str]) -> dict[str, list[str]]:
+    """The numeric attributes that are not read. Those that every graph may have need not be listed."""
+    nodes = unused_numbers(raw.nodes, lambda node: (node.key_for("cpu"), *_position_keys(node), *of_nodes))
+    links = unused_numbers(
+        raw.links,
+        lambda link: (link.key_for("source"), link.key_for("target"), bandwidth_key(link), *of_links),
+    )
+    return {"the nodes'": nodes, "the links'": links}
+
+
+def _tell_unenforced(raw: RawGraph, reading: Reading) -> None:
+    """One remark for each attribute, so that those of many requests add up to one."""
+    own = unused_numbers([raw.facts], lambda facts: (facts.key_for("arrival"), facts.key_for("lifetime")))
+    for things, keys in {**_unused(raw, ("radius", "host", "attach"), ()), "its": own}.items():
+        for key in keys:
+            reading.tell(raw.where, f"{things} {shown(key)} is not enforced")

@@ -1,0 +1,45 @@
+"""Numbers and speeds as files write them. Letter case counts: `MB/s` is eight times `Mb/s`."""
+
+import re
+
+NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+_UNIT = re.compile(r"(?i)(?:([kmgt])(i?))?(b|bits?|bytes?)(ps|/s|/sec|persec)?")
+_SPEED = re.compile(rf"({NUMBER})\s*([A-Za-z/]+)")
+_KEY_WITH_UNIT = re.compile(
+    r"(?i)(?:link[\s_-]*)?(?:bw|bandwidth|capacity|speed)[\s_(\[-]+(?:in[\s_]+)?([A-Za-z/]+)\s*[)\]]?"
+)
+_PREFIXES = "kmgt"
+
+
+def mbits_in(unit: str) -> float | None:
+    """How many Mbit/s one of a unit is, or None if it is no unit of speed."""
+    match = _UNIT.fullmatch(f"{unit}b" if unit in ("k", "K", "M", "G", "T") else unit)
+    if not match or unit in ("b", "B"):
+        return None
+    prefix, binary, what, per_second = match.groups()
+    # In MBPS the capitals say nothing, and networks are rated in bits.
+    in_bytes = what.lower().startswith("byte") or (what == "B" and per_second != "PS")
+    power = _PREFIXES.index(prefix.lower()) + 1 if prefix else 0
+    return (1024 if binary else 1000) ** power * (8 if in_bytes else 1) / 1e6
+
+
+def in_mbits(amount: float, unit: str) -> float:
+    """Convert an amount of a known unit, leaving no trace of binary fractions."""
+    factor = mbits_in(unit)
+    assert factor
+    return float(f"{amount * factor:.15g}")
+
+
+def speed(text: str) -> float | None:
+    """Mbit/s for text such as "10 Gbps", or None if it is not a speed."""
+    match = _SPEED.fullmatch(text.strip())
+    return in_mbits(float(match[1]), match[2]) if match and mbits_in(match[2]) else None
+
+
+def speed_unit(key: str) -> str | None:
+    """The unit in a key such as "Bandwidth (Gbps)" or "capacity_mbps". The Topology Zoo's has bit/s."""
+    if key.lower() == "linkspeedraw":
+        return "bit/s"
+    match = _KEY_WITH_UNIT.fullmatch(key)
+    return match[1] if match and mbits_in(match[1]) else None

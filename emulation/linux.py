@@ -167,7 +167,6 @@ def run(*command: str) -> str:
     return finish(start(command))
 
 
-def batch(tool: str, lines: Sequence[str], keep: Sequence[int] = ()) -> None:
-    """Run many commands of `ip` or `tc` in one process."""
-    if lines:
-        finish(start([tool, "-batch", "-"], lines, keep))
+def batch(tool: str, lines: Sequence[str], keep: Sequence[int] = ()) -> str:
+    """Run many commands of `ip` or `tc` in one process, and return what it printed."""
+    return finish(start([tool, "-batch", "-"], lines, keep)) if lines else ""

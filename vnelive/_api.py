@@ -116,12 +116,12 @@ def embed(
     {'web': 'small', 'db': 'large'}
     """
     policy = Policy.of(_name_of(algorithm), options=options, seed=seed)
-    solver = registry.algorithm(policy.algorithm.name)
-    if solver.splits(policy.algorithm.options_for(solver)):
-        raise InputError(f"{solver.name} splits a virtual link over several paths; run it with simulate")
+    name = policy.algorithm.name
+    if policy.algorithm.splits():
+        raise InputError(f"{name} splits a virtual link over several paths; run it with simulate")
     ledger, wanted = Ledger(_graphs.substrate_of(substrate)), _graphs.request_of(request, "request")
     task = Admit((wanted,), policy.algorithm, seed=seed)
-    with runs.decider(policy, user_code.spec_of(solver.name), TIME_LIMIT) as decide:
+    with runs.decider(policy, user_code.spec_of(name), TIME_LIMIT) as decide:
         (decision,) = decide(task, ledger) if decide else task.decide(ledger)
     if decision.embedding is None:
         raise InfeasibleError(decision.reason)
@@ -173,7 +173,9 @@ def simulate(
     for name, watts in vars(energy).items():
         if not 0 <= watts < math.inf:
             raise InputError(f"{name} must be a number, 0 or more, not {watts}")
-    metrics = runs.run(_workload_of(workload), policy, energy, trace=trace, time_limit=time_limit)
+    loaded = _workload_of(workload)
+    runs.warn_of_hopeless(loaded, [policy], _graphs.LOG.warning)
+    metrics = runs.run(loaded, policy, energy, trace=trace, time_limit=time_limit)
     return results_json(metrics, policy, energy)
 
 

@@ -18,7 +18,8 @@ from embedders.schema import request_json, substrate_json
 Source: TypeAlias = str | os.PathLike[str]
 GraphLike: TypeAlias = nx.Graph | Mapping[str, Any] | Source
 
-READING = Reading(logging.getLogger("vnelive").warning)
+LOG = logging.getLogger("vnelive")
+READING = Reading(LOG.warning)
 
 
 def graph_of(network: Substrate | Request) -> nx.Graph:

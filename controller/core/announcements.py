@@ -45,14 +45,21 @@ def moved(
     )
 
 
-def refused(events: Events, record: Record, admission: Admission) -> None:
+def refused(events: Events, record: Record, admission: Admission, cause: str) -> None:
     """Announce that a request is rejected, or that a fault of the infrastructure has stopped it."""
     name, reason = record.request.id, record.reason
     if record.fault:
         events.publish("fault", fault_of(record), logging.WARNING, id=name, reason=reason)
     else:
         message = f"{name} is rejected: {reason}"
-        events.publish("reject", message, id=name, reason=reason, decision_seconds=admission.decision_seconds)
+        events.publish(
+            "reject",
+            message,
+            id=name,
+            reason=reason,
+            cause=cause,
+            decision_seconds=admission.decision_seconds,
+        )
 
 
 def fault_of(record: Record) -> str:

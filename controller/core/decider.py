@@ -130,6 +130,7 @@ class Decider:
         setbacks: dict[str, Exception] = {}
         for attempts_left in reversed(range(ATTEMPTS)):
             self._await_uplinks(task.requests)
+            self._learn_rates()
             ledger, started, again = self._writer.snapshot(), time.monotonic(), set()
             decisions = self._solver.decide(task, ledger)
             admission = replace(admission, decision_seconds=(time.monotonic() - started) / len(task.requests))
@@ -143,8 +144,10 @@ class Decider:
                             setbacks[request.id] = error
                             again.add(request.id)
                         else:
-                            reason = f"it could not be installed: {error}"
-                            records.append(self._refuse(request, reason, admission, error))
+                            refusal = Decision(
+                                "reject", request, reason=f"it could not be installed: {error}"
+                            )
+                            records.append(self._refuse(refusal, admission, error))
             if not again:
                 break
             task = replace(task, requests=tuple(request for request in task.requests if request.id in again))
@@ -157,14 +160,13 @@ class Decider:
             for move in moves:
                 self._writer.move(move, "to make room")
             return self._writer.accept(decision, admission)
-        return self._refuse(decision.request, decision.reason or "", admission, setback)
+        return self._refuse(decision, admission, setback)
 
-    def _refuse(
-        self, request: Request, reason: str, admission: Admission, setback: Exception | None
-    ) -> Record:
+    def _refuse(self, decision: Decision, admission: Admission, setback: Exception | None) -> Record:
         """It is no rejection if a fault of the infrastructure came first, or stands behind it."""
+        request, reason = decision.request, decision.reason or ""
         fault = self._fault_behind(request) or (isinstance(setback, InfrastructureError) and str(setback))
-        return self._writer.refuse(request, fault or reason, admission, bool(fault))
+        return self._writer.refuse(request, fault or reason, admission, bool(fault), decision.cause)
 
     def _fault_behind(self, request: Request) -> str | None:
         """A failure that leaves a request no chance, however little it asks for."""
@@ -179,6 +181,11 @@ class Decider:
     def _worth_retrying(self, error: Exception, decided_on: Ledger) -> bool:
         """A link may fail only as it is woken, and the next decision can go round it."""
         return isinstance(error, StaleError) or self._topology.outage() != decided_on.outage
+
+    def _learn_rates(self) -> None:
+        """An agent that has only just started, or a link that is new, may bring a rate that is not yet known."""
+        if self._writer.agent_state.asked <= self._topology.last_news:
+            self._writer.reconcile_agent(prune=True)
 
     def _await_uplinks(self, requests: Sequence[Request]) -> None:
         """If a switch has no uplink, the agent has only just started, or it has gone."""

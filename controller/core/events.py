@@ -35,9 +35,11 @@ class Events:
         with self._news:
             self._news.notify_all()
 
-    def warn(self, subject: str, message: str) -> None:
-        """Say something once, and keep it for `status`."""
-        if self.warnings.get(subject) != message:
+    def warn(self, subject: str, message: str | None) -> None:
+        """Say something once, and keep it for `status`. None takes it back."""
+        if message is None:
+            self.warnings.pop(subject, None)
+        elif self.warnings.get(subject) != message:
             self.warnings[subject] = message
             self.publish("warning", message, logging.WARNING)
 

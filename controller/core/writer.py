@@ -111,7 +111,9 @@ class Writer:
             announcements.accepted(self._events, record, admission, waking)
             return record
 
-    def refuse(self, request: Request, reason: str, admission: Admission, fault: bool = False) -> Record:
+    def refuse(
+        self, request: Request, reason: str, admission: Admission, fault: bool = False, cause: str = "other"
+    ) -> Record:
         """Reject a request, or end it for a `fault` of the infrastructure. Raises NotFoundError like `accept`."""
         with self._lock:
             record, totals = (
@@ -123,7 +125,7 @@ class Writer:
                 self._books.refuse(record)
             totals.faults += fault
             totals.rejected += not fault
-            announcements.refused(self._events, record, admission)
+            announcements.refused(self._events, record, admission, cause)
             return record
 
     def move(self, decision: Decision, cause: str) -> list[NodeMove]:

@@ -9,6 +9,7 @@ from controller.install.deployment import Deployment, Endpoint, Hop, Tunnel
 from controller.substrate.topology import LOCAL_PORT, Cable, Port, Topology
 from embedders.errors import InfeasibleError
 from embedders.model import Attachment, Embedding, Request, ends
+from embedders.model.arrays import SLACK
 
 FIRST_ADDRESS = IPv4Address("198.18.0.1")
 LABELS = 4094
@@ -103,7 +104,11 @@ class Allocator:
         endpoints = {}
         for index, (node, ip) in enumerate(zip(request.nodes, addresses(request), strict=True)):
             if node.attach:
-                endpoints[node.id] = before.endpoints[node.id] if before else self._attached(node.attach)
+                endpoints[node.id] = (
+                    before.endpoints[node.id]
+                    if before
+                    else self._attached(node.attach, _bw_at(request, node.id))
+                )
                 continue
             switch = self.topology.named[embedding.nodes[node.id]]
             if switch.dpid not in self.topology.uplinks:
@@ -115,7 +120,7 @@ class Allocator:
             endpoints[node.id] = Endpoint(self.topology.uplinks[switch.dpid].ports[0], mac, ip)
         return endpoints
 
-    def _attached(self, attach: Attachment) -> Endpoint:
+    def _attached(self, attach: Attachment, bw: float) -> Endpoint:
         switch = self.topology.named[attach.switch]
         numbers = [
             number for number, port in switch.ports.items() if attach.port in (number, str(number), port.name)
@@ -127,9 +132,18 @@ class Allocator:
             raise InfeasibleError(
                 f"port {attach.port} of {switch.name} is part of the substrate, not a machine's"
             )
+        if (rate := self.topology.port_rate(port)) is not None and bw > rate + SLACK:
+            raise InfeasibleError(
+                f"not enough bandwidth: the machine on port {attach.port} of {switch.name} needs {bw:g}, "
+                f"and that port is shaped to {rate:g}"
+            )
         if mac in self._held:
             raise InfeasibleError(f"the machine with MAC {mac} is already in another virtual network")
         return Endpoint(port, mac, attach.ip, attached=True)
+
+
+def _bw_at(request: Request, node: str) -> float:
+    return sum(link.bw for link in request.links if node in (link.source, link.target))
 
 
 def is_sound(deployment: Deployment, topology: Topology) -> bool:

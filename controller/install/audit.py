@@ -25,6 +25,8 @@ class AgentState:
 
     report: dict[str, Any] | None = None
     """Its own report, or None if no agent runs."""
+    asked: float = 0.0
+    """When it was asked for that report, by the monotonic clock."""
     lost: str | None = None
     """The message to give if an agent did run, and has gone."""
     faults: dict[str, str] = field(default_factory=dict)
@@ -81,10 +83,16 @@ class Audit:
                 self._reconcile_nodes(self.agent.report["networks"], prune)
 
     def _ask_for_report(self) -> None:
+        asked = time.monotonic()
         try:
-            self.agent = replace(self.agent, report=self.installer.agent.call("report"), lost=None)
+            report = self.installer.agent.call("report")
         except NoAgentError as error:
             self.agent = AgentState(lost=str(error) if self.agent.report else self.agent.lost)
+            return
+        self.agent = replace(self.agent, report=report, asked=asked, lost=None)
+        self.topology.set_rates(
+            {name: rate / self.installer.bw_unit for name, rate in report.get("rates", {}).items()}
+        )
 
     def _provide_uplinks(self, known: list[int]) -> None:
         """An uplink counts if the agent knows it and its switch still has the port."""

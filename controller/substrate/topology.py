@@ -78,6 +78,7 @@ class Topology:
         self.uplinks: dict[int, Cable] = {}
         self.cable_at: dict[Port, Cable] = {}
         self.last_news = time.monotonic()
+        self._rates: dict[str, float] = {}
         self._substrate: Substrate | None = None
 
     def add_switch(self, dpid: int, bridge: str, name: str | None = None) -> Switch:
@@ -263,8 +264,23 @@ class Topology:
         }
         return absent + [f"link {source}-{target}" for source, target in sorted(links - seen)]
 
+    def set_rates(self, rates: dict[str, float]) -> None:
+        """Take note of the bandwidth to which each interface is shaped, by its name."""
+        if rates != self._rates:
+            self._rates, self._substrate = rates, None
+
+    def port_rate(self, port: Port) -> float | None:
+        """The bandwidth to which a port is shaped, if that is known."""
+        report = self.switches[port.dpid].ports.get(port.number)
+        return self._rates.get(report.name) if report else None
+
+    def link_rate(self, link: Ends) -> float | None:
+        """The lowest rate on any of a link's cables, since a spare must carry what is booked."""
+        rates = (self.port_rate(port) for cable in self.links[link] for port in cable.ports)
+        return min((rate for rate in rates if rate is not None), default=None)
+
     def substrate(self) -> Substrate:
-        """What has been discovered, with the inventory's capacities or the defaults."""
+        """What has been discovered. A capacity is the inventory's, or else a link's rate, or else the default."""
         if self._substrate is None:
             known = self.inventory
             hosts = (
@@ -279,7 +295,7 @@ class Topology:
             links = (
                 known.links[known.link_index[link]]
                 if link in known.link_index
-                else Link(*link, self.default_bw)
+                else Link(*link, self.default_bw if (rate := self.link_rate(link)) is None else rate)
                 for link in self.links
             )
             self._substrate = Substrate.of(hosts, links)

@@ -19,7 +19,7 @@ from embedders.kernels.programs.paths import embedding_of, shorten_weightless
 from embedders.model import Embedding
 from embedders.model.arrays import Floats, Ints
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import Algorithm, Answer, DeadEnd, Options
 
 
 class IlpOptions(Options):
@@ -39,21 +39,23 @@ class Solved(Embedding):
         return super().to_json() | {"optimal": self.optimal}
 
 
-def ilp(problem: Problem, options: IlpOptions, rng: Generator) -> Embedding | None:
+def ilp(problem: Problem, options: IlpOptions, rng: Generator) -> Answer:
     """Eqs. 12 to 17. The solver starts from RW-PSO's answer, so that it has one when time runs out."""
     program = Program()
     flow = add_flows(program, problem, problem.demand.bw[:, None] / bw_unit(problem), split=False)
     place = add_placement(program, problem, flow, 0.0, integer=True)
     _demand_a_hop(program, problem, flow, place)
     known = rw_pso(problem, RwPsoOptions(), rng)
-    start = _values_of(known, program, problem, flow, place) if known else None
+    start = _values_of(known, program, problem, flow, place) if isinstance(known, Embedding) else None
     solution = program.solve(options.time_limit, start)
     if solution:
         flows = shorten_weightless(problem, solution.values[flow].round())
         best = embedding_of(problem, solution.values[place].argmax(axis=1), flows, split=False)
         if best:
             return Solved(best.nodes, best.routes, solution.optimal)
-    return Solved(known.nodes, known.routes, optimal=False) if known else None
+    if isinstance(known, Embedding):
+        return Solved(known.nodes, known.routes, optimal=False)
+    return DeadEnd("link_mapping", "its integer program has no solution")
 
 
 def _demand_a_hop(program: Program, problem: Problem, flow: Ints, place: Ints) -> None:

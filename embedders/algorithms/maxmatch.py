@@ -8,12 +8,12 @@ from numpy.random import Generator
 from pydantic import Field
 
 from embedders.kernels.jit import kernel
+from embedders.kernels.matching import UNPLACED, settle
 from embedders.kernels.ranking import candidates, node_rank, resource_rank
 from embedders.kernels.routing import map_links
-from embedders.model import Embedding
 from embedders.model.arrays import Flags, Floats, Ints
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import Algorithm, Answer, Options
 
 PAPER = 'Cheng et al., "Virtual network embedding through topology awareness and optimization"'
 
@@ -44,31 +44,34 @@ def resource_ranks(problem: Problem) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _match(order: Ints, host_rank: Floats, candidate: Flags) -> Ints:
-    """Algorithm 2. A node that finds no host gets -1."""
-    hosts, taken = np.full(len(order), -1), np.zeros(len(host_rank), np.bool_)
+def _match(order: Ints, host_rank: Floats, candidate: Flags, confined: Flags) -> Ints:
+    """Algorithm 2. It stops at the first node that finds no host."""
+    hosts, taken = np.full(len(order), UNPLACED), np.zeros(len(host_rank), np.bool_)
     for node in order:
+        best = UNPLACED
         for host in range(len(host_rank)):
-            better = hosts[node] < 0 or host_rank[host] > host_rank[hosts[node]]
-            if better and candidate[node, host] and not taken[host]:
-                hosts[node] = host
-        if hosts[node] < 0:
+            if (
+                candidate[node, host]
+                and not taken[host]
+                and (best == UNPLACED or host_rank[host] > host_rank[best])
+            ):
+                best = host
+        if not settle(node, best, hosts, taken, candidate, confined):
             break
-        taken[hosts[node]] = True
     return hosts
 
 
-def _max_match(problem: Problem, virtual_rank: Floats, host_rank: Floats) -> Embedding | None:
-    hosts = _match(np.argsort(-virtual_rank, kind="stable"), host_rank, candidates(problem))
-    return map_links(problem, hosts) if hosts.min() >= 0 else None
+def _max_match(problem: Problem, virtual_rank: Floats, host_rank: Floats) -> Answer:
+    order = np.argsort(-virtual_rank, kind="stable")
+    return map_links(problem, _match(order, host_rank, candidates(problem), problem.demand.confined))
 
 
-def rw_maxmatch(problem: Problem, options: NodeRankOptions, _rng: Generator) -> Embedding | None:
+def rw_maxmatch(problem: Problem, options: NodeRankOptions, _rng: Generator) -> Answer:
     """Match nodes to hosts by NodeRank, and join them by shortest paths."""
     return _max_match(problem, *node_ranks(problem, options))
 
 
-def cb_maxmatch(problem: Problem, _options: Options, _rng: Generator) -> Embedding | None:
+def cb_maxmatch(problem: Problem, _options: Options, _rng: Generator) -> Answer:
     """Match nodes to hosts by CPU times adjacent bandwidth, and join them by shortest paths."""
     return _max_match(problem, *resource_ranks(problem))
 

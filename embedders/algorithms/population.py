@@ -4,18 +4,21 @@ import numpy as np
 from numpy.random import Generator
 
 from embedders.kernels.jit import kernel
+from embedders.kernels.matching import UNPLACED
 from embedders.kernels.ranking import candidates
-from embedders.kernels.routing import new_paths, new_search, route_links, unroute
-from embedders.kernels.sampling import UNPLACED, complete
+from embedders.kernels.routing import map_links, new_paths, new_search, route_links, unroute
+from embedders.kernels.sampling import complete
 from embedders.model.arrays import Demand, Flags, Floats, Graph, Ints
 from embedders.model.problem import Problem
+from embedders.model.solver import NO_HOST_LEFT, NO_PATHS, Answer
 
 
 class Landscape:
     """Nodes choose in descending `virtual_rank`, and take a host with a chance in proportion to its rank."""
 
     def __init__(self, problem: Problem, virtual_rank: Floats, host_rank: Floats, rng: Generator) -> None:
-        self._rng = rng
+        self._problem, self._rng = problem, rng
+        self._has_placed_all = False
         self._order = np.argsort(-virtual_rank, kind="stable")
         self._choice = self._order, host_rank, candidates(problem)
         self._routing = problem.residual.graph, problem.residual.bw_free, problem.demand
@@ -26,7 +29,15 @@ class Landscape:
 
     def fill_and_price(self, placements: Ints) -> Floats:
         """Fill the gaps of each placement, in place, and return its cost: infinity if it is infeasible."""
-        return _fill_and_price(placements, self._rng.random(placements.shape), *self._choice, *self._routing)
+        costs = _fill_and_price(placements, self._rng.random(placements.shape), *self._choice, *self._routing)
+        self._has_placed_all = self._has_placed_all or placements.min(axis=1).max() != UNPLACED
+        return costs
+
+    def cheapest(self, placements: Ints, costs: Floats) -> Answer:
+        """The embedding of the cheapest placement, or if none is feasible, how far the search got."""
+        if costs.min() < np.inf:
+            return map_links(self._problem, placements[costs.argmin()])
+        return NO_PATHS if self._has_placed_all else NO_HOST_LEFT
 
 
 def equal_ranks(problem: Problem) -> tuple[Floats, Floats]:
@@ -49,7 +60,7 @@ def _fill_and_price(
     paths, hops = new_paths(graph, len(demand.bw))
     search, links, left = new_search(graph), np.arange(len(demand.bw)), bw_free.copy()
     for row in range(len(placements)):
-        if complete(placements[row], order, host_rank, candidate, draws[row]):
+        if complete(placements[row], order, host_rank, candidate, demand.confined, draws[row]):
             costs[row] = route_links(graph, left, demand, placements[row], links, search, paths, hops)
             unroute(left, bw_free, paths, hops)
     return costs

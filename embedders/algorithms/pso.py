@@ -10,12 +10,10 @@ from pydantic import Field, model_validator
 
 from embedders.algorithms.maxmatch import PAPER, NodeRankOptions, node_ranks, resource_ranks
 from embedders.algorithms.population import Landscape, equal_ranks
-from embedders.kernels.routing import map_links
-from embedders.kernels.sampling import UNPLACED
-from embedders.model import Embedding
+from embedders.kernels.matching import UNPLACED
 from embedders.model.arrays import Flags, Floats, Ints
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import Algorithm, Answer, Options
 
 
 class SwarmOptions(Options):
@@ -38,9 +36,7 @@ class RwPsoOptions(NodeRankOptions, SwarmOptions):
     """The options of `rw-pso`: those of the swarm, and those of NodeRank."""
 
 
-def swarm(
-    problem: Problem, ranks: tuple[Floats, Floats], options: SwarmOptions, rng: Generator
-) -> Embedding | None:
+def swarm(problem: Problem, ranks: tuple[Floats, Floats], options: SwarmOptions, rng: Generator) -> Answer:
     """Algorithm 6. A velocity of True keeps a node on its host."""
     landscape = Landscape(problem, *ranks, rng)
     positions = landscape.blank(options.particles)
@@ -55,7 +51,7 @@ def swarm(
         costs = landscape.fill_and_price(positions)
         better = costs < own_cost
         own_best[better], own_cost[better] = positions[better], costs[better]
-    return map_links(problem, own_best[own_cost.argmin()]) if own_cost.min() < np.inf else None
+    return landscape.cheapest(own_best, own_cost)
 
 
 def _next_velocities(
@@ -78,17 +74,17 @@ def _restart(infeasible: Flags, positions: Ints, velocities: Flags, rng: Generat
     velocities[infeasible] = rng.random((np.count_nonzero(infeasible), positions.shape[1])) < 0.5
 
 
-def rw_pso(problem: Problem, options: RwPsoOptions, rng: Generator) -> Embedding | None:
+def rw_pso(problem: Problem, options: RwPsoOptions, rng: Generator) -> Answer:
     """Run the swarm with hosts drawn by NodeRank."""
     return swarm(problem, node_ranks(problem, options), options, rng)
 
 
-def cb_pso(problem: Problem, options: SwarmOptions, rng: Generator) -> Embedding | None:
+def cb_pso(problem: Problem, options: SwarmOptions, rng: Generator) -> Answer:
     """Run the swarm with hosts drawn by CPU times adjacent bandwidth."""
     return swarm(problem, resource_ranks(problem), options, rng)
 
 
-def r_pso(problem: Problem, options: SwarmOptions, rng: Generator) -> Embedding | None:
+def r_pso(problem: Problem, options: SwarmOptions, rng: Generator) -> Answer:
     """Run the swarm with every host equally likely."""
     return swarm(problem, equal_ranks(problem), options, rng)
 

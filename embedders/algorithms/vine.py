@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from embedders.kernels.matching import UNPLACED, settle
 from embedders.kernels.programs.flows import add_flows, add_placement, bw_unit, join_hosts
 from embedders.kernels.programs.highs import Program
 from embedders.kernels.programs.paths import embedding_of, shorten_weightless
@@ -16,7 +17,7 @@ from embedders.kernels.routing import map_links
 from embedders.model import Embedding
 from embedders.model.arrays import Floats, Ints
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import NO_HOST_LEFT, NO_PATHS, Algorithm, Answer, DeadEnd, Options
 
 PAPER = (
     'Chowdhury et al., "ViNEYard: Virtual network embedding algorithms '
@@ -33,14 +34,18 @@ class VineOptions(Options):
     time_limit: float = Field(10, gt=0, le=3600, description="Seconds allowed for each linear program")
 
 
-def relaxation(problem: Problem, balance: bool, time_limit: float) -> Floats | None:
+def relaxation(problem: Problem, balance: bool, time_limit: float) -> Floats | DeadEnd:
     """The fraction of each virtual node on each host. With `balance`, what is scarcer costs more."""
     program = Program()
     node_cost, flow_cost = _costs(problem, balance)
     flow = add_flows(program, problem, flow_cost, split=True)
     place = add_placement(program, problem, flow, node_cost, integer=False)
     solution = program.solve(time_limit)
-    return solution.values[place].round(6).clip(0) if solution else None
+    return (
+        solution.values[place].round(6).clip(0)
+        if solution
+        else DeadEnd("link_mapping", "its linear program has no solution")
+    )
 
 
 def _costs(problem: Problem, balance: bool) -> tuple[Floats, Floats]:
@@ -53,42 +58,44 @@ def _costs(problem: Problem, balance: bool) -> tuple[Floats, Floats]:
     return np.zeros(demand.allowed.shape), demand.bw[:, None] / bw_unit(problem)
 
 
-def round_to_hosts(problem: Problem, fractions: Floats) -> Ints | None:
-    """Each node in turn takes the unused host that holds most of it; of equals, that with most CPU free."""
-    roomiest = np.argsort(-problem.residual.cpu_free, kind="stable")
-    scores = np.where(candidates(problem), fractions, -1)[:, roomiest]
-    hosts = np.empty(len(scores), dtype=np.int64)
-    for node, score in enumerate(scores):
-        best = score.argmax()
-        if score[best] < 0:
-            return None
-        hosts[node] = roomiest[best]
-        scores[:, best] = -1
+def round_to_hosts(problem: Problem, fractions: Floats) -> Ints:
+    """Each node in turn takes the unused host that holds most of it; of equals, that with most CPU free.
+
+    It stops at the first node that finds none.
+    """
+    roomiest, candidate = np.argsort(-problem.residual.cpu_free, kind="stable"), candidates(problem)
+    hosts, taken = np.full(len(fractions), UNPLACED), np.zeros(len(roomiest), np.bool_)
+    for node, shares in enumerate(fractions):
+        score = np.where(candidate[node] & ~taken, shares, -1)[roomiest]
+        host = roomiest[score.argmax()] if score.max() >= 0 else UNPLACED
+        if not settle(node, host, hosts, taken, candidate, problem.demand.confined):
+            break
     return hosts
 
 
-def map_nodes(problem: Problem, balance: bool, time_limit: float) -> Ints | None:
-    """Solve the relaxation and round it. Returns each node's host, or None."""
-    fractions = relaxation(problem, balance, time_limit)
-    return None if fractions is None else round_to_hosts(problem, fractions)
-
-
-def d_vine_sp(problem: Problem, options: VineOptions, _rng: Generator) -> Embedding | None:
-    """Map the nodes by rounding, and each link to one shortest path."""
-    hosts = map_nodes(problem, False, options.time_limit)
-    return None if hosts is None else map_links(problem, hosts)
-
-
-def d_vine_lb(problem: Problem, options: VineOptions, _rng: Generator) -> Embedding | None:
-    """Map the nodes by rounding the load-balancing relaxation, and split the links over paths."""
-    hosts = map_nodes(problem, True, options.time_limit)
-    if hosts is None:
-        return None
+def rounded(problem: Problem, fractions: Floats | DeadEnd) -> Answer:
+    """Deterministic rounding, then one shortest path for each link."""
     return (
-        _split_links(problem, hosts, options.time_limit)
-        if problem.request.links
-        else map_links(problem, hosts)
+        fractions
+        if isinstance(fractions, DeadEnd)
+        else map_links(problem, round_to_hosts(problem, fractions))
     )
+
+
+def d_vine_sp(problem: Problem, options: VineOptions, _rng: Generator) -> Answer:
+    """Map the nodes by rounding, and each link to one shortest path."""
+    return rounded(problem, relaxation(problem, False, options.time_limit))
+
+
+def d_vine_lb(problem: Problem, options: VineOptions, _rng: Generator) -> Answer:
+    """Map the nodes by rounding the load-balancing relaxation, and split the links over paths."""
+    fractions = relaxation(problem, True, options.time_limit)
+    if isinstance(fractions, DeadEnd) or not problem.request.links:
+        return rounded(problem, fractions)
+    hosts = round_to_hosts(problem, fractions)
+    if hosts.min() == UNPLACED:
+        return NO_HOST_LEFT
+    return _split_links(problem, hosts, options.time_limit) or NO_PATHS
 
 
 def _split_links(problem: Problem, hosts: Ints, time_limit: float) -> Embedding | None:

@@ -10,11 +10,9 @@ from pydantic import Field
 
 from embedders.algorithms.population import Landscape, equal_ranks
 from embedders.kernels.jit import kernel
-from embedders.kernels.routing import map_links
-from embedders.model import Embedding
 from embedders.model.arrays import Floats, Ints
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import Algorithm, Answer, Options
 
 
 class VneAbcOptions(Options):
@@ -24,7 +22,7 @@ class VneAbcOptions(Options):
     iterations: int = Field(20, ge=0, le=1000, description="Iterations after the first population")
 
 
-def vne_abc(problem: Problem, options: VneAbcOptions, rng: Generator) -> Embedding | None:
+def vne_abc(problem: Problem, options: VneAbcOptions, rng: Generator) -> Answer:
     """Let the colony search for the placement of least bandwidth times hops."""
     landscape = Landscape(problem, *equal_ranks(problem), rng)
     sources = landscape.blank(options.sources)
@@ -34,7 +32,7 @@ def vne_abc(problem: Problem, options: VneAbcOptions, rng: Generator) -> Embeddi
         _forage(landscape, sources, costs, employed, rng)
         _forage(landscape, sources, costs, _onlookers(costs, rng.random((options.sources, 2))), rng)
         _scout(landscape, sources, costs)
-    return map_links(problem, sources[costs.argmin()]) if costs.min() < np.inf else None
+    return landscape.cheapest(sources, costs)
 
 
 def _forage(landscape: Landscape, sources: Ints, costs: Floats, visited: Ints, rng: Generator) -> None:

@@ -4,20 +4,18 @@ ViNEYard's batch algorithm, as the VM-ACO paper uses it for a baseline.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from numpy.random import Generator
 from pydantic import Field
 
-from embedders.algorithms.vine import PAPER, VineOptions, relaxation, round_to_hosts
+from embedders.algorithms.vine import PAPER, VineOptions, relaxation, rounded
 from embedders.errors import InfeasibleError
 from embedders.kernels.ranking import candidates
-from embedders.kernels.routing import map_links
 from embedders.model import Embedding, Request
 from embedders.model.arrays import Floats
 from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm
+from embedders.model.solver import NO_HOST_LEFT, Algorithm, Answer, DeadEnd
 
 LIVE_WINDOW = {"window": 2.0}
 
@@ -30,15 +28,15 @@ class WindowOptions(VineOptions):
 
 def wine(
     ledger: Ledger, requests: Sequence[Request], options: WindowOptions, _rng: Generator
-) -> list[Embedding | None]:
-    """Return an embedding or None for each request, in the order in which they are given."""
-    embeddings: list[Embedding | None] = [None] * len(requests)
+) -> list[Answer]:
+    """Return an answer for each request, in the order in which they are given."""
+    answers: dict[int, Answer] = {}
     for index in by_revenue(requests):
         problem = Problem.of(ledger, requests[index])
-        embedding = embeddings[index] = rounded(problem, balanced_fractions(problem, options.time_limit))
-        if embedding:
-            ledger.book(requests[index], embedding)
-    return embeddings
+        answer = answers[index] = rounded(problem, balanced_fractions(problem, options.time_limit))
+        if isinstance(answer, Embedding):
+            ledger.book(requests[index], answer)
+    return [answers[index] for index in range(len(requests))]
 
 
 def by_revenue(requests: Sequence[Request]) -> list[int]:
@@ -46,18 +44,14 @@ def by_revenue(requests: Sequence[Request]) -> list[int]:
     return sorted(range(len(requests)), key=lambda index: -requests[index].revenue)
 
 
-def balanced_fractions(problem: Problem, time_limit: float) -> Floats | None:
+def balanced_fractions(problem: Problem, time_limit: float) -> Floats | DeadEnd:
     """The load-balancing relaxation. A request that is too much for the solver does not sink its window."""
-    if candidates(problem).any(axis=1).all():
-        with suppress(InfeasibleError):
-            return relaxation(problem, True, time_limit)
-    return None
-
-
-def rounded(problem: Problem, fractions: Floats | None) -> Embedding | None:
-    """Deterministic rounding, then one shortest path for each link."""
-    hosts = None if fractions is None else round_to_hosts(problem, fractions)
-    return None if hosts is None else map_links(problem, hosts)
+    if not candidates(problem).any(axis=1).all():
+        return NO_HOST_LEFT
+    try:
+        return relaxation(problem, True, time_limit)
+    except InfeasibleError as error:
+        return DeadEnd("node_mapping", str(error))
 
 
 WINE = Algorithm(

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from embedders.kernels.jit import kernel
-from embedders.model import Embedding
 from embedders.model.arrays import Demand, Floats, Graph, Ints
 from embedders.model.problem import Problem
+from embedders.model.solver import NO_HOST_LEFT, Answer, DeadEnd
 
 
 class Search(NamedTuple):
@@ -124,11 +124,21 @@ def unroute(bw_free: Floats, bw_before: Floats, paths: Ints, hops: Ints) -> None
         hops[link] = 0
 
 
-def map_links(problem: Problem, hosts: Ints, order: Ints | None = None) -> Embedding | None:
+def map_links(problem: Problem, hosts: Ints, order: Ints | None = None) -> Answer:
     """Complete a node mapping with shortest paths, in `order` or else in the order of the request."""
+    if hosts.min() < 0:
+        return NO_HOST_LEFT
     graph, demand = problem.residual.graph, problem.demand
     paths, hops = new_paths(graph, len(demand.bw))
+    hops -= 1
     order = np.arange(len(demand.bw)) if order is None else order
     bw_free = problem.residual.bw_free.copy()
-    cost = route_links(graph, bw_free, demand, hosts, order, new_search(graph), paths, hops)
-    return problem.embedding(hosts, paths, hops) if cost < np.inf else None
+    if route_links(graph, bw_free, demand, hosts, order, new_search(graph), paths, hops) < np.inf:
+        return problem.embedding(hosts, paths, hops)
+    stuck = order[hops[order].argmin()]
+    link = problem.request.links[stuck]
+    source, target = (problem.substrate.hosts[host].id for host in hosts[demand.graph.link_ends[stuck]])
+    return DeadEnd(
+        "link_mapping",
+        f"link {link.source}-{link.target} had no path of {link.bw:g} left between the hosts {source} and {target}",
+    )

@@ -3,9 +3,8 @@
 import numpy as np
 
 from embedders.kernels.jit import kernel
+from embedders.kernels.matching import UNPLACED, settle
 from embedders.model.arrays import Flags, Floats, Ints
-
-UNPLACED = -1
 
 
 @kernel
@@ -31,7 +30,9 @@ def roulette(weights: Floats, candidate: Flags, taken: Flags, draw: float) -> in
 
 
 @kernel
-def complete(hosts: Ints, order: Ints, weights: Floats, candidate: Flags, draws: Floats) -> bool:
+def complete(
+    hosts: Ints, order: Ints, weights: Floats, candidate: Flags, confined: Flags, draws: Floats
+) -> bool:
     """Give each unplaced node, in `order`, a host of its own by roulette. False if one finds none.
 
     Of two nodes that have the same host, the later one counts as unplaced.
@@ -44,8 +45,7 @@ def complete(hosts: Ints, order: Ints, weights: Floats, candidate: Flags, draws:
             taken[hosts[node]] = True
     for node in order:
         if hosts[node] == UNPLACED:
-            hosts[node] = roulette(weights, candidate[node], taken, draws[node])
-            if hosts[node] == UNPLACED:
+            host = roulette(weights, candidate[node], taken, draws[node])
+            if not settle(node, host, hosts, taken, candidate, confined):
                 return False
-            taken[hosts[node]] = True
     return True

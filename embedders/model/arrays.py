@@ -49,12 +49,17 @@ class Residual(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """A request. `allowed[node, host]` covers pins, radii and free CPU, but not bandwidth."""
+    """A request. `allowed[node, host]` covers pins, radii and free CPU, but not bandwidth.
+
+    A node is `confined` if even the empty substrate has fewer hosts for it than the request has nodes. Should
+    others have taken them all, an algorithm moves those aside.
+    """
 
     graph: Graph
     cpu: Floats
     bw: Floats
     allowed: Flags
+    confined: Flags
 
 
 def graph_of(size: int, pairs: list[tuple[int, int]]) -> Graph:

@@ -25,11 +25,13 @@ class Problem:
         residual = ledger.residual()
         place = {node.id: index for index, node in enumerate(request.nodes)}
         cpu = np.array([ticks(node.cpu) / TICKS for node in request.nodes], dtype=np.float64)
+        reach = _without_others_pins(in_reach(ledger, request), request)
         demand = Demand(
             graph_of(len(place), [(place[link.source], place[link.target]) for link in request.links]),
             cpu,
             np.array([ticks(link.bw) / TICKS for link in request.links], dtype=np.float64),
-            in_reach(ledger, request) & (cpu[:, None] <= residual.cpu_free),
+            reach & (cpu[:, None] <= residual.cpu_free),
+            (reach & (cpu[:, None] <= residual.cpu)).sum(axis=1) < len(cpu),
         )
         return cls(ledger.substrate, request, residual, demand)
 
@@ -50,6 +52,14 @@ class Problem:
             link = self.substrate.links[index]
             path.append(link.target if link.source == path[-1] else link.source)
         return tuple(path)
+
+
+def _without_others_pins(reach: Flags, request: Request) -> Flags:
+    """A host that one node is pinned to is of no use to those that are free to go elsewhere."""
+    pinned = np.array([node.pin is not None for node in request.nodes], dtype=np.bool_)
+    if pinned.any():
+        reach[~pinned] &= ~reach[pinned].any(axis=0)
+    return reach
 
 
 def in_reach(ledger: Ledger, request: Request) -> Flags:

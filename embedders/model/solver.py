@@ -6,7 +6,7 @@ It may change the ledger that it is given, which is a copy, and may raise Infeas
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from numpy.random import Generator
 from pydantic import BaseModel, ConfigDict
@@ -22,8 +22,24 @@ class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-Solve = Callable[[Problem, Any, Generator], Embedding | None]
-SolveBatch = Callable[[Ledger, Sequence[Request], Any, Generator], Sequence[Embedding | None]]
+@dataclass(frozen=True)
+class DeadEnd:
+    """Where an algorithm gave up on a request. That does not show that no embedding exists."""
+
+    step: Literal["node_mapping", "link_mapping", "selection"]
+    detail: str
+
+
+NO_HOST_LEFT = DeadEnd(
+    "node_mapping", "the nodes that it placed first took every host that would suit another"
+)
+NO_PATHS = DeadEnd("link_mapping", "no placement that it tried left paths for all the links")
+
+Answer = Embedding | DeadEnd
+"""An algorithm's answer. Only a plug-in may also give None, and so name no step."""
+
+Solve = Callable[[Problem, Any, Generator], Answer | None]
+SolveBatch = Callable[[Ledger, Sequence[Request], Any, Generator], Sequence[Answer]]
 PlanMoves = Callable[[Ledger, Any, Generator], Sequence[Move]]
 MakeRoom = Callable[[Ledger, Request, Any, Generator], tuple[Sequence[Move], Embedding] | None]
 Improve = Callable[[Ledger, Request, Embedding, Any, Generator], tuple[Sequence[Move], Embedding] | None]

@@ -11,6 +11,7 @@ from embedders.errors import InfeasibleError
 from embedders.kernels.routing import map_links
 from embedders.model import Embedding, Route
 from embedders.model.problem import Problem
+from embedders.model.solver import Answer
 
 
 class _Rubbish(Exception):
@@ -38,7 +39,7 @@ def substrate_graph(problem: Problem) -> nx.Graph:
 
 
 def request_graph(problem: Problem) -> nx.Graph:
-    """A node's `hosts` are those that have room for it, and that its pin and its radius permit."""
+    """A node's `hosts` are those that have room for it, that its pin and radius permit, and that no other pin takes."""
     request, demand, hosts = problem.request, problem.demand, problem.substrate.hosts
     graph = nx.Graph(id=request.id, lifetime=request.lifetime)
     for node, cpu, allowed in zip(request.nodes, demand.cpu.tolist(), demand.allowed, strict=True):
@@ -49,7 +50,7 @@ def request_graph(problem: Problem) -> nx.Graph:
     return graph
 
 
-def embedding_of(answer: object, problem: Problem, algorithm: str) -> Embedding | None:
+def embedding_of(answer: object, problem: Problem, algorithm: str) -> Answer | None:
     """Check an answer's shape. Whether it is a valid embedding is for the ledger to say."""
     if answer is None:
         return None
@@ -61,7 +62,7 @@ def embedding_of(answer: object, problem: Problem, algorithm: str) -> Embedding 
         raise InfeasibleError(f"{algorithm} gave an invalid embedding: {error}") from None
 
 
-def _with_shortest_paths(nodes: dict[str, str], problem: Problem) -> Embedding | None:
+def _with_shortest_paths(nodes: dict[str, str], problem: Problem) -> Answer:
     """The widest links go first, since they have the fewest paths to choose from."""
     place = problem.substrate.host_index
     hosts = [place.get(nodes.get(node.id, ""), -1) for node in problem.request.nodes]

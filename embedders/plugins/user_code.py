@@ -23,9 +23,8 @@ import numpy as np
 from pydantic import create_model
 
 from embedders.errors import InfeasibleError, InputError
-from embedders.model import Embedding
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import Algorithm, Answer, Options
 from embedders.plugins.graphs import embedding_of, request_graph, substrate_graph
 from embedders.scheduling import registry
 from embedders.schema.faults import suggestion
@@ -107,7 +106,7 @@ def algorithm_of(function: Callable[..., object], name: str) -> Algorithm:
         and not parameter.name.startswith("_")
     }
 
-    def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Embedding | None:
+    def solve(problem: Problem, options: Options, rng: np.random.Generator) -> Answer | None:
         graphs = substrate_graph(problem), request_graph(problem)
         given = dict(options) | ({"rng": rng} if seeded else {})
         with _seeded(rng), _users_code(lambda cause: InfeasibleError(f"{name} failed: {cause}")):

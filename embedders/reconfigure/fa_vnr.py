@@ -213,7 +213,7 @@ def _normalised(values: Floats) -> Floats:
 def _rerouted(before: Embedding, problem: Problem, hosts: Ints) -> Embedding | None:
     """`before` on `hosts`, with new routes for the links of `problem` only."""
     part = map_links(problem, hosts)
-    if part is None:
+    if not isinstance(part, Embedding):
         return None
     fresh = {ends(route.source, route.target): route for route in part.routes}
     routes: list[Route] = []

@@ -15,6 +15,7 @@ from embedders.errors import InfeasibleError
 from embedders.model import Embedding, Move, Request
 from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
+from embedders.model.solver import Answer, DeadEnd
 from embedders.scheduling import registry
 from embedders.scheduling.explain import why_rejected
 from embedders.scheduling.policy import Choice
@@ -22,12 +23,13 @@ from embedders.scheduling.policy import Choice
 
 @dataclass(frozen=True)
 class Decision:
-    """`accept` and `migrate` carry an embedding, and `reject` a reason."""
+    """`accept` and `migrate` carry an embedding, and `reject` a reason and its cause."""
 
     event: Literal["accept", "reject", "migrate"]
     request: Request
     embedding: Embedding | None = None
     reason: str | None = None
+    cause: str = "other"
 
     def to_json(self, now: float) -> dict[str, object]:
         """One line of a trace."""
@@ -61,22 +63,24 @@ class Admit:
         trial = ledger.copy()
         decisions, refused = [], []
         for request, embedding in zip(self.requests, proposals, strict=True):
-            if embedding is None:
-                refused.append(request)
+            if not isinstance(embedding, Embedding):
+                refused.append((request, embedding))
             else:
                 moves, improved = self._improve(trial, request, embedding, rng) or ((), embedding)
                 decisions += [*migrations(trial, moves), self._checked(trial, request, improved)]
-        for request in refused:
-            decisions += self._make_room(trial, request, rng) or [
-                Decision("reject", request, reason=why_rejected(trial, request, self.algorithm.name))
-            ]
+        for request, dead_end in refused:
+            decisions += self._make_room(trial, request, rng) or [self._rejection(trial, request, dead_end)]
         return decisions
 
     def refuse(self, reason: str) -> list[Decision]:
         """Return a rejection of every request, for one reason."""
         return [Decision("reject", request, reason=reason) for request in self.requests]
 
-    def _propose(self, ledger: Ledger, rng: np.random.Generator) -> Sequence[Embedding | None]:
+    def _rejection(self, trial: Ledger, request: Request, dead_end: DeadEnd | None) -> Decision:
+        cause, reason = why_rejected(trial, request, self.algorithm.name, dead_end, self.algorithm.splits())
+        return Decision("reject", request, reason=reason, cause=cause)
+
+    def _propose(self, ledger: Ledger, rng: np.random.Generator) -> Sequence[Answer | None]:
         algorithm = registry.algorithm(self.algorithm.name)
         options = self.algorithm.options_for(algorithm)
         if algorithm.solve_batch:

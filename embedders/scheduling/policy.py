@@ -38,6 +38,11 @@ class Choice:
         """Return the options in the form that the solver takes."""
         return solver.options(**self.options)
 
+    def splits(self) -> bool:
+        """Whether this algorithm, with these options, may give a virtual link several paths."""
+        algorithm = registry.algorithm(self.name)
+        return algorithm.splits(self.options_for(algorithm))
+
 
 def choose_algorithm(name: str, options: Mapping[str, Any], live: bool = False) -> Choice:
     """Check an algorithm's name and options. A `live` one must not split links."""
@@ -49,8 +54,7 @@ def choose_algorithm(name: str, options: Mapping[str, Any], live: bool = False) 
 
 def require_unsplit(choice: Choice) -> None:
     """Raise InputError if the algorithm, with these options, may split a link over several paths."""
-    algorithm = registry.algorithm(choice.name)
-    if algorithm.splits(choice.options_for(algorithm)):
+    if choice.splits():
         raise InputError(
             f"{choice.name} splits a virtual link over several paths, and the controller installs one "
             "path for each; run it with `vnelive simulate`"

@@ -40,11 +40,13 @@ class Migrate:
         if self.host is not None:
             self._check_host(draft, trial, index, self.host)
             wanted &= np.arange(len(trial.cpu)) == trial.substrate.host_index[self.host]
+        if not np.delete(wanted, draft.before).any():
+            raise InfeasibleError(f"no other host is permitted for node {self.node} and has room for it")
         if not (draft.route_loose() and draft.place_cheapest(index, wanted)) or trial.outage.touches(
             draft.embedding()
         ):
-            where = f"{self.host} has no" if self.host else "no other free host has the CPU and"
-            raise InfeasibleError(f"{where} paths with enough bandwidth for node {self.node}")
+            where = self.host or "any other host that has room"
+            raise InfeasibleError(f"found no paths for the links of node {self.node} from {where}")
         return [Decision("migrate", booking.request, draft.embedding())]
 
     def _check_host(self, draft: "_Draft", trial: Ledger, index: int, name: str) -> None:

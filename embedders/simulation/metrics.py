@@ -51,6 +51,7 @@ class Metrics:
         self.samples: list[Sample] = []
         self._ledger = Ledger(workload.substrate, energy)
         self._totals: defaultdict[str, float] = defaultdict(float)
+        self._rejections: Counter[str] = Counter()
         self._now = 0.0
         self._levels = Levels()
         self._areas: Floats = np.zeros(len(self._levels))
@@ -62,6 +63,8 @@ class Metrics:
         if decision.event != "migrate":
             totals["requests"] += 1
             totals["wait"] += now - (request.arrival or 0.0)
+        if decision.event == "reject":
+            self._rejections[decision.cause] += 1
         if decision.embedding:
             before = self._ledger.bookings.get(request.id)
             booking = self._ledger.restore(request, decision.embedding)
@@ -107,6 +110,10 @@ class Metrics:
             "mean_wait": _ratio(totals["wait"], totals["requests"]),
             "embed_ms": _ratio(1000 * totals["seconds"], totals["requests"]),
         }
+
+    def rejections(self) -> dict[str, int]:
+        """How many requests were rejected for each cause that occurred, the commonest first."""
+        return dict(self._rejections.most_common())
 
     def series(self, points: int = 200) -> dict[str, list[float]]:
         """A column for each field of `Sample`, thinned evenly to at most `points` rows."""

@@ -59,4 +59,5 @@ def results_json(metrics: Metrics, policy: Policy, energy: EnergyModel | None = 
         "period": policy.period,
         **asdict(energy or EnergyModel()),
     }
-    return {"version": RESULTS_VERSION, "seed": policy.seed, "settings": settings, **metrics.summary()}
+    figures = {**metrics.summary(), "rejections": metrics.rejections()}
+    return {"version": RESULTS_VERSION, "seed": policy.seed, "settings": settings, **figures}

@@ -3,15 +3,17 @@
 A plug-in decides in a worker process, so that one that hangs or crashes costs a request, not the run.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from embedders.errors import InputError
 from embedders.model import Workload
 from embedders.model.energy import EnergyModel
+from embedders.model.ledger import Ledger
 from embedders.plugins import user_code
 from embedders.plugins.worker import TIME_LIMIT, Worker
 from embedders.scheduling import registry
+from embedders.scheduling.explain import hopeless
 from embedders.scheduling.policy import Policy
 from embedders.simulation import simulator
 from embedders.simulation.metrics import Metrics
@@ -30,6 +32,13 @@ def check_time_limit(seconds: float) -> None:
     """Raise InputError unless this will do as a solver's time limit."""
     if not 0 < seconds <= LONGEST_LIMIT:
         raise InputError(f"the time limit must be above 0 and at most {LONGEST_LIMIT:,.0f} s, not {seconds}")
+
+
+def warn_of_hopeless(workload: Workload, policies: Iterable[Policy], notify: Callable[[str], None]) -> None:
+    """Before a run, say so if requests would be rejected under any of `policies`, whatever else arrives."""
+    splits = any(policy.algorithm.splits() for policy in policies)
+    if warning := hopeless(Ledger(workload.substrate), workload.requests, splits):
+        notify(warning)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from controller.protocol.state import StateFolder
 from emulation import linux
 from emulation.agent.cgroups import Cgroups
 from emulation.agent.node import Node, NodeSpec, end_processes
+from emulation.agent.rates import shaped_rates
 from emulation.agent.uplinks import Uplinks
 
 SLOTS = 60_000
@@ -49,10 +50,19 @@ class Agent:
         self._networks: dict[str, dict[str, Node]] = {}
         self._slots: set[int] = set()
         self._last_slot = 0
+        self._rates: dict[str, float] = {}
         self._lock = threading.RLock()
 
     def report(self) -> dict[str, Any]:
-        """Say what the agent can do here, which switches have uplinks, and where each node is joined."""
+        """Say what the agent can do here, which switches have uplinks, and where each node is joined.
+
+        `rates` are those of the shaped interfaces. In our own lab the substrate file has set them already.
+        """
+        warnings = list(self._warnings())
+        try:
+            self._rates = {} if self._set_link else shaped_rates()
+        except linux.ToolError as error:
+            warnings.append(f"the links' rates could not be read: {error}")
         with self._lock:
             networks = {
                 name: {node.spec.mac: [node.sends_by, sorted(node.receives_from)] for node in nodes.values()}
@@ -63,7 +73,8 @@ class Agent:
                 "cpu_limits": self.cgroups.fault is None,
                 "datapath": self.uplinks.datapath,
                 "datapath_reason": self._datapath_reason,
-                "warnings": list(self._warnings()),
+                "warnings": warnings,
+                "rates": self._rates,
                 "uplinks": list(self.uplinks.names),
                 "networks": networks,
             }

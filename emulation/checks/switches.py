@@ -1,7 +1,7 @@
 """The switches as `ovs-ofctl` shows them: a second witness, which owes nothing to the controller."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controller.protocol.state import StateFolder
 from emulation import linux
@@ -17,6 +17,7 @@ class DumpedFlow:
     cookie: int
     match: dict[str, str]
     actions: str
+    packets: int = field(default=0, compare=False)
 
     def argument(self, pattern: str) -> str | None:
         """Return the first group of a regular expression in the flow's actions, or None."""
@@ -35,7 +36,7 @@ class Dump:
 
 def dump(state: StateFolder, bridge: str) -> Dump:
     """Raises ToolError if the switch cannot be read."""
-    flows = _ofctl(state, "--names", "--no-stats", "dump-flows", bridge).replace('"', "")
+    flows = _ofctl(state, "--names", "--stats", "dump-flows", bridge).replace('"', "")
     meters = re.findall(r"meter=(\d+) .*?rate=(\d+)", _ofctl(state, "dump-meters", bridge), re.DOTALL)
     ports = re.findall(
         r"^ *\d+\((.+?)\):.*\n +config: +(.*)", _ofctl(state, "dump-ports-desc", bridge), re.MULTILINE
@@ -49,8 +50,9 @@ def dump(state: StateFolder, bridge: str) -> Dump:
 
 def _flow(line: str) -> DumpedFlow:
     head, _, actions = line.partition("actions=")
-    match = dict(field.partition("=")[::2] for field in re.split(r"[, ]+", head.strip()) if field)
-    return DumpedFlow(int(match.pop("cookie", "0"), 16), match, actions)
+    match = dict(part.partition("=")[::2] for part in re.split(r"[, ]+", head.strip()) if part)
+    facts = {key: match.pop(key, "0") for key in ("cookie", "n_packets", "n_bytes", "duration", "table")}
+    return DumpedFlow(int(facts["cookie"], 16), match, actions, int(facts["n_packets"]))
 
 
 def _ofctl(state: StateFolder, *words: str) -> str:

@@ -1,22 +1,25 @@
 """`vnelive verify`: does what the controller says is booked agree with the switches, and with packets?"""
 
 import time
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
 from controller.install.deployment import kbps_of
-from controller.protocol.agent_client import AgentClient
+from controller.protocol.agent_client import AgentClient, NoAgentError
 from controller.protocol.client import Client
 from controller.protocol.errors import ChangeError, NotFoundError
 from controller.protocol.shapes import Network, Status
 from controller.protocol.state import StateFolder
 from controller.substrate.flows import COOKIE
 from embedders.errors import UnavailableError
+from embedders.schema.faults import listed
 from emulation.checks import switches
+from emulation.checks.counters import Count, Counts, Direction, losing_all
 from emulation.checks.switches import Dump, DumpedFlow
+from emulation.checks.tunnels import Flows, MismatchError, interfaces_facing, tunnels_of
 from emulation.linux import ToolError
 
 SECOND_LOOK = 1.0
@@ -24,16 +27,16 @@ SECOND_LOOK = 1.0
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one check, on a VN or on the substrate."""
+    """The outcome of one check, on a VN or on the substrate.
+
+    `ok` says that no fault was found. Unless it is also `checked`, `detail` says what could not be looked at.
+    """
 
     subject: str
     check: str
     ok: bool
     detail: str
-
-
-class _Mismatch(Exception):
-    pass
+    checked: bool = True
 
 
 def verify(state: StateFolder, name: str | None = None) -> list[Finding]:
@@ -58,9 +61,15 @@ def _outline(client: Client) -> object:
     return places, [node["state"] for node in status["nodes"]], [link["state"] for link in status["links"]]
 
 
-def _finding(subject: str, check: str, faults: list[str], otherwise: str) -> Finding:
-    more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
-    return Finding(subject, check, not faults, "; ".join(faults[:3]) + more or otherwise)
+def _finding(
+    subject: str, check: str, faults: list[str], otherwise: str, gaps: Sequence[str] = ()
+) -> Finding:
+    """`otherwise` is what holds if there is no fault, and `gaps` are what could not be checked."""
+    if faults:
+        more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
+        return Finding(subject, check, False, "; ".join(faults[:3]) + more)
+    detail = "; ".join(filter(None, [otherwise, *(f"not checked: {gap}" for gap in gaps)]))
+    return Finding(subject, check, True, detail, checked=not gaps)
 
 
 class _Verification:
@@ -71,111 +80,126 @@ class _Verification:
         for network in client.list() if name is None else [client.show(name)]:
             with suppress(NotFoundError):
                 self.networks.append(client.show(network["id"], rules=True))
-        self.dumps: dict[str, Dump] = {}
+        self.dumps = self._dump_all()
+        self.facing = interfaces_facing(self.status)
+
+    def _dump_all(self) -> dict[str, Dump]:
+        dumps = {}
         for node in self.status["nodes"]:
             try:
-                self.dumps[node["id"]] = switches.dump(state, node["bridge"])
+                dumps[node["id"]] = switches.dump(self.state, node["bridge"])
             except ToolError as error:
                 if node["state"] != "failed":
                     raise UnavailableError(f"cannot read switch {node['id']}: {error}") from None
-        self.facing: dict[tuple[str, str], str] = {}
-        for link in self.status["links"]:
-            ends = (link["source"], link["target"])
-            self.facing.update(zip((ends, ends[::-1]), link["interfaces"], strict=False))
+        return dumps
 
     def findings(self) -> Iterator[Finding]:
+        counts = self._counts(self.dumps)
+        lost = losing_all(counts, lambda: self._counts(self._dump_all()))
         for network in self.networks:
             name = network["id"]
             if network["state"] == "active":
-                yield _finding(name, "flows", self._flow_faults(network), "each path and meter is as booked")
-                yield self._pings(network)
+                yield self._flows(network)
+                yield self._packets(network, counts, lost)
+            elif network["state"] == "pending":
+                yield _finding(name, "state", [], "", ["it is pending"])
             else:
-                yield Finding(
-                    name, "state", network["state"] == "pending", network.get("reason", network["state"])
-                )
+                yield Finding(name, "state", False, network.get("reason", network["state"]))
         if self.whole:
+            unread = [
+                f"switch {node['id']} has failed"
+                for node in self.status["nodes"]
+                if node["id"] not in self.dumps
+            ]
             yield _finding(
                 "substrate", "bookings", list(self._booking_faults()), "they add up, within capacity"
             )
             yield _finding(
-                "substrate", "ports", list(self._port_faults()), "on where awake, and off where asleep"
+                "substrate",
+                "ports",
+                list(self._port_faults()),
+                "on where awake, and off where asleep",
+                unread,
             )
-            yield _finding(
-                "substrate", "leftovers", list(self._leftovers()), "no flow, meter or node without a VN"
-            )
+            yield self._leftovers(unread)
 
-    def _flow_faults(self, network: Network) -> list[str]:
-        faults, cookie = [], int(network["cookie"], 16)
-        flows = {
-            host: [flow for flow in dump.flows if flow.cookie == cookie] for host, dump in self.dumps.items()
-        }
-        bw = _bandwidths(network)
-        for link in network["links"]:
-            nodes, path = (link["source"], link["target"]), link["path"]
-            for (source, target), hosts in ((nodes, path), (nodes[::-1], path[::-1])):
-                try:
-                    self._walk(
-                        flows, network["macs"][source], network["macs"][target], hosts, bw[frozenset(nodes)]
-                    )
-                except _Mismatch as mismatch:
-                    faults.append(f"{source} to {target}: {mismatch}")
-        found, wanted = (
-            sum(map(len, flows.values())),
-            sum(rule["kind"] == "flow" for rule in network["rules"]),
+    def _flows(self, network: Network) -> Finding:
+        faults, unmetered, flows = [], set(), Flows(network, self.dumps, self.facing)
+        for tunnel in tunnels_of(network):
+            try:
+                first, _ = flows.follow(tunnel)
+                if any(
+                    f"switch {tunnel.path[0]} has no meters" in warning for warning in self.status["warnings"]
+                ):
+                    unmetered.add(tunnel.path[0])
+                else:
+                    self._check_meter(first, tunnel.path[0], tunnel.bw)
+            except MismatchError as mismatch:
+                faults.append(f"{tunnel.source} to {tunnel.target}: {mismatch}")
+        found, wanted = len(flows), sum(rule["kind"] == "flow" for rule in network["rules"])
+        faults += [f"{found} flows where there should be {wanted}"] * (found != wanted)
+        gaps = [f"bandwidth, as {listed(sorted(unmetered))} has no meters"] if unmetered else []
+        return _finding(
+            network["id"], "flows", faults, f"each path{'' if gaps else ' and meter'} is as booked", gaps
         )
-        return faults + [f"{found} flows where there should be {wanted}"] * (found != wanted)
 
-    def _walk(
-        self, flows: dict[str, list[DumpedFlow]], source: str, target: str, path: list[str], bw: float
-    ) -> None:
-        """Follow one direction of a virtual link through the dumps, as a frame would."""
+    def _check_meter(self, flow: DumpedFlow, host: str, bw: float) -> None:
+        rate = self.dumps[host].meters.get(int(flow.argument(r"meter:(\d+)") or 0))
+        if rate != (booked := kbps_of(bw, self.status["bw_unit"])):
+            raise MismatchError(f"its meter on {host} passes {rate or 'any number of'} kbit/s, not {booked}")
 
-        def step(host: str, **fields: str | None) -> DumpedFlow:
-            for flow in flows.get(host, ()):
-                if all(flow.match.get(key) == value for key, value in fields.items()):
-                    return flow
-            raise _Mismatch(f"{host} has no flow for it")
+    def _counts(self, dumps: dict[str, Dump]) -> Counts:
+        """The counters of each tunnel between two attached machines."""
+        counts = {}
+        for network in (network for network in self.networks if network["state"] == "active"):
+            flows, ours = Flows(network, dumps, self.facing), _our_nodes(network)
+            for tunnel in (tunnel for tunnel in tunnels_of(network) if ours.isdisjoint(tunnel[:2])):
+                with suppress(MismatchError):
+                    first, last = flows.follow(tunnel)
+                    counts[network["id"], tunnel.source, tunnel.target] = Count(first.packets, last.packets)
+        return counts
 
-        flow = step(path[0], dl_src=source, dl_dst=target)
-        rate, booked = (
-            self.dumps[path[0]].meters.get(int(flow.argument(r"meter:(\d+)") or 0)),
-            kbps_of(bw, self.status["bw_unit"]),
-        )
-        if rate != booked and not any("no meters" in warning for warning in self.status["warnings"]):
-            raise _Mismatch(f"its meter on {path[0]} passes {rate or 'any number of'} kbit/s, not {booked}")
-        label = str(int(flow.argument(r"set_field:(\d+)->vlan_vid") or 0) & 0xFFF)
-        for here, there in pairwise(path):
-            leaves = self.facing.get((here, there), "")
-            if flow.argument(r"output:([^,]+)$") != leaves or not self.dumps[here].enabled.get(leaves):
-                raise _Mismatch(f"{here} does not send it on to {there}")
-            flow = step(there, in_port=self.facing.get((there, here)), dl_vlan=label, dl_dst=None)
-        if not flow.actions.startswith("pop_vlan,output:"):
-            raise _Mismatch(f"{path[-1]} does not deliver it")
-
-    def _pings(self, network: Network) -> Finding:
-        """Each virtual link is pinged from an end that is ours; an attached machine is its user's."""
-        ours = {node["id"] for node in network["request"]["nodes"] if "attach" not in node}
-        faults, count = [], 0
+    def _packets(self, network: Network, counts: Counts, lost: list[Direction]) -> Finding:
+        """A link is pinged from an end that is ours. An attached machine is its user's, so we send nothing from it."""
+        name, ours = network["id"], _our_nodes(network)
+        faults = [
+            f"packets from {source} to {target} enter, and none is delivered"
+            for vn, source, target in lost
+            if vn == name
+        ]
+        pinged, counted, idle = 0, 0, []
         for link in network["links"]:
             source, target = sorted((link["source"], link["target"]), key=lambda node: node not in ours)
+            ways = (counts.get((name, *way), Count(0, 0)) for way in ((source, target), (target, source)))
             if source in ours:
-                count += 1
-                if not answers(self.state, network, source, target):
-                    faults.append(f"{target} does not answer {source}")
-        detail = (
-            f"{count} of {count} links pass full-size pings" if count else "it has no link that we can ping"
-        )
-        return _finding(network["id"], "packets", faults, detail)
+                pinged += 1
+                faults += [f"{target} does not answer {source}"] * (
+                    not answers(self.state, network, source, target)
+                )
+            elif all(way.delivered for way in ways):
+                counted += 1
+            else:
+                idle.append(f"{source}-{target}")
+        total = len(network["links"])
+        shown = [f"{pinged} of {total} links pass full-size pings"] * bool(pinged)
+        shown += [
+            f"by the flows' counters, {counted} of {total} links have delivered packets each way"
+        ] * bool(counted)
+        gaps = [] if total else ["it has no link"]
+        if idle:
+            gaps.append(
+                f"{listed(idle, 3)}, between attached machines that have not yet exchanged packets there"
+            )
+        return _finding(name, "packets", faults, "; ".join(shown), gaps)
 
     def _booking_faults(self) -> Iterator[str]:
-        taken: Counter[object] = Counter()
+        taken: defaultdict[object, float] = defaultdict(float)
         for network in (network for network in self.networks if network["nodes"]):
             for node in network["request"]["nodes"]:
                 taken[network["nodes"][node["id"]]] += node["cpu"]
-            bw = _bandwidths(network)
-            for link in network["links"]:
-                for hop in pairwise(link["path"]):
-                    taken[frozenset(hop)] += bw[frozenset((link["source"], link["target"]))]
+            for tunnel in (tunnel for tunnel in tunnels_of(network) if tunnel.source < tunnel.target):
+                for hop in pairwise(tunnel.path):
+                    taken[frozenset(hop)] += tunnel.bw
         books = [
             (node["id"], taken[node["id"]], node["cpu_used"], node["cpu"]) for node in self.status["nodes"]
         ]
@@ -196,7 +220,22 @@ class _Verification:
             if node["state"] == "asleep" and any(self.dumps[node["id"]].enabled.values()):
                 yield f"{node['id']} is asleep with a port on"
 
-    def _leftovers(self) -> Iterator[str]:
+    def _leftovers(self, gaps: list[str]) -> Finding:
+        faults = list(self._stray_rules())
+        try:
+            kept = AgentClient(self.state).call("report")["networks"].keys()
+        except NoAgentError:
+            return _finding("substrate", "leftovers", faults, "no flow or meter without a VN", gaps)
+        except ChangeError as error:
+            return _finding(
+                "substrate", "leftovers", faults, "no flow or meter without a VN", [*gaps, f"nodes: {error}"]
+            )
+        faults += [
+            f"the nodes of {name} remain" for name in kept - {network["id"] for network in self.networks}
+        ]
+        return _finding("substrate", "leftovers", faults, "no flow, meter or node without a VN", gaps)
+
+    def _stray_rules(self) -> Iterator[str]:
         cookies = {COOKIE} | {int(network["cookie"], 16) for network in self.networks if "cookie" in network}
         for host, dump in self.dumps.items():
             strays = [flow for flow in dump.flows if flow.cookie not in cookies]
@@ -206,15 +245,10 @@ class _Verification:
                 yield f"{host} has {len(stale)} flows of no VN"
             used = {int(flow.argument(r"meter:(\d+)") or 0) for flow in dump.flows}
             yield from (f"{host} has meter {meter} of no VN" for meter in dump.meters.keys() - used)
-        with suppress(ChangeError):
-            kept = AgentClient(self.state).call("report")["networks"].keys()
-            yield from (
-                f"the nodes of {name} remain" for name in kept - {network["id"] for network in self.networks}
-            )
 
 
-def _bandwidths(network: Network) -> dict[frozenset[str], int]:
-    return {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
+def _our_nodes(network: Network) -> set[str]:
+    return {node["id"] for node in network["request"]["nodes"] if "attach" not in node}
 
 
 def answers(state: StateFolder, network: Network, source: str, target: str) -> bool:

@@ -39,7 +39,9 @@ class Journal:
         if kind not in ("accept", "reject", "migrate") or event["id"] not in self._requests:
             return None
         embedding = None if kind == "reject" else _embedding(event)
-        decision = Decision(kind, self._requests[event["id"]], embedding, event.get("reason"))
+        decision = Decision(
+            kind, self._requests[event["id"]], embedding, event.get("reason"), event.get("cause", "other")
+        )
         self.metrics.decided(decision, now)
         self.lines.append(decision.to_json(now))
         if self._trace:

@@ -111,5 +111,20 @@ def requests(draw: st.DrawFn, name: str = "vn", most: int = 4) -> Request:
     return Request(name, tuple(nodes), tuple(VirtualLink(*link) for link in links))
 
 
+@st.composite
+def trivially_feasible(draw: st.DrawFn) -> tuple[Substrate, Request]:
+    """A ring with ample links, and a request whose every node is made to fit one host, and perhaps no other."""
+    size = draw(st.integers(3, 6))
+    hosts = [Host(f"s{number}", draw(st.sampled_from([10, 50, 100])), number, 0) for number in range(size)]
+    ring = (Link(hosts[number - 1].id, hosts[number].id, 100) for number in range(size))
+    nodes = []
+    for number, home in enumerate(draw(st.permutations(hosts))[: draw(st.integers(2, size))]):
+        near = {"x": home.x + 0.5, "y": 0, "radius": 0.5}
+        limit = draw(st.sampled_from([{}, {"host": home.id}, near, near | {"x": home.x}]))
+        nodes.append(VirtualNode(f"n{number}", draw(st.sampled_from([home.cpu, 1])), **limit))
+    links = draw(_links([node.id for node in nodes], st.sampled_from([0, 1])))
+    return Substrate.of(hosts, ring), Request("vn", tuple(nodes), tuple(VirtualLink(*link) for link in links))
+
+
 def request_lists(count: int) -> st.SearchStrategy:
     return st.tuples(*(requests(f"vn{number}") for number in range(count)))

@@ -21,6 +21,7 @@ from tests.property.cases import (
     request_lists,
     substrate,
     substrates,
+    trivially_feasible,
 )
 
 ALGORITHMS = every_algorithm()
@@ -43,6 +44,10 @@ FEASIBLE = {
     "exact fit of fractions": (TRIANGLE, request({"a": 0.1 + 0.2, "b": 0.3}, {"a b": 0.1 + 0.2})),
     "transit through a host with no CPU": (LINE, request({"a": 5, "b": 5}, {"a b": 10})),
     "pins": (LINE, request({"a": 1, "b": 1}, {"a b": 1}, a="z", b="x")),
+    "a pinned node that needs all of the best host": (
+        substrate(dict.fromkeys("vwxyz", 100), dict.fromkeys(("v w", "w x", "x y", "y z", "z v"), 100)),
+        request({"a": 100, "b": 90, "c": 10}, {"a b": 1, "b c": 1}, a="v"),
+    ),
     "odd ids": (substrate({"é/1": 1, "007": 1}, {"é/1 007": 1}), request({"7": 1, "-": 1}, {"7 -": 1})),
     "huge amounts": (
         substrate({"x": 1e9, "y": 1e9}, {"x y": 1e9}),
@@ -57,9 +62,9 @@ INFEASIBLE = {
         request({"a": 1, "b": 1}, {"a b": 10.000001}),
         "not enough bandwidth",
     ),
-    "no path": (ISLANDS, request({"a": 1, "b": 1}, {"a b": 0}, a="w", b="z"), "not enough bandwidth"),
-    "no substrate links": (substrate({"x": 1, "y": 1}), request({"a": 1, "b": 1}, {"a b": 0}), "bandwidth"),
-    "two pins on one host": (PAIR, request({"a": 1, "b": 1}, a="x", b="x"), "need a host each"),
+    "no path": (ISLANDS, request({"a": 1, "b": 1}, {"a b": 0}, a="w", b="z"), "no path"),
+    "no substrate links": (substrate({"x": 1, "y": 1}), request({"a": 1, "b": 1}, {"a b": 0}), "no path"),
+    "two pins on one host": (PAIR, request({"a": 1, "b": 1}, a="x", b="x"), "both pinned to x"),
     "a pin to nowhere": (PAIR, request({"a": 1}, a="q"), "not in the substrate"),
     "links that fit only one at a time": (
         BOTTLENECK,
@@ -92,6 +97,18 @@ def test_a_full_substrate_takes_only_a_request_for_nothing(algorithm):
     assert decide(ledger, request({"a": 0, "b": 0}, {"a b": 0}), algorithm).event == "accept"
     assert decide(ledger, request({"a": 0, "b": 0}, {"a b": 1e-6}), algorithm).event == "reject"
     assert decide(ledger, request({"a": 1e-6}), algorithm).event == "reject"
+
+
+@each_algorithm
+@examples
+@given(trivially_feasible())
+def test_a_request_is_accepted_if_its_nodes_can_have_hosts_and_its_links_ask_for_next_to_nothing(
+    algorithm, case
+):
+    network, wanted = case
+    decision = decide(Ledger(network), wanted, algorithm)
+    assert decision.event == "accept", decision.reason
+    assert_valid(network, [(wanted, decision.embedding)])
 
 
 def outages(network: Substrate) -> st.SearchStrategy:

@@ -18,16 +18,12 @@ from embedders.kernels.routing import new_paths, new_search
 from embedders.model.footprint import footprint
 from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
-from embedders.scheduling import registry
+from embedders.scheduling.explain import why_impossible
 from embedders.simulation.scenarios import generate
 from tests.property.cases import decide, every_algorithm, request, requests, substrates
 
 examples = settings(max_examples=60, deadline=None, derandomize=True, database=None)
-UNSPLIT = [
-    choice
-    for choice in every_algorithm().values()
-    if not (solver := registry.algorithm(choice.name)).splits(choice.options_for(solver))
-]
+UNSPLIT = [choice for choice in every_algorithm().values() if not choice.splits()]
 
 
 def graph_of(network):
@@ -77,6 +73,15 @@ def test_ilp_equals_brute_force_and_no_heuristic_beats_it(network, wanted):
     assert exact.embedding is None or exact.to_json(0)["optimal"] is True
     for algorithm in UNSPLIT:
         assert bw_cost(network, decide(Ledger(network), wanted, algorithm)) >= least - 1e-9
+
+
+@settings(examples, max_examples=400)
+@given(substrates(least=2, most=5), requests(most=3))
+def test_a_proof_that_a_request_cannot_fit_agrees_with_brute_force(network, wanted):
+    proof, hosts = why_impossible(Ledger(network), wanted, splits=False), list(placements(network, wanted))
+    assert (not hosts) == (proof is not None and proof.cause in ("hosts", "location", "cpu"))
+    if proof:
+        assert not any(True for nodes in hosts for _ in routings(graph_of(network), wanted, nodes))
 
 
 def test_ilp_improves_on_the_swarm_that_it_starts_from():

@@ -203,7 +203,9 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
 
         controller = start(f"./run controller --state {state} --reconfigure none", "controller")
         controller.printed("listening: ")
-        options = "--controller remote --switch ovs,protocols=OpenFlow13 --topo linear,3 --mac"
+        options = (
+            "--controller remote --switch ovs,protocols=OpenFlow13 --topo linear,3 --mac --link tc,bw=10"
+        )
         mininet = start(f"sudo mn {options}", "mn")
         start(f"sudo ./run agent --state {state}", "agent").printed("ready: ")
         mininet.printed("Starting CLI")
@@ -211,6 +213,7 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
         lab = RunningLab(state)
         until(lambda: len(lab.client.status()["links"]) == 2, SLOW)
         until(lambda: lab.client.status()["datapath"] == "kernel", SLOW)
+        until(lambda: [link["bw"] for link in lab.client.status()["links"]] == [10, 10], SLOW)
 
         hosts = joined("hosts", attached(1), attached(3), {"id": "ours", "cpu": 50, "host": "s2"}, bw=1)
         address = lab.client.submit(hosts)["addresses"]["ours"]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from embedders.model.arrays import Floats
+from embedders.scheduling.explain import CAUSES
 from vnelive.sweep.grid import Run
 from vnelive.sweep.worker import CURVES, LEVELS, POINTS, Record
 
@@ -52,8 +53,15 @@ class Group:
 
     def figures(self) -> dict[str, Estimate]:
         """Return the estimate of every metric."""
-        names = figures_in(self.runs[0][1])
-        return {name: Estimate.of([record["results"][name] for _, record in self.runs]) for name in names}
+        runs = [figures_in(record) for _, record in self.runs]
+        return {name: Estimate.of([figures[name] for figures in runs]) for name in runs[0]}
+
+    def rejections(self) -> str:
+        """The mean number of rejections for each cause that occurred, as text, the commonest first."""
+        figures = self.figures()
+        means = {words: float(figures[f"rejected_{cause}"].mean) for cause, words in CAUSES.items()}
+        causes = sorted(filter(means.__getitem__, means), key=lambda words: -means[words])
+        return "; ".join(f"{words}: {round(means[words], 2):g}" for words in causes)
 
     @property
     def is_instant(self) -> bool:
@@ -90,9 +98,15 @@ class Group:
         }
 
 
-def figures_in(record: Record) -> list[str]:
-    """Return the names of the metrics in a run's record."""
-    return [name for name in record["results"] if name not in ("version", "seed", "settings")]
+def figures_in(record: Record) -> dict[str, float]:
+    """Return the metrics in a run's record, with a count of rejections for each cause."""
+    results = record["results"]
+    # A run that was stored without causes is still of use.
+    rejections = results.get("rejections", {"other": results["requests"] - results["accepted"]})
+    figures = {
+        name: results[name] for name in results if name not in ("version", "seed", "settings", "rejections")
+    }
+    return figures | {f"rejected_{cause}": rejections.get(cause, 0) for cause in CAUSES}
 
 
 def groups_of(runs: Sequence[Run], records: dict[str, Record]) -> list[Group]:

@@ -112,7 +112,7 @@ def sweep_of(
     _check_size(len(sources) * len(variants) * len(seeds))
     planned, contents, release = [], {}, version("vnelive")
     for source, name in _names(sources).items():
-        for seed, packed in zip(seeds, _workloads(source, name, seeds, notify), strict=True):
+        for seed, packed in zip(seeds, _workloads(source, name, seeds, variants, notify), strict=True):
             contents[packed.digest] = packed.content
             planned += [Run(name, packed.digest, one, seed, energy, time_limit, release) for one in variants]
     return Sweep(planned, contents)
@@ -127,7 +127,9 @@ def _names(sources: Sequence[str]) -> dict[str, str]:
     return {source: name.encode(errors="backslashreplace").decode() for source, name in names.items()}
 
 
-def _workloads(source: str, name: str, seeds: Sequence[int], notify: Notify | None) -> list[Packed]:
+def _workloads(
+    source: str, name: str, seeds: Sequence[int], variants: Sequence[Variant], notify: Notify | None
+) -> list[Packed]:
     """A scenario gives each seed a workload of its own; a file gives them all the same."""
     if not os.path.lexists(source):
         if source in scenarios.SCENARIOS:
@@ -137,6 +139,10 @@ def _workloads(source: str, name: str, seeds: Sequence[int], notify: Notify | No
     workload = load_workload(source, notify)
     if not workload.requests:
         raise InputError(f"{source}: requests: there are none to compare the algorithms on")
+    if notify:
+        runs.warn_of_hopeless(
+            workload, (one.policy for one in variants), lambda text: notify(f"{source}: {text}")
+        )
     return [Packed.of(name, workload)] * len(seeds)
 
 

@@ -18,7 +18,7 @@ def run_rows(groups: Sequence[Group]) -> Iterator[Row]:
     for group in groups:
         for run, record in group.runs:
             settings = {key: record["results"]["settings"][key] for key in ("algorithm", "reconfigure")}
-            figures = {name: record["results"][name] for name in figures_in(record)}
+            figures = figures_in(record)
             yield _names(group) | {"seed": run.seed} | settings | options | _options(run.variant) | figures
 
 

@@ -9,7 +9,9 @@ from controller.core.events import Events
 from controller.core.turns import QUIET, Readiness
 from controller.core.writer import Writer
 from controller.protocol.errors import ChangeError
+from controller.substrate.capacities import doubts
 from controller.substrate.discovery import Discovery
+from embedders.model import Substrate
 
 MISSING_PATIENCE = 10.0
 """How long a start waits, after the last news, for switches and links that should be there."""
@@ -29,6 +31,7 @@ class Reconciliation:
         self._fabric, self._topology = discovery.fabric, discovery.topology
         self._unaudited: list[int] = []
         self._next_audit = 0.0
+        self._judged: Substrate | None = None
 
     def reconcile(self) -> None:
         """Check new and suspect switches at once, and the others and the agent in turn."""
@@ -45,6 +48,15 @@ class Reconciliation:
             self._try_to_start()
         elif time.monotonic() >= self._next_audit:
             self._audit_next()
+        if self._readiness.started and self._judged is not self._topology.substrate():
+            self._judge_capacities()
+
+    def _judge_capacities(self) -> None:
+        """Not while links are still being found, or each new one would make another warning."""
+        if time.monotonic() - self._topology.last_news >= QUIET:
+            self._judged = self._topology.substrate()
+            for subject, warning in doubts(self._topology, self._writer.books.ledger()):
+                self._events.warn(subject, warning)
 
     def _audit_next(self) -> None:
         started = time.monotonic()
@@ -53,6 +65,7 @@ class Reconciliation:
         else:
             self._unaudited = list(self._fabric.connections)
             self._writer.reconcile_agent(prune=True)
+            self._judged = None
         took = time.monotonic() - started
         gap = AUDIT_CYCLE / (len(self._fabric.connections) + 1)
         self._next_audit = started + max(gap, min(took / AUDIT_SHARE, 1.0))

@@ -115,7 +115,7 @@ class Repairs:
             if decision:
                 decisions.append(decision)
             else:
-                self._degrade(before[name], ledger.outage, "there is no room for it on what still works")
+                self._degrade(before[name], ledger.outage, "no room was found for it on what still works")
         self._move(decisions, before, ledger.outage, noticed)
 
     def _decide(self, name: str, ledger: Ledger) -> Decision | None:

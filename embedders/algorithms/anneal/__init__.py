@@ -10,11 +10,11 @@ A step takes time in proportion to the hosts, and memory is in proportion to nod
 from numpy.random import Generator
 from pydantic import Field
 
-from embedders.algorithms.anneal.prices import prices_of
+from embedders.algorithms.anneal.prices import FORBIDDEN, Prices, prices_of
 from embedders.algorithms.anneal.search import cheapest_embedding
-from embedders.model import Embedding
+from embedders.kernels.matching import most_placed
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import NO_PATHS, Algorithm, Answer, DeadEnd, Options
 
 
 class PowerOptions(Options):
@@ -29,10 +29,18 @@ class AnnealOptions(PowerOptions):
     effort: float = Field(1.0, ge=0.01, le=100, description="Length of the search; more is slower and better")
 
 
-def anneal(problem: Problem, options: AnnealOptions, rng: Generator) -> Embedding | None:
+def anneal(problem: Problem, options: AnnealOptions, rng: Generator) -> Answer:
     """Price the substrate for this request, and search for the cheapest embedding at those prices."""
     prices = prices_of(problem.residual, problem.demand, options.power)
-    return cheapest_embedding(problem, prices, options.effort, rng)
+    return cheapest_embedding(problem, prices, options.effort, rng) or _dead_end(prices)
+
+
+def _dead_end(prices: Prices) -> DeadEnd:
+    if most_placed(prices.place < FORBIDDEN) < len(prices.place):
+        return DeadEnd(
+            "node_mapping", "too few hosts have both room for a node and a link that is wide enough"
+        )
+    return NO_PATHS
 
 
 ANNEAL = Algorithm(

@@ -13,12 +13,13 @@ from pydantic import Field
 from embedders.algorithms.e_aco.elm import Elm
 from embedders.algorithms.e_aco.snp import Snp, Usage
 from embedders.kernels.jit import kernel
+from embedders.kernels.matching import UNPLACED, settle
 from embedders.kernels.ranking import adjacent_bw, candidates
-from embedders.kernels.sampling import UNPLACED, roulette
+from embedders.kernels.sampling import roulette
 from embedders.model import Embedding
 from embedders.model.arrays import Flags, Floats, Ints
 from embedders.model.problem import Problem
-from embedders.model.solver import Algorithm, Options
+from embedders.model.solver import NO_HOST_LEFT, NO_PATHS, Algorithm, Answer, Options
 
 
 class EAcoOptions(Options):
@@ -59,24 +60,29 @@ class Ant(NamedTuple):
     usage: Usage
 
 
-def e_aco(problem: Problem, options: EAcoOptions, rng: Generator) -> Embedding | None:
+def e_aco(problem: Problem, options: EAcoOptions, rng: Generator) -> Answer:
     """Algorithm 1."""
     residual, candidate = problem.residual, candidates(problem)
     if not candidate.any(axis=1).all():
-        return None
+        return NO_HOST_LEFT
     mapper = _link_mapper(problem, options)
     order = _node_order(problem, options.xi)
     resources = np.maximum(residual.cpu_free, 0), adjacent_bw(residual.graph, residual.bw_free)
     trails = np.full(candidate.shape, float(options.pheromone))
     best: Ant | None = None
+    dead_end = NO_HOST_LEFT
     for draws in rng.random((options.iterations + 1, options.ants, len(order))):
         pull = trails**options.alpha1
-        placements = _place_nodes(order, candidate, pull, *resources, options.xi, options.alpha2, draws)
+        placements = _place_nodes(
+            order, candidate, problem.demand.confined, pull, *resources, options.xi, options.alpha2, draws
+        )
+        placements = placements[placements.min(axis=1) != UNPLACED]
+        dead_end = NO_PATHS if len(placements) else dead_end
         leader = _fittest(problem, mapper, placements)
         _update_trails(trails, leader, options)
         if leader and (best is None or leader.fitness < best.fitness):
             best = leader
-    return mapper.embedding(best.hosts) if best else None
+    return mapper.embedding(best.hosts) if best else dead_end
 
 
 def _link_mapper(problem: Problem, options: EAcoOptions) -> LinkMapper:
@@ -96,6 +102,7 @@ def _node_order(problem: Problem, xi: float) -> Ints:
 def _place_nodes(
     order: Ints,
     candidate: Flags,
+    confined: Flags,
     pull: Floats,
     cpu: Floats,
     bw: Floats,
@@ -111,10 +118,9 @@ def _place_nodes(
             weights = _host_ranks(candidate[node], taken, cpu, bw, xi)
             for host in range(len(cpu)):
                 weights[host] = pull[node, host] * (weights[host] if alpha2 == 1 else weights[host] ** alpha2)
-            host = placements[ant, node] = roulette(weights, candidate[node], taken, draws[ant, node])
-            if host == UNPLACED:
+            host = roulette(weights, candidate[node], taken, draws[ant, node])
+            if not settle(node, host, placements[ant], taken, candidate, confined):
                 break
-            taken[host] = True
     return placements
 
 
@@ -138,7 +144,6 @@ def _host_ranks(candidate: Flags, taken: Flags, cpu: Floats, bw: Floats, xi: flo
 def _fittest(problem: Problem, mapper: LinkMapper, placements: Ints) -> Ant | None:
     """pBest, by eq. 4. An ant whose hosts alone cost more than the leader's whole mapping is not routed."""
     residual, omega = problem.residual, len(problem.residual.cpu) + 1
-    placements = placements[placements.min(axis=1) != UNPLACED]
     floors = omega * (residual.host_watts * ~residual.host_awake)[placements].sum(axis=1)
     leader, least = None, math.inf
     for ant in np.argsort(floors, kind="stable"):

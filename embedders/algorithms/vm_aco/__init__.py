@@ -13,10 +13,10 @@ from pydantic import Field
 from embedders.algorithms.vm_aco.shortlist import Shortlist, ShortlistOptions, shortlists
 from embedders.algorithms.wine import LIVE_WINDOW
 from embedders.kernels.jit import kernel
-from embedders.model import Embedding, Request
+from embedders.model import Request
 from embedders.model.arrays import TICKS, Floats, Ints
 from embedders.model.ledger import Ledger
-from embedders.model.solver import Algorithm
+from embedders.model.solver import Algorithm, Answer
 
 REJECTED = -1
 FAINTEST = 1e-30
@@ -63,7 +63,7 @@ class Packing(NamedTuple):
 
 def vm_aco(
     ledger: Ledger, requests: Sequence[Request], options: VmAcoOptions, rng: Generator
-) -> list[Embedding | None]:
+) -> list[Answer]:
     """Steps 1 to 7."""
     lists = shortlists(ledger, requests, options, rng)
     values = np.array(
@@ -71,7 +71,7 @@ def vm_aco(
     )
     best = _search(_knapsack(ledger, lists, options.k), _costs(lists, options.k), values, lists, options, rng)
     return [
-        None if choice == REJECTED else shortlist.bookings[choice].embedding
+        shortlist.answer(None if choice == REJECTED else choice)
         for shortlist, choice in zip(lists, best.choices, strict=True)
     ]
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -26,6 +27,7 @@ echo up; exec sleep infinity
 MININET = """
 import sys
 from functools import partial
+from mininet.link import TCLink
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
@@ -35,11 +37,17 @@ c0 = net.addController("c0", RemoteController, port=6653)
 s1, s2, s3, s4 = (net.addSwitch(f"s{n}") for n in range(1, 5))
 h1, h2, h3 = (net.addHost(f"h{n}") for n in range(1, 4))
 for one, other in [(h1, s1), (h2, s2), (h3, s3), (s1, s2), (s1, s2), (s2, s3), (s3, s4), (s4, s1)]:
-    net.addLink(one, other)
+    shaping = eval(sys.argv[1]).get(one.name + other.name)
+    net.addLink(one, other, **({"cls": TCLink, **shaping} if shaping else {}))
 net.start()
 print("started", flush=True)
 for line in sys.stdin:
     print(repr(eval(line)), flush=True)
+"""
+
+DROP_LABELLED = """
+tc class add dev $0 parent 5: classid 5:9 htb rate 1mbit; tc qdisc add dev $0 parent 5:9 pfifo limit 0
+tc filter add dev $0 parent 5: protocol 802.1q u32 match u32 0 0 flowid 5:9
 """
 
 
@@ -71,9 +79,9 @@ class Machine:
     def submit(self, request):
         return self.ask("submit", "-", "--algorithm", "rw-maxmatch", input=json.dumps(request))
 
-    def start_mininet(self):
+    def start_mininet(self, **shaping):
         self.mininet = self.start(
-            sys.executable, "-c", MININET, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
+            sys.executable, "-c", MININET, repr(shaping), stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
         )
 
     def evaluate(self, expression):
@@ -167,3 +175,37 @@ def test_with_an_agent_nodes_are_made_on_parallel_links_and_on_a_switch_that_joi
     assert "vneup" not in machine.run("sh", "-c", "ip link; ovs-vsctl show").stdout
     machine.start(VNELIVE, "agent")
     until(lambda: machine.ask("verify")["ok"], 60)
+
+
+def test_links_have_the_rates_of_their_queues_and_verify_claims_only_what_packets_have_shown(machine):
+    def packets():
+        (check,) = (
+            check for check in machine.ask("verify", "hosts")["checks"] if check["check"] == "packets"
+        )
+        return check["ok"], check["checked"], check["detail"]
+
+    machine.start(VNELIVE, "controller", "--port", 0, "--bw-unit", 0.5, "--reconfigure", "none")
+    machine.start(VNELIVE, "agent")
+    machine.start_mininet(s1s2={"bw": 10}, s4s1={"bw": 2.5, "use_tbf": True}, s2s3={"bw": 30}, h3s3={"bw": 1})
+    assert "not enough bandwidth" in machine.submit(chain("wide", "s1", "s2", bw=50))["reason"]
+    assert [link["bw"] for link in machine.ask("status")["links"]] == [20, 5, 60, 100]
+    until(
+        lambda: any("s3-s4 is assumed to be 100" in warning for warning in machine.ask("status")["warnings"])
+    )
+    assert "port is shaped to 2" in machine.submit(joined("slow", attached(2), attached(3), bw=3))["reason"]
+
+    assert machine.submit(joined("hosts", attached(1), attached(2), bw=20))["state"] == "active"
+    assert packets()[:2] == (True, False)
+    assert re.search(r"packets +not checked", machine.run(VNELIVE, "verify").stdout)
+    assert machine.pings("h1", "10.0.0.2")
+    until(
+        lambda: (
+            packets() == (True, True, "by the flows' counters, 1 of 1 links have delivered packets each way")
+        )
+    )
+
+    # Labelled frames are lost on the link, and LLDP still passes.
+    leaving = machine.ask("status")["links"][0]["interfaces"][0]
+    machine.run("sh", "-ec", DROP_LABELLED, leaving).check_returncode()
+    machine.evaluate("h1.cmd('ping -qi0.1 10.0.0.2 &')")
+    until(lambda: packets()[::2] == (False, "packets from h1 to h2 enter, and none is delivered"), 60)

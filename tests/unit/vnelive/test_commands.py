@@ -94,3 +94,19 @@ def test_simulating_imports_nothing_of_the_controller_or_the_lab(vnelive, line):
     done = subprocess.run(command, env=listing, capture_output=True, text=True, check=True)
     packages = set(re.findall(r"^import time:.*\| +(\w+)", done.stderr, re.MULTILINE))
     assert packages & {"embedders", "controller", "emulation", "eventlet", "mininet"} == {"embedders"}
+
+
+def test_rejections_are_counted_by_cause_and_a_hopeless_workload_is_told_so_first(
+    vnelive, tmp_path, monkeypatch
+):
+    nodes = [{"id": "v", "cpu": 1, "x": 0, "y": 0, "radius": 9}], [{"id": "v", "cpu": 51}]
+    requests = [{"arrival": 1, "lifetime": 1, "nodes": nodes[number // 2]} for number in range(3)]
+    workload = {"substrate": {"nodes": [{"id": "a", "cpu": 50}]}, "requests": requests}
+    (tmp_path / "doomed.json").write_text(json.dumps(workload))
+    monkeypatch.setattr("vnelive.cli.commands.simulate.note", (notes := []).append)
+    assert json.loads(vnelive("simulate doomed.json --json"))["rejections"] == {"location": 2, "cpu": 1}
+    assert notes == [
+        "no request can be embedded, even on the empty substrate; "
+        "for vn-0: node v has a radius, and no host has a position"
+    ]
+    assert re.search(r"Rejected: pins or radii +2", vnelive("simulate doomed.json"))

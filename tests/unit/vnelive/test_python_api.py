@@ -101,7 +101,7 @@ def test_a_function_may_choose_paths_in_either_direction(ring, pair):
 @pytest.mark.parametrize(
     ("answer", "reason"),
     [
-        (None, "found no hosts"),
+        (None, "found no embedding"),
         (42, r"invalid embedding: expected \{node: host\}.*found 42"),
         ({"a": "0"}, "node b has no host"),
         ({"a": "0", "b": "9"}, "9, which is not in the substrate"),

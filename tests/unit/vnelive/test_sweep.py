@@ -112,3 +112,10 @@ def test_a_damaged_record_is_forgotten(tmp_path):
     assert store.recall(run) == {"results": {}, "series": {}}
     next((tmp_path / "runs").iterdir()).write_text('{"resu')
     assert store.recall(run) is None
+
+
+def test_rejections_are_averaged_by_cause_and_a_run_stored_without_causes_still_counts():
+    run, totals = one_run(), {"requests": 9, "accepted": 5}
+    records = [{"results": totals | {"rejections": {"cpu": 3, "link_mapping": 1}}}, {"results": totals}]
+    group = Group("w", "v", [(run, record) for record in records])
+    assert group.rejections() == "other causes: 2; not enough CPU: 1.5; none found in link mapping: 0.5"

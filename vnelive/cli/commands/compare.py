@@ -11,7 +11,7 @@ import typer
 from embedders.errors import InputError
 from vnelive.cli import options
 from vnelive.cli.options import INTERRUPTED
-from vnelive.cli.output import note, print_json, print_table, progress
+from vnelive.cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from vnelive.sweep.conduct import Progress
@@ -100,6 +100,11 @@ def _report(state: "Progress", page: Path, as_json: bool) -> None:
     else:
         rows = ((group.workload, group.label, *group.headline()) for group in groups)
         print_table(("Workload", "Variant", *estimates.TITLES.values()), rows)
+        if causes := [
+            (group.workload, group.label, text) for group in groups if (text := group.rejections())
+        ]:
+            say("")
+            print_table(("Workload", "Variant", "Mean rejections, by cause"), causes)
         note(f"report: {page}")
 
 

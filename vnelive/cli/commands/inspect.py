@@ -90,7 +90,13 @@ def verify(
         print_json({"ok": ok, "checks": [asdict(finding) for finding in findings]})
     else:
         rows = (
-            (found.subject, found.check, "ok" if found.ok else "FAILED", found.detail) for found in findings
+            (
+                found.subject,
+                found.check,
+                "FAILED" if not found.ok else "ok" if found.checked else "not checked",
+                found.detail,
+            )
+            for found in findings
         )
         print_table(("Of", "Check", "Result", "Detail"), rows)
     raise typer.Exit(not ok)

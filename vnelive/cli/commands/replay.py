@@ -53,10 +53,12 @@ def replay(
         from controller.protocol.state import StateFolder
         from embedders.formats import load_workload
         from embedders.plugins import user_code
+        from embedders.simulation.runs import warn_of_hopeless
         from emulation.replay.run import Experiment, first_requests
 
         policy, played = solvers.policy(), first_requests(load_workload(workload, note), first)
         _check_outputs(workload, trace, plot)
+        warn_of_hopeless(played, [policy], note)
         of_the_lab = {**vars(power), **vars(live), "datapath": datapath}
         settings = Settings(
             StateFolder.find(state),

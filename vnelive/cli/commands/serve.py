@@ -123,7 +123,7 @@ def controller(
     ] = None,
     default_cpu: Annotated[float, typer.Option(help="The CPU of a switch that the inventory omits.")] = 100.0,
     default_bw: Annotated[
-        float, typer.Option(help="The bandwidth of a link that the inventory omits.")
+        float, typer.Option(help="The bandwidth of a link that neither the inventory nor the agent knows.")
     ] = 100.0,
     openflow_port: Annotated[int, typer.Option(min=1, max=65535, help="Where switches connect.")] = 6653,
     openflow_listen: Annotated[

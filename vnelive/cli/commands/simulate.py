@@ -49,6 +49,7 @@ def simulate(
     loaded = load_workload(workload, note)
     if trace and trace.exists() and Path(workload).exists() and trace.samefile(workload):
         raise InputError(f"{trace}: the trace would overwrite the workload; name another file")
+    runs.warn_of_hopeless(loaded, [policy], note)
     with trace_file(trace) as write, progress(policy.algorithm.name, len(loaded.requests)) as step:
         metrics = runs.run(loaded, policy, energy, trace=write, progress=step, time_limit=solvers.time_limit)
     print_results(results_json(metrics, policy, energy), as_json)
@@ -56,6 +57,8 @@ def simulate(
 
 def print_results(results: dict[str, Any], as_json: bool) -> None:
     """Print a run's metrics, as JSON or as a table."""
+    from embedders.scheduling.explain import CAUSES
+
     if as_json:
         print_json(results)
         return
@@ -65,5 +68,8 @@ def print_results(results: dict[str, Any], as_json: bool) -> None:
     )
     forms = _TOTALS + _MEANS if results["horizon"] else _TOTALS
     rows = [(label, form.format(**results)) for label, form in forms]
+    rows[1:1] = [
+        (f"Rejected: {CAUSES[cause]}", f"{count:,}") for cause, count in results["rejections"].items()
+    ]
     rows += [(label, f"{results[key]:g}") for key, label in _IF_ANY.items() if results[key]]
     print_table(("Metric", solvers), rows)

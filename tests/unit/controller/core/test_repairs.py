@@ -61,7 +61,7 @@ def test_a_network_that_cannot_be_mended_is_degraded_until_there_is_room(lab):
     lab.until(lambda: lab.path("blue") == "degraded")
     assert (
         lab.client.show("blue")["reason"]
-        == "link s2-s3 has failed, and there is no room for it on what still works"
+        == "link s2-s3 has failed, and no room was found for it on what still works"
     )
     lab.client.delete("hog")
     lab.until(lambda: lab.path("blue") == "213", 1)

@@ -5,11 +5,10 @@ from dataclasses import replace
 import pytest
 
 from embedders.errors import InfeasibleError, InputError
-from embedders.model import Embedding, Request, Route, VirtualNode
-from embedders.model.ledger import Ledger, Outage
+from embedders.model import Embedding, Route
+from embedders.model.ledger import Ledger
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Decision, Reconfigure
-from embedders.scheduling.explain import why_rejected
 from embedders.scheduling.policy import Policy
 from embedders.scheduling.scheduler import Expire, Scheduler
 from tests.property.cases import along, request, substrate
@@ -106,22 +105,3 @@ def test_an_option_goes_to_each_solver_that_has_it_unless_it_names_one():
 def test_live_defaults_keep_windows_short_and_hosts_asleep():
     live = Policy.of("vm-aco", "fa-vnr", live=True)
     assert (live.algorithm.options["window"], live.reconfigurer.options["wake"]) == (2, False)
-
-
-@pytest.mark.parametrize(
-    ("wanted", "reason"),
-    [
-        (request({"a": 7}, a="x"), "node a needs 7, and its host x has 6 free"),
-        (request({"a": 1}, a="z"), "every host that node a may use has failed"),
-        (
-            request({"a": 1, "b": 1}, {"a b": 5}),
-            "link a-b needs 5, and no substrate link has more than 4 free",
-        ),
-        (Request("far", (VirtualNode("a", 1, 0, 0, 3),), ()), "within radius 3 of node a"),
-    ],
-)
-def test_a_rejection_says_what_ran_out(wanted, reason):
-    ledger = Ledger(LINE)
-    ledger.book(PAIR, along("xy"))
-    ledger.outage = Outage(hosts=frozenset("z"))
-    assert reason in why_rejected(ledger, wanted, "rw-maxmatch")

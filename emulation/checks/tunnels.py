@@ -1,0 +1,73 @@
+"""Following a VN's tunnels through the switches' dumps, as a frame would."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from controller.protocol.shapes import Network, Status
+from emulation.checks.switches import Dump, DumpedFlow
+
+
+class MismatchError(Exception):
+    """The switches do not do what is booked."""
+
+
+class Tunnel(NamedTuple):
+    """One direction of a virtual link, as it is booked."""
+
+    source: str
+    target: str
+    path: list[str]
+    bw: float
+
+
+def tunnels_of(network: Network) -> Iterator[Tunnel]:
+    """Yield both directions of each link of an embedded VN."""
+    bw = {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
+    for link in network["links"]:
+        source, target, path = link["source"], link["target"], link["path"]
+        yield Tunnel(source, target, path, bw[frozenset((source, target))])
+        yield Tunnel(target, source, path[::-1], bw[frozenset((source, target))])
+
+
+def interfaces_facing(status: Status) -> dict[tuple[str, str], str]:
+    """For each host and each neighbour, the host's interface that leads there."""
+    facing: dict[tuple[str, str], str] = {}
+    for link in status["links"]:
+        ends = (link["source"], link["target"])
+        facing.update(zip((ends, ends[::-1]), link["interfaces"], strict=False))
+    return facing
+
+
+class Flows:
+    """One VN's flows on each switch."""
+
+    def __init__(self, network: Network, dumps: dict[str, Dump], facing: dict[tuple[str, str], str]) -> None:
+        self._macs, self._dumps, self._facing = network["macs"], dumps, facing
+        cookie = int(network["cookie"], 16)
+        self._on = {
+            host: [flow for flow in dump.flows if flow.cookie == cookie] for host, dump in dumps.items()
+        }
+
+    def __len__(self) -> int:
+        return sum(map(len, self._on.values()))
+
+    def follow(self, tunnel: Tunnel) -> tuple[DumpedFlow, DumpedFlow]:
+        """Return a tunnel's first flow and its last, or raise MismatchError where a frame would go astray."""
+        path = tunnel.path
+        first = flow = self._find(path[0], dl_src=self._macs[tunnel.source], dl_dst=self._macs[tunnel.target])
+        label = str(int(flow.argument(r"set_field:(\d+)->vlan_vid") or 0) & 0xFFF)
+        for here, there in pairwise(path):
+            leaves = self._facing.get((here, there), "")
+            if flow.argument(r"output:([^,]+)$") != leaves or not self._dumps[here].enabled.get(leaves):
+                raise MismatchError(f"{here} does not send it on to {there}")
+            flow = self._find(there, in_port=self._facing.get((there, here)), dl_vlan=label, dl_dst=None)
+        if not flow.actions.startswith("pop_vlan,output:"):
+            raise MismatchError(f"{path[-1]} does not deliver it")
+        return first, flow
+
+    def _find(self, host: str, **fields: str | None) -> DumpedFlow:
+        for flow in self._on.get(host, ()):
+            if all(flow.match.get(key) == value for key, value in fields.items()):
+                return flow
+        raise MismatchError(f"{host} has no flow for it")

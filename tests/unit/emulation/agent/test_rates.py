@@ -1,0 +1,28 @@
+import pytest
+
+from emulation.agent.rates import rate_in
+
+HTB = """qdisc htb 5: root refcnt 3 r2q 10 default 0x1 direct_packets_stat 0
+class htb 5:12 root prio 0 rate 8bit ceil 8bit burst 1600b cburst 1600b
+class htb 5:1 root leaf 10: prio 0 rate 1Mbit ceil 2500Kbit burst 15Kb cburst 1600b
+"""
+HFSC = """qdisc hfsc 5: root refcnt 3 default 1
+class hfsc 5: root
+class hfsc 5:1 parent 5: sc m1 0bit d 0us m2 1Gbit ul m1 0bit d 0us m2 1Gbit
+"""
+
+
+@pytest.mark.parametrize(
+    ("printed", "mbits"),
+    [
+        (HTB, 2.5),
+        (HTB + "qdisc netem 10: parent 5:1 limit 1000 delay 5ms rate 500Kbit", 0.5),
+        (HTB.replace("default 0x1", "default 0"), None),
+        (HFSC, 1000),
+        ("qdisc tbf 5: root refcnt 3 rate 10Mbit burst 15000b peakrate 1Gbit lat 12ms", 10),
+        ("qdisc cake 8001: root refcnt 2 bandwidth 40Mbit diffserv3", 40),
+        ("qdisc netem 10: root refcnt 3 limit 1000 delay 5ms", None),
+    ],
+)
+def test_the_rate_is_the_lowest_limit_that_our_frames_meet(printed, mbits):
+    assert rate_in(printed) == mbits

@@ -56,8 +56,13 @@ class Admit:
     def decide(self, ledger: Ledger) -> list[Decision]:
         """Return an accept or a reject for each request, each after the moves that it needs."""
         rng = generator(self.seed, self.requests[0].id)
+        alone = (
+            None
+            if registry.algorithm(self.algorithm.name).solve_batch
+            else Problem.of(ledger, *self.requests)
+        )
         try:
-            proposals = self._propose(ledger, rng)
+            proposals = self._propose(ledger, alone, rng)
         except InfeasibleError as error:
             return self.refuse(str(error))
         trial = ledger.copy()
@@ -69,26 +74,31 @@ class Admit:
                 moves, improved = self._improve(trial, request, embedding, rng) or ((), embedding)
                 decisions += [*migrations(trial, moves), self._checked(trial, request, improved)]
         for request, dead_end in refused:
-            decisions += self._make_room(trial, request, rng) or [self._rejection(trial, request, dead_end)]
+            decisions += self._make_room(trial, request, rng) or [
+                self._rejection(trial, alone or Problem.of(trial, request), dead_end)
+            ]
         return decisions
 
     def refuse(self, reason: str) -> list[Decision]:
         """Return a rejection of every request, for one reason."""
         return [Decision("reject", request, reason=reason) for request in self.requests]
 
-    def _rejection(self, trial: Ledger, request: Request, dead_end: DeadEnd | None) -> Decision:
-        cause, reason = why_rejected(trial, request, self.algorithm.name, dead_end, self.algorithm.splits())
-        return Decision("reject", request, reason=reason, cause=cause)
+    def _rejection(self, trial: Ledger, problem: Problem, dead_end: DeadEnd | None) -> Decision:
+        cause, reason = why_rejected(trial, problem, self.algorithm.name, dead_end, self.algorithm.splits())
+        return Decision("reject", problem.request, reason=reason, cause=cause)
 
-    def _propose(self, ledger: Ledger, rng: np.random.Generator) -> Sequence[Answer | None]:
+    def _propose(
+        self, ledger: Ledger, problem: Problem | None, rng: np.random.Generator
+    ) -> Sequence[Answer | None]:
         algorithm = registry.algorithm(self.algorithm.name)
         options = self.algorithm.options_for(algorithm)
         if algorithm.solve_batch:
             return algorithm.solve_batch(ledger.copy(), self.requests, options, rng)
-        assert algorithm.solve
-        (request,) = self.requests
-        problem = Problem.of(ledger, request)
-        if len(request.nodes) > len(ledger.substrate.hosts) or not problem.demand.allowed.any(axis=1).all():
+        assert algorithm.solve and problem
+        if (
+            len(problem.request.nodes) > len(ledger.substrate.hosts)
+            or not problem.demand.allowed.any(axis=1).all()
+        ):
             return [None]
         return [algorithm.solve(problem, options, rng)]
 

@@ -37,10 +37,10 @@ class Rejection(NamedTuple):
 
 
 def why_rejected(
-    ledger: Ledger, request: Request, algorithm: str, dead_end: DeadEnd | None = None, splits: bool = False
+    ledger: Ledger, problem: Problem, algorithm: str, dead_end: DeadEnd | None, splits: bool
 ) -> Rejection:
     """Return the proof that a request cannot fit, or else the step at which the algorithm gave up."""
-    if proof := why_impossible(ledger, request, splits):
+    if proof := why_impossible(ledger, problem, splits):
         return proof
     if dead_end is None:
         return Rejection("other", f"{algorithm} found no embedding")
@@ -48,9 +48,12 @@ def why_rejected(
     return Rejection(dead_end.step, f"{algorithm} found no embedding, at its {step} step: {dead_end.detail}")
 
 
-def why_impossible(ledger: Ledger, request: Request, splits: bool) -> Rejection | None:
+def why_impossible(ledger: Ledger, problem: Problem, splits: bool) -> Rejection | None:
     """The plainest reason why no algorithm could embed a request. With `splits`, a link may take several paths."""
-    problem, reach = Problem.of(ledger, request), in_reach(ledger, request)
+    request = problem.request
+    if most_placed(candidates(problem)) == len(request.nodes) and not _link_too_wide(problem):
+        return None  # every proof below would break one of these two, and most rejections break neither
+    reach = in_reach(ledger, request)
     return (
         _why_not_located(ledger, request, reach)
         or _why_no_room(problem, reach)
@@ -61,7 +64,11 @@ def why_impossible(ledger: Ledger, request: Request, splits: bool) -> Rejection 
 
 def hopeless(ledger: Ledger, requests: Sequence[Request], splits: bool) -> str | None:
     """What to say before a run, if some of its requests cannot fit even an empty `ledger`."""
-    proofs = [(one.id, proof) for one in requests if (proof := why_impossible(ledger, one, splits))]
+    proofs = [
+        (one.id, proof)
+        for one in requests
+        if (proof := why_impossible(ledger, Problem.of(ledger, one), splits))
+    ]
     if not proofs:
         return None
     name, first = proofs[0]

@@ -8,7 +8,7 @@ from embedders.model import Embedding, Host, Link, Request, Route, Substrate, Vi
 from embedders.model.ledger import Ledger
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Reconfigure, generator
-from embedders.scheduling.explain import why_impossible
+from embedders.scheduling.explain import hopeless
 from embedders.scheduling.policy import Choice, Policy
 from embedders.scheduling.relocation import Migrate
 
@@ -17,7 +17,7 @@ def warm(policy: Policy) -> None:
     """Run the policy's algorithm and reconfigurer on a ring of six hosts."""
     for request in (_pair("easy", 10, 10), _pair("too-wide", 10, 95)):
         Admit((request,), policy.algorithm).decide(_fragmented_ring())
-    why_impossible(_fragmented_ring(), _pair("easy", 10, 10), splits=False)
+    hopeless(_fragmented_ring(), [_pair("easy", 10, 10)], splits=False)
     if policy.reconfigurer:
         _warm_reconfigurer(policy.reconfigurer)
 

@@ -78,7 +78,8 @@ def test_ilp_equals_brute_force_and_no_heuristic_beats_it(network, wanted):
 @settings(examples, max_examples=400)
 @given(substrates(least=2, most=5), requests(most=3))
 def test_a_proof_that_a_request_cannot_fit_agrees_with_brute_force(network, wanted):
-    proof, hosts = why_impossible(Ledger(network), wanted, splits=False), list(placements(network, wanted))
+    ledger, hosts = Ledger(network), list(placements(network, wanted))
+    proof = why_impossible(ledger, Problem.of(ledger, wanted), splits=False)
     assert (not hosts) == (proof is not None and proof.cause in ("hosts", "location", "cpu"))
     if proof:
         assert not any(True for nodes in hosts for _ in routings(graph_of(network), wanted, nodes))

@@ -4,6 +4,7 @@ Each kind of bare table has `fits(table)` and `read(table, columns)`. If two fit
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from embedders.errors import InputError
 from embedders.formats.graphs.raw_graph import RawGraph
@@ -33,6 +34,14 @@ def read(text: str, where: str, kind: str | None, titles: Sequence[str]) -> RawG
         return None
     if table is None or not table.rows:
         return None
+    titles_above = next(
+        (at for at, cells in enumerate(table.rows) if len(cells) > 1 or is_amount(cells[0])), 0
+    )
+    if titles_above and kind in (None, "matrix") and matrix.is_certain(table.below(titles_above)):
+        graph = matrix.read(table.below(titles_above), columns)
+        return replace(
+            graph, remarks=[f"lines above the matrix skipped as titles: {titles_above}", *graph.remarks]
+        )
     kind = kind or _kind_of(table, bool(columns))
     return KINDS[kind].read(table, columns) if kind else None
 
@@ -50,7 +59,7 @@ def _columns(titles: Sequence[str]) -> list[str]:
 
 
 def _kind_of(table: Table, has_columns: bool) -> str | None:
-    if matrix.is_certain(table):
+    if matrix.is_certain(table) or (matrix.is_damaged(table) and not has_columns):
         return "matrix"
     if inet.is_certain(table):
         return "inet"

@@ -77,7 +77,7 @@ def cells_of(line: str, separator: str) -> Cells:
 
 def table_of(text: str, where: str, separator: str, after: int = 0, ends: Sequence[int] = (0, 1)) -> Table:
     """The rows after line `after`. If the cells at `ends` join more links than any substrate has, none is kept."""
-    table = Table(where, separator, [], [])
+    table, text = Table(where, separator, [], []), re.sub(r"\Asep=.(?=\n)", "", text)
     try:
         if text.count("\n") >= MOST_SUBSTRATE_LINKS:
             rows = islice(_reader(text, separator), after or _rows_of_no_links(text), None)

@@ -52,6 +52,40 @@ def is_certain(table: Table) -> bool:
     )
 
 
+def is_damaged(table: Table) -> bool:
+    """Whether it has a matrix's shape, and a fault in one of its names or cells."""
+    return _fault(table) is not None and not any(_squares(table))
+
+
+def _fault(table: Table) -> str | None:
+    top, size = table.rows[0], len(table.rows)
+    named = top[0] == ""
+    if table.widths() != {size} or size < 4 - named:
+        return None
+    odd = [
+        f"{table.row(at).where}: column {to + 1}: an adjacency matrix holds numbers; found {shown(cell)}"
+        for at in range(named, size)
+        for to, cell in enumerate(table.rows[at])
+        if to >= named and not _is_entry(cell)
+    ]
+    if named:
+        odd += [
+            f"{table.row(at).where}: the row {shown(row[0])} of this adjacency matrix has no column of that name"
+            for at, row in enumerate(table.rows)
+            if row[0] not in top
+        ]
+    return odd[0] if 0 < len(odd) < size else None
+
+
+def _shape_fault(table: Table) -> str:
+    widths = " or ".join(map(str, sorted(table.widths())[:3]))
+    return f"{table.where}: not a square matrix of numbers: it has {len(table.rows)} rows of {widths} cells"
+
+
+def _is_entry(cell: str) -> bool:
+    return is_amount(cell) or bool(_NO_LINK.fullmatch(cell) or _ONE.fullmatch(cell))
+
+
 def _is_likely(square: _Square) -> bool:
     if square.named or square.diagonal() == {""}:
         return True
@@ -62,10 +96,7 @@ def read(table: Table, columns: Sequence[str]) -> RawGraph:
     """Entries are bandwidths, unless all are 1 or the third of `columns` says what they are."""
     square = max(_squares(table), key=_is_likely, default=None)
     if square is None:
-        widths = " or ".join(map(str, sorted(table.widths())[:3]))
-        raise InputError(
-            f"{table.where}: not a square matrix of numbers: it has {len(table.rows)} rows of {widths} cells"
-        )
+        raise InputError(_fault(table) or _shape_fault(table))
     names, cells = square.names, square.cells
     if "" in names:
         raise InputError(f"{table.where}: line {square.lines[names.index('')]}: this row has no name")
@@ -116,7 +147,7 @@ def _square(table: Table, top: bool, side: bool) -> _Square | None:
     if (top and across is None) or not _are_names(names, across, down) or (not top and max(widths) < size):
         return None
     meant = {cell: "" if _NO_LINK.fullmatch(cell) else cell for row in rows for cell in set(row[side:])}
-    if not all(is_amount(cell) or _ONE.fullmatch(cell) for cell in set(meant.values()) - {""}):
+    if not all(map(_is_entry, meant)):
         return None
     padded = ([meant[cell] for cell in row[side:]] + [""] * (size + side - len(row)) for row in rows)
     place = {name: index for index, name in enumerate(across or names)}

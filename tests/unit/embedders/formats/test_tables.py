@@ -27,6 +27,7 @@ def read(path, name=None, columns=""):
     [
         ("0 5 0\n5 0 7.5\n0 7.5 0", PATH),
         ("0;5;0\n5;0;7,5\n0;7,5;0", PATH),
+        ("sep=;\n0;5;0\n5;0;7,5\n0;7,5;0", PATH),
         ("0 5 Inf\n5 0 7.5\nInf 7.5 0", PATH),
         ("3\n0 5 0\n5 0 7.5\n0 7.5 0", PATH),
         ("3\n2\n0\t5\t0\n5\t0\t7.5\n0\t7.5\t0", PATH),
@@ -130,6 +131,8 @@ def test_where_two_readings_fit_both_are_named_and_either_can_be_chosen(saved, t
         ("4 6\n0 1\n1 2\n2 3", "promises 6 more rows .* or 10 .* has 3"),
         ("2 2\n0 1 5\n1 7 5", "promises 2 nodes, and the file has 3"),
         ("a b 10 3\nb c 10 4", "line 1: has 4 columns.*--columns"),
+        (",a,b\na,0,1\nB,1,0", "line 3: the row 'B' of this adjacency matrix has no column"),
+        ("0 1 0 0\n1 0 1 0\n0 1 0 n/a\n0 0 1 0", "line 3: column 4: .*found 'n/a'"),
         (",a,a\na,0,1\na,1,0", "two rows are named 'a'"),
         ("a b {'bw': 1}\nNew York b {}", "line 2: .*found 3 names"),
         ("a b {'bw': __import__('os').getpid()}", "line 1: expected a dict of plain values"),
@@ -170,6 +173,7 @@ def test_a_header_is_found_below_any_number_of_comments_and_titles_are_counted(s
         NAMED,
         ["lines above the header skipped as titles: 80"],
     )
+    assert bandwidths(load_substrate(saved("Survey,,,\n,a,b,c\na,0,5,0\nb,5,0,7.5\nc,0,7.5,0"))) == NAMED
     assert bandwidths(load_substrate(saved("# note\n" * 20_000 + "a b 5\nb c 7.5"))) == NAMED
 
 

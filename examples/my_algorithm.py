@@ -14,7 +14,7 @@ def embed(substrate: nx.Graph, request: nx.Graph, pull: float = 1.0) -> dict[str
     for node in sorted(request, key=lambda node: -request.degree(node, weight="bw")):
         scores = {}
         for host in request.nodes[node]["hosts"]:
-            if host not in placed.values():
+            if host not in placed.values() or request.nodes[node]["host"] == host:
                 away = sum(hops[peer].get(host, len(substrate)) for peer in request[node] if peer in placed)
                 scores[host] = free[host] / (1 + away) ** pull
         if not scores:

@@ -25,7 +25,9 @@ READING = Reading(LOG.warning)
 def graph_of(network: Substrate | Request) -> nx.Graph:
     """Return a substrate or a request as a networkx graph."""
     data = request_json(network) if isinstance(network, Request) else substrate_json(network)
-    graph = nx.Graph(**{key: data[key] for key in ("id", "arrival", "lifetime") if key in data})
+    graph = nx.Graph(
+        **{key: data[key] for key in ("id", "arrival", "lifetime", "share_hosts") if key in data}
+    )
     graph.add_nodes_from((node.pop("id"), node) for node in data["nodes"])
     graph.add_edges_from((link.pop("source"), link.pop("target"), link) for link in data["links"])
     return graph

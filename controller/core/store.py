@@ -15,11 +15,13 @@ from controller.core.records import Record, record_from, record_json
 from controller.protocol.errors import InfrastructureError
 from controller.substrate.topology import Cable, Port, Topology
 from embedders.errors import InfeasibleError, InputError
-from embedders.model import Host, Link, Substrate, ends
+from embedders.model import Substrate, ends
 from embedders.model.footprint import footprint
-from embedders.schema import substrate_json
+from embedders.schema import parse_substrate, substrate_json
 
-VERSION = 1
+VERSION = 2
+"""Version 2 may hold resources, delays and shared hosts, and so tunnels with no hops. Version 1 has none of them."""
+
 APPLICATION_ID = 0x766E656C
 
 _SCHEMA = f"""
@@ -60,6 +62,7 @@ class Contents:
     records: list[Record]
     totals: Totals
     facts: dict[str, Any]
+    version: int = VERSION
 
 
 def inspect(path: Path, inventory: Substrate | None) -> Contents:
@@ -76,6 +79,8 @@ def inspect(path: Path, inventory: Substrate | None) -> Contents:
         ) from None
     except (sqlite3.Error, ValueError, KeyError, TypeError, AttributeError, InfeasibleError) as error:
         raise InputError(f"{path} is damaged ({error}); {_REMEDY}") from None
+    if contents.version == 1 and contents.facts.get("inventory") == _describe(_as_in_version_1(inventory)):
+        contents.facts["inventory"] = _describe(inventory)
     kept = [record.request.id for record in contents.records if record.reason is None]
     difference = _difference(contents.facts.get("inventory"), _describe(inventory))
     if kept and difference:
@@ -105,7 +110,7 @@ def _read(database: sqlite3.Connection) -> Contents:
     for record in records:
         if record.embedding:
             footprint(topology.substrate(), record.request, record.embedding)
-    return Contents(records, Totals(**facts.get("totals", {}), faults=facts.get("faults", 0)), facts)
+    return Contents(records, Totals(**facts.get("totals", {}), faults=facts.get("faults", 0)), facts, version)
 
 
 def _recall(facts: dict[str, Any], topology: Topology) -> None:
@@ -126,8 +131,18 @@ def _describe(inventory: Substrate | None) -> dict[str, Any]:
 
 
 def _inventory_from(described: dict[str, Any]) -> Substrate:
-    hosts = (Host(**part) for name, part in described.items() if name.startswith("node "))
-    return Substrate.of(hosts, (Link(**part) for name, part in described.items() if name.startswith("link ")))
+    nodes, links = (
+        [part for name, part in described.items() if name.startswith(kind)] for kind in ("node ", "link ")
+    )
+    return parse_substrate({"nodes": nodes, "links": links}, "its substrate") if nodes else Substrate((), ())
+
+
+def _as_in_version_1(inventory: Substrate | None) -> Substrate | None:
+    """The same file gave no resources and no delays then, and is no other substrate for having them now."""
+    return inventory and Substrate(
+        tuple(replace(host, resources=()) for host in inventory.hosts),
+        tuple(replace(link, delay=0.0) for link in inventory.links),
+    )
 
 
 def _difference(stored: dict[str, Any] | None, given: dict[str, Any]) -> str | None:
@@ -164,11 +179,19 @@ class Store:
         if not self._database.execute("PRAGMA user_version").fetchone()[0]:
             self._database.executescript(_SCHEMA)
         self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        if self.found.version < VERSION:
+            self._migrate()
         if self.found.facts.get("inventory") != _describe(inventory):
             self.found.facts.pop("topology", None)
             with self._writing():
                 self._database.execute("DELETE FROM facts WHERE name = 'topology'")
                 self._put_fact("inventory", _describe(inventory))
+
+    def _migrate(self) -> None:
+        """Every record of version 1 is one of version 2. It is one transaction, so a crash leaves either."""
+        with self._writing():
+            self._put_fact("inventory", self.found.facts.get("inventory", {}))
+            self._database.execute(f"PRAGMA user_version = {VERSION}")
 
     def close(self) -> None:
         """Write what is outstanding, if that can be done, and close the database."""

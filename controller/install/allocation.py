@@ -50,17 +50,21 @@ class Allocator:
         for route in sorted(embedding.routes, key=lambda route: ends(route.source, route.target)):
             link = source, target = ends(route.source, route.target)
             path = route.path if route.source == source else route.path[::-1]
-            if link in kept and self._follows(kept[link], path):
+            if (
+                before
+                and link in kept
+                and self._follows(kept[link], before.endpoints[source].port.dpid, path)
+            ):
                 tunnels += [kept[link], kept[target, source]]
                 continue
             hops = tuple(self._hop(*pair) for pair in pairwise(path))
             back = tuple(Hop(hop.enters, hop.leaves) for hop in reversed(hops))
-            tunnels.append(self._tunnel(source, target, bw[link], hops, taken))
-            tunnels.append(self._tunnel(target, source, bw[link], back, taken))
+            tunnels.append(self._tunnel((source, target), path[0], bw[link], hops, taken))
+            tunnels.append(self._tunnel((target, source), path[-1], bw[link], back, taken))
         return Deployment(number, endpoints, tuple(tunnels))
 
-    def _follows(self, tunnel: Tunnel, path: tuple[str, ...]) -> bool:
-        dpids = [tunnel.hops[0].leaves.dpid, *(hop.enters.dpid for hop in tunnel.hops)]
+    def _follows(self, tunnel: Tunnel, start: int, path: tuple[str, ...]) -> bool:
+        dpids = [start, *(hop.enters.dpid for hop in tunnel.hops)]
         return dpids == [self.topology.named[host].dpid for host in path] and all(
             _works(hop, self.topology) for hop in tunnel.hops
         )
@@ -73,9 +77,9 @@ class Allocator:
         return Hop(*(cable.ports if forward else cable.ports[::-1]))
 
     def _tunnel(
-        self, source: str, target: str, bw: float, hops: tuple[Hop, ...], taken: set[Hashable]
+        self, nodes: tuple[str, str], host: str, bw: float, hops: tuple[Hop, ...], taken: set[Hashable]
     ) -> Tunnel:
-        first = self.topology.switches[hops[0].leaves.dpid]
+        (source, target), first = nodes, self.topology.named[host]
         label = self._pick("label", LABELS, lambda label: [(hop.enters, label) for hop in hops], taken)
         if label is None:
             raise InfeasibleError(f"no VLAN label is free on the path of link {source}-{target}")
@@ -176,4 +180,4 @@ def _claims(deployment: Deployment) -> Iterator[Hashable]:
     yield from (endpoint.mac for endpoint in deployment.endpoints.values())
     for tunnel in deployment.tunnels:
         yield from ((hop.enters, tunnel.label) for hop in tunnel.hops)
-        yield "meter", tunnel.hops[0].leaves.dpid, tunnel.meter
+        yield "meter", deployment.endpoints[tunnel.source].port.dpid, tunnel.meter

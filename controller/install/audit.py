@@ -90,9 +90,8 @@ class Audit:
             self.agent = AgentState(lost=str(error) if self.agent.report else self.agent.lost)
             return
         self.agent = replace(self.agent, report=report, asked=asked, lost=None)
-        self.topology.set_rates(
-            {name: rate / self.installer.bw_unit for name, rate in report.get("rates", {}).items()}
-        )
+        rates = {name: rate / self.installer.bw_unit for name, rate in report.get("rates", {}).items()}
+        self.topology.set_shaping(rates, report.get("delays", {}))
 
     def _provide_uplinks(self, known: list[int]) -> None:
         """An uplink counts if the agent knows it and its switch still has the port."""

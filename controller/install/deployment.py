@@ -33,7 +33,10 @@ class Endpoint:
 
 @dataclass(frozen=True)
 class Tunnel:
-    """One direction of a virtual link. It has no meter if its first switch has none."""
+    """One direction of a virtual link. It has no meter if its first switch has none.
+
+    Within one host it has no hops, and its label means nothing.
+    """
 
     source: str
     target: str

@@ -100,7 +100,7 @@ class Installer:
         try:
             waking = self._make(old, new)
             if old and self._returns(old, new) and is_sound(old.deployment, self.topology):
-                self._drain(deployment)
+                self._drain(deployment, 0.0)
             commit()
             committed = True
             if old:
@@ -115,7 +115,9 @@ class Installer:
             raise
         self.installed[request.id] = new
         if old:
-            self.draining[request.id] = Draining(old, eventlet.spawn(self._drain, deployment))
+            self.draining[request.id] = Draining(
+                old, eventlet.spawn(self._drain, deployment, self._in_flight(old.deployment))
+            )
         return waking
 
     def _make(self, old: Installed | None, new: Installed) -> Waking:
@@ -151,16 +153,23 @@ class Installer:
         if switched:
             self.fabric.try_add(rule for key, rule in old.rules.items() if new.rules.get(key, rule) != rule)
             self._try_agent(lambda: self.place_nodes(old, also=new))
-            self._drain(old.deployment)
+            self._drain(old.deployment, self._in_flight(new.deployment))
         self._retire(new, keep=old)
 
-    def _drain(self, deployment: Deployment) -> None:
+    def _in_flight(self, deployment: Deployment) -> float:
+        """For how many seconds delays can keep a frame on its way. A relayed one may take any links in turn."""
+        delays = [
+            sum(self.topology.lag_between(*hop) for hop in tunnel.hops) for tunnel in deployment.tunnels
+        ]
+        return sum(delays) / 2 if deployment.relayed else max(delays, default=0.0)
+
+    def _drain(self, deployment: Deployment, in_flight: float) -> None:
         """Each answered barrier is at least one turn of the switch."""
         until, dpid = time.monotonic() + DRAIN, next(deployment.ports()).dpid
         with suppress(ChangeError):
             for _ in range(DRAIN_TURNS):
                 self.fabric.connection(dpid).barrier().wait()
-        eventlet.sleep(max(0.0, until - time.monotonic()))
+        eventlet.sleep(max(0.0, until - time.monotonic()) + in_flight)
 
     def finish_draining(self, name: str) -> None:
         """Wait until a VN's old tunnels have drained, if it has any, and remove them."""

@@ -1,16 +1,21 @@
 """From a deployment to the flows and meters that realise it. Pure: the rules are values, not messages.
 
-One table, and what matches nothing is dropped:
+What matches nothing is dropped:
 
     first switch   in_port, untagged, eth_src, eth_dst  ->  meter, push label, output
     transit        in_port, label                       ->  output
     last switch    in_port, label                       ->  pop label, output
+    within a host  in_port, untagged, eth_src, eth_dst  ->  meter, output
+
+That takes one table. A flow has only one meter, so a frame that is relayed over several links within one host
+goes on to a later table for each.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 
-from controller.install.deployment import Deployment, Endpoint, Tunnel, kbps_of
+from controller.install.deployment import Deployment, Tunnel, kbps_of
 from controller.substrate import lldp
 from controller.substrate.flows import COOKIE, Flow, Meter, Rule, Rules, Step
 from controller.substrate.topology import Port
@@ -18,6 +23,8 @@ from controller.substrate.topology import Port
 TO_CONTROLLER, BACK_OUT = 0xFFFFFFFD, 0xFFFFFFF8
 UNTAGGED, TAGGED = 0, 0x1000
 ARP = 0x0806
+LAST_TABLE = 253
+"""Open vSwitch keeps the next for itself. A request has fewer nodes than there are tables before it."""
 
 TUNNEL_PRIORITY, RELAY_PRIORITY, LLDP_PRIORITY = 40000, 41000, 50000
 
@@ -37,67 +44,114 @@ def base_rules(dpid: int) -> Rules:
 
 def network_rules(deployment: Deployment, bw_unit: float) -> Rules:
     """Return all the flows and meters of one VN, by their keys."""
-    rules = [rule for tunnel in deployment.tunnels for rule in _tunnel_rules(deployment, tunnel, bw_unit)]
+    flows = _Flows(deployment)
+    rules: list[Rule] = []
+    for tunnel in deployment.tunnels:
+        rules += _meter(deployment, tunnel, bw_unit)
+        rules += flows.of_tunnel(tunnel)
     if deployment.relayed:
-        rules += _relay_rules(deployment)
+        rules += flows.of_relays()
     return {rule.key: rule for rule in rules}
 
 
-def _tunnel_rules(deployment: Deployment, tunnel: Tunnel, bw_unit: float) -> Iterator[Rule]:
-    source, target = deployment.endpoints[tunnel.source], deployment.endpoints[tunnel.target]
+def _meter(deployment: Deployment, tunnel: Tunnel, bw_unit: float) -> Iterator[Meter]:
     if tunnel.meter is not None:
-        kbps = kbps_of(tunnel.bw, bw_unit)
+        kbps, dpid = kbps_of(tunnel.bw, bw_unit), deployment.endpoints[tunnel.source].port.dpid
         least_burst = ATTACHED_BURST_KBITS if deployment.relayed else LEAST_BURST_KBITS
-        yield Meter(source.port.dpid, tunnel.meter, kbps, max(least_burst, round(kbps * BURST_SECONDS)))
-    yield from _entry_flows(deployment, tunnel, source, target)
-    label = {"vlan_vid": TAGGED | tunnel.label}
-    for hop, onward in pairwise(tunnel.hops):
-        yield _flow(deployment, hop.enters, label, (("output", onward.leaves.number),))
-    yield _flow(deployment, tunnel.hops[-1].enters, label, (("pop",), ("output", target.port.number)))
+        yield Meter(dpid, tunnel.meter, kbps, max(least_burst, round(kbps * BURST_SECONDS)))
 
 
-def _entry_flows(
-    deployment: Deployment, tunnel: Tunnel, source: Endpoint, target: Endpoint
-) -> Iterator[Flow]:
-    sender = {"vlan_vid": UNTAGGED, "eth_src": source.mac}
-    enter = (("push",), ("set", "vlan_vid", TAGGED | tunnel.label), ("output", tunnel.hops[0].leaves.number))
-    yield _flow(deployment, source.port, sender | {"eth_dst": target.mac}, (*_metered(tunnel), *enter))
-    if source.attached:
-        question = {"eth_dst": "ff:ff:ff:ff:ff:ff", "eth_type": ARP, "arp_tpa": target.ip}
-        to_owner = ("set", "eth_dst", target.mac)
-        yield _flow(deployment, source.port, sender | question, (*_metered(tunnel), to_owner, *enter))
+class _Flows:
+    """The flows of one deployment. A frame's *goal* is the node whose MAC it is for."""
 
+    def __init__(self, deployment: Deployment) -> None:
+        self._deployment, self._ends = deployment, deployment.endpoints
+        self._first = deployment.first_tunnels() if deployment.relayed else {}
+        self._tags = {node: number for number, node in enumerate(self._ends, 1)}
+        self._relaying: set[tuple[str, str, Port]] = set()
 
-def _relay_rules(deployment: Deployment) -> Iterator[Flow]:
-    """Carry frames between non-neighbours from tunnel to tunnel, at the switch of each node between."""
-    first = deployment.first_tunnels()
-    for node, tunnels in first.items():
-        for goal, tunnel in tunnels.items():
-            if tunnel.target == goal:
-                continue
-            far, onward, arrives = (
-                deployment.endpoints[goal],
-                first[tunnel.target][goal],
-                tunnel.hops[-1].enters,
+    def of_tunnel(self, tunnel: Tunnel) -> Iterator[Flow]:
+        yield from self._entries(tunnel, tunnel.target)
+        label = {"vlan_vid": TAGGED | tunnel.label}
+        for hop, onward in pairwise(tunnel.hops):
+            yield self._flow(hop.enters, label, (("output", onward.leaves.number),))
+        for last in tunnel.hops[-1:]:
+            yield self._flow(
+                last.enters, label, (("pop",), ("output", self._ends[tunnel.target].port.number))
             )
-            yield from _entry_flows(deployment, tunnel, deployment.endpoints[node], far)
-            leaves = onward.hops[0].leaves
-            output = ("output", BACK_OUT if leaves == arrives else leaves.number)
-            steps = (*_metered(onward), ("set", "vlan_vid", TAGGED | onward.label), output)
-            match = {"vlan_vid": TAGGED | tunnel.label, "eth_dst": far.mac}
-            yield _flow(deployment, arrives, match, steps, RELAY_PRIORITY)
+
+    def of_relays(self) -> Iterator[Flow]:
+        """Carry frames between non-neighbours from tunnel to tunnel, at the switch of each node between."""
+        for node, tunnels in self._first.items():
+            for goal, tunnel in tunnels.items():
+                if tunnel.target != goal:
+                    yield from self._entries(tunnel, goal)
+                    yield from self._relays_after(tunnel, goal, self._ends[node].port)
+
+    def _entries(self, tunnel: Tunnel, goal: str) -> Iterator[Flow]:
+        source, far = self._ends[tunnel.source], self._ends[goal]
+        sender = {"vlan_vid": UNTAGGED, "eth_src": source.mac}
+        steps = self._into(tunnel, goal, source.port, tagged=False)
+        yield self._flow(source.port, sender | {"eth_dst": far.mac}, (*_metered(tunnel), *steps))
+        if source.attached:
+            question = {"eth_dst": "ff:ff:ff:ff:ff:ff", "eth_type": ARP, "arp_tpa": far.ip}
+            yield self._flow(
+                source.port, sender | question, (*_metered(tunnel), ("set", "eth_dst", far.mac), *steps)
+            )
+
+    def _relays_after(self, tunnel: Tunnel, goal: str, came_by: Port) -> Iterator[Flow]:
+        """The flows that take a frame on from the end of `tunnel`, which it entered from the port `came_by`."""
+        while tunnel.target != goal:
+            onward = self._first[tunnel.target][goal]
+            came_by = tunnel.hops[-1].enters if tunnel.hops else came_by
+            label, table = (tunnel.label, 0) if tunnel.hops else self._within_host(tunnel.target, goal)
+            steps = (*_metered(onward), *self._into(onward, goal, came_by, tagged=True))
+            match = {"vlan_vid": TAGGED | label, "eth_dst": self._ends[goal].mac}
+            yield replace(self._flow(came_by, match, steps, RELAY_PRIORITY), table=table)
+            if onward.hops or (tunnel.target, goal, came_by) in self._relaying:
+                return
+            self._relaying.add((tunnel.target, goal, came_by))
+            tunnel = onward
+
+    def _into(self, tunnel: Tunnel, goal: str, came_by: Port, tagged: bool) -> tuple[Step, ...]:
+        """What sends a frame through a tunnel, once it is metered."""
+        push: tuple[Step, ...] = () if tagged else (("push",),)
+        if tunnel.hops:
+            return (
+                *push,
+                ("set", "vlan_vid", TAGGED | tunnel.label),
+                _output(tunnel.hops[0].leaves, came_by),
+            )
+        if tunnel.target == goal:
+            return (*[("pop",)] * tagged, _output(self._ends[goal].port, came_by))
+        label, table = self._within_host(tunnel.target, goal)
+        return (*push, ("set", "vlan_vid", TAGGED | label), ("goto", table))
+
+    def _within_host(self, node: str, goal: str) -> tuple[int, int]:
+        """The label and the table of a frame that has reached `node` without leaving its switch.
+
+        The nearer the goal, the later the table, as a frame can never go back to an earlier one.
+        """
+        table, onward = LAST_TABLE + 1, node
+        while onward != goal:
+            table, onward = table - 1, self._first[onward][goal].target
+        return self._tags[node], table
+
+    def _flow(
+        self,
+        port: Port,
+        match: Mapping[str, object],
+        steps: tuple[Step, ...],
+        priority: int = TUNNEL_PRIORITY,
+    ) -> Flow:
+        fields = frozenset({"in_port": port.number, **match}.items())
+        return Flow(port.dpid, priority, fields, steps, COOKIE | self._deployment.number)
+
+
+def _output(port: Port, came_by: Port) -> Step:
+    """A switch sends nothing out of the port that it came in by, unless it is told so in other words."""
+    return "output", BACK_OUT if port == came_by else port.number
 
 
 def _metered(tunnel: Tunnel) -> tuple[Step, ...]:
     return () if tunnel.meter is None else (("meter", tunnel.meter),)
-
-
-def _flow(
-    deployment: Deployment,
-    port: Port,
-    match: Mapping[str, object],
-    steps: tuple[Step, ...],
-    priority: int = TUNNEL_PRIORITY,
-) -> Flow:
-    fields = frozenset({"in_port": port.number, **match}.items())
-    return Flow(port.dpid, priority, fields, steps, COOKIE | deployment.number)

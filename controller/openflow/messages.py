@@ -16,8 +16,9 @@ def adding(datapath: Any, rule: Rule, replace: bool = False) -> Any:
         command = ofp.OFPMC_MODIFY if replace else ofp.OFPMC_ADD
         return parser.OFPMeterMod(datapath, command, _METER_FLAGS, rule.id, [band])
     meters = [parser.OFPInstructionMeter(step[1]) for step in rule.steps if step[0] == "meter"]
-    actions = [_action(step) for step in rule.steps if step[0] != "meter"]
+    actions = [_action(step) for step in rule.steps if step[0] not in ("meter", "goto")]
     instructions = [*meters, parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
+    instructions += [parser.OFPInstructionGotoTable(step[1]) for step in rule.steps if step[0] == "goto"]
     flags = ofp.OFPFF_SEND_FLOW_REM if rule.cookie == COOKIE else 0
     return _flow_mod(datapath, rule, ofp.OFPFC_ADD, flags=flags, instructions=instructions)
 
@@ -75,6 +76,8 @@ def flow_from(dpid: int, stats: Any) -> Flow:
             steps.append(("meter", instruction.meter_id))
         elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
             steps += map(_step, instruction.actions)
+        elif instruction.type == ofp.OFPIT_GOTO_TABLE:
+            steps.append(("goto", instruction.table_id))
         else:
             steps.append(("instruction", instruction.type))
     return Flow(

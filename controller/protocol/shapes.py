@@ -11,11 +11,12 @@ Event = dict[str, Any]
 
 
 class NetworkLink(TypedDict):
-    """A virtual link, and the hosts along its path."""
+    """A virtual link, the hosts along its path, and that path's delay in ms."""
 
     source: str
     target: str
     path: list[str]
+    delay: float
 
 
 class Network(TypedDict):
@@ -46,7 +47,7 @@ class Reconfiguration(TypedDict):
 
 
 class HostStatus(TypedDict):
-    """A host of the substrate, with its state and its booked CPU."""
+    """A host of the substrate, with its state and what is booked of it."""
 
     id: str
     bridge: str
@@ -54,6 +55,8 @@ class HostStatus(TypedDict):
     state: PowerState
     cpu: float
     cpu_used: float
+    resources: dict[str, float]
+    resources_used: dict[str, float]
     x: NotRequired[float]
     y: NotRequired[float]
     watts: NotRequired[float]
@@ -68,6 +71,7 @@ class LinkStatus(TypedDict):
     state: PowerState
     bw: float
     bw_used: float
+    delay: float
     interfaces: list[str]
     watts: NotRequired[float]
 

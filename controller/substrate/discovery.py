@@ -27,7 +27,7 @@ LONGEST_PATIENCE = 10.0
 LAG_HALF_LIFE = 10.0
 
 FRESH = 1.0
-"""A frame older than this proves no new link, so that a machine on an edge port cannot replay one."""
+"""A frame that is later than this proves no new link, so that a machine on an edge port cannot replay one."""
 
 
 class Discovery:
@@ -90,23 +90,25 @@ class Discovery:
         known = cable is not None and origin in cable.ports
         if origin.dpid == at.dpid or (cable and not known and not cable.silent):
             return
+        lag = time.monotonic() - sent - self.topology.lag_between(origin, at)
         if cable and known and not cable.silent:
             self.heard[at] = origin, sent
-            if (lag := time.monotonic() - sent) > self._recent_lag():
+            if lag > self._recent_lag():
                 self._worst_lag, self._worst_lag_at = min(lag, LONGEST_PATIENCE), time.monotonic()
-        elif time.monotonic() - sent < FRESH:
+        elif lag < FRESH:
             self._on_new_frame(at, origin, sent)
 
     def _on_new_frame(self, at: Port, origin: Port, sent: float) -> None:
         """A cable exists, or works again, once frames have crossed it both ways."""
-        first = self.heard.get(at, (None, 0.0))[1] < sent - FRESH
+        fresh_since = sent - FRESH - self.topology.lag_between(origin, at)
+        first = self.heard.get(at, (None, 0.0))[1] < fresh_since
         self.heard[at] = origin, sent
         ports = tuple(sorted((at, origin)))
         reports = [report for port in ports if (report := self.topology.report(port))]
         rival = self.topology.cable_at.get(origin)
         if len(reports) < 2 or (rival and not rival.silent):
             return
-        if not self._crossed(ports, sent - FRESH):
+        if not self._crossed(ports, fresh_since):
             if first:
                 self.probe([at])
             return
@@ -120,6 +122,10 @@ class Discovery:
     def passes(self, cable: Cable, since: float) -> bool:
         """Whether frames sent since then have crossed the cable in both directions."""
         return self._crossed(cable.ports, since)
+
+    def _passed_lately(self, cable: Cable, since: float) -> bool:
+        """Whether frames that were due since then have arrived."""
+        return self.passes(cable, since - self.topology.lag_between(*cable.ports))
 
     def _crossed(self, ports: tuple[Port, ...], since: float) -> bool:
         heard = (self.heard.get(at, (None, 0.0)) for at in ports)
@@ -138,7 +144,7 @@ class Discovery:
         barriers = self._probe_all()
         eventlet.sleep(max(0.2, self._round_started + LEAST_ROUND - time.monotonic()))
         answered = {dpid for dpid, barrier in barriers.items() if barrier.succeeded}
-        missed = (cable for cable in watched if not cable.asleep and not self.passes(cable, since))
+        missed = (cable for cable in watched if not cable.asleep and not self._passed_lately(cable, since))
         self._count_misses([cable for cable in missed if topology.is_live(cable)], answered)
 
     def _probe_all(self) -> dict[int, Confirmation]:
@@ -166,6 +172,6 @@ class Discovery:
         )
         too_old = time.monotonic() - self.patience()
         for cable, misses in self._misses.items():
-            if misses >= MISSES_TO_FAIL and not cable.silent and not self.passes(cable, too_old):
+            if misses >= MISSES_TO_FAIL and not cable.silent and not self._passed_lately(cable, too_old):
                 cable.silent = True
                 self.fabric.changed.set()

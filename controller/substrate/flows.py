@@ -7,7 +7,7 @@ COOKIE = 0x766E << 48
 """The top 16 bits of our cookies. The rest is the VN's number, or 0 for the rules of every switch."""
 
 Step = tuple[object, ...]
-"""("meter", id), ("push",), ("pop",), ("set", field, value) or ("output", port)."""
+"""("meter", id), ("push",), ("pop",), ("set", field, value), ("output", port) or ("goto", table)."""
 
 
 @dataclass(frozen=True)

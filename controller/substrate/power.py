@@ -54,20 +54,21 @@ class Power:
         """Return those that stay dead."""
         started = time.monotonic()
         due = dict.fromkeys(cables, started)
-        while cables and (now := time.monotonic()) < started + WAKE_LIMIT:
+        lag = max(self.topology.lag_between(*cable.ports) for cable in cables)
+        while cables and (now := time.monotonic()) < started + WAKE_LIMIT + lag:
             for cable in cables:
                 if now >= due[cable] and self.topology.is_live(cable):
                     due[cable] = now + max(PROBE_AGAIN, (now - started) / 2)
                     self._probe([cable])
             eventlet.sleep(0.002)
             cables = [cable for cable in cables if not self._is_alive(cable, started)]
-        return self._last_tries(cables, started)
+        return self._last_tries(cables, started, lag)
 
-    def _last_tries(self, cables: list[Cable], started: float) -> list[Cable]:
+    def _last_tries(self, cables: list[Cable], started: float, lag: float) -> list[Cable]:
         """Slow is not dead: each try waits for the switches, and counts only if the kernel shows carrier."""
         tries = 0
         while cables:
-            waited = time.monotonic() - started
+            waited = time.monotonic() - started - lag
             if tries >= LAST_TRIES and waited > self.discovery.patience():
                 break
             tries += waited > LONGEST_PATIENCE or all(map(self.topology.is_live, cables))

@@ -79,6 +79,7 @@ class Topology:
         self.cable_at: dict[Port, Cable] = {}
         self.last_news = time.monotonic()
         self._rates: dict[str, float] = {}
+        self._delays: dict[str, float] = {}
         self._substrate: Substrate | None = None
 
     def add_switch(self, dpid: int, bridge: str, name: str | None = None) -> Switch:
@@ -264,15 +265,33 @@ class Topology:
         }
         return absent + [f"link {source}-{target}" for source, target in sorted(links - seen)]
 
-    def set_rates(self, rates: dict[str, float]) -> None:
-        """Take note of the bandwidth to which each interface is shaped, by its name."""
-        if rates != self._rates:
-            self._rates, self._substrate = rates, None
+    def set_shaping(self, rates: dict[str, float], delays: dict[str, float]) -> None:
+        """Take note of the bandwidth to which interfaces are shaped, and of the ms that they add, by their names."""
+        if (rates, delays) != (self._rates, self._delays):
+            self._rates, self._delays, self._substrate = rates, delays, None
 
     def port_rate(self, port: Port) -> float | None:
         """The bandwidth to which a port is shaped, if that is known."""
-        report = self.switches[port.dpid].ports.get(port.number)
-        return self._rates.get(report.name) if report else None
+        return self._rates.get(self._interface(port))
+
+    def _interface(self, port: Port) -> str:
+        report = self.switches[port.dpid].ports.get(port.number) if port.dpid in self.switches else None
+        return report.name if report else ""
+
+    def lag_between(self, *ports: Port) -> float:
+        """The seconds to allow for a frame between these ports: the inventory's delay, or more if they add more."""
+        names = tuple(switch.name for port in ports if (switch := self.switches.get(port.dpid)))
+        index = self.inventory.link_index.get((names[0], names[-1])) if names else None
+        return (
+            max(self._added_delay(ports), 0.0 if index is None else self.inventory.links[index].delay) / 1000
+        )
+
+    def _added_delay(self, ports: Iterable[Port]) -> float:
+        return max((self._delays.get(self._interface(port), 0.0) for port in ports), default=0.0)
+
+    def _found_link(self, link: Ends) -> Link:
+        rate, ports = self.link_rate(link), (port for cable in self.links[link] for port in cable.ports)
+        return Link(*link, self.default_bw if rate is None else rate, delay=self._added_delay(ports))
 
     def link_rate(self, link: Ends) -> float | None:
         """The lowest rate on any of a link's cables, since a spare must carry what is booked."""
@@ -293,9 +312,7 @@ class Topology:
                 for name, switch in self.named.items()
             )
             links = (
-                known.links[known.link_index[link]]
-                if link in known.link_index
-                else Link(*link, self.default_bw if (rate := self.link_rate(link)) is None else rate)
+                known.links[known.link_index[link]] if link in known.link_index else self._found_link(link)
                 for link in self.links
             )
             self._substrate = Substrate.of(hosts, links)

@@ -13,6 +13,7 @@ from controller.substrate.flows import COOKIE, Flow, Rule
 from controller.substrate.power import modelled_watts
 from embedders.model import Host, Link, ends
 from embedders.model.arrays import TICKS
+from embedders.model.ledger import Ledger
 from embedders.schema import request_json
 
 Json = dict[str, Any]
@@ -31,6 +32,8 @@ def network(core: Controller, record: Record) -> Json:
         "request": request_json(request),
     }
     if record.embedding:
+        for link in view["links"]:
+            link["delay"] = core.topology.substrate().delay_of(link["path"])
         view["addresses"] = {node.id: ip for node, ip in zip(request.nodes, addresses(request), strict=True)}
     if record.deployment:
         view["macs"] = {node: endpoint.mac for node, endpoint in record.deployment.endpoints.items()}
@@ -62,6 +65,7 @@ def _rule(core: Controller, rule: Rule) -> Json:
     return {
         "host": host,
         "kind": "flow",
+        "table": rule.table,
         "priority": rule.priority,
         "match": dict(sorted(rule.match)),
         "actions": steps,
@@ -72,7 +76,7 @@ def status(core: Controller) -> Json:
     """Return the answer to `GET status`."""
     ledger, policy, agent = core.books.ledger(), core.books.settings.policy, core.agent_state.report
     watts, all_on = modelled_watts(core.topology, ledger)
-    cpu_used, bw_used = (ledger.cpu_used / TICKS).tolist(), (ledger.bw_used / TICKS).tolist()
+    bw_used = (ledger.bw_used / TICKS).tolist()
     return {
         "ready": core.readiness.obstacle() is None,
         "controller_pid": os.getpid(),
@@ -91,7 +95,7 @@ def status(core: Controller) -> Json:
         "all_on_watts": round(all_on, 6),
         "totals": core.books.totals(),
         "warnings": list(_warnings(core)),
-        "nodes": [_node(core, *pair) for pair in zip(ledger.substrate.hosts, cpu_used, strict=True)],
+        "nodes": [_node(core, ledger, host) for host in ledger.substrate.hosts],
         "links": [_link(core, *pair) for pair in zip(ledger.substrate.links, bw_used, strict=True)],
     }
 
@@ -108,8 +112,8 @@ def _warnings(core: Controller) -> Iterator[str]:
     yield from core.events.warnings.values()
 
 
-def _node(core: Controller, host: Host, used: float) -> Json:
-    switch = core.topology.named[host.id]
+def _node(core: Controller, ledger: Ledger, host: Host) -> Json:
+    switch, index = core.topology.named[host.id], ledger.substrate.host_index[host.id]
     own = {
         key: value for key in ("x", "y", "watts", "cpu_watts") if (value := getattr(host, key)) is not None
     }
@@ -119,7 +123,11 @@ def _node(core: Controller, host: Host, used: float) -> Json:
         "dpid": f"{switch.dpid:016x}",
         "state": core.topology.host_state(switch),
         "cpu": host.cpu,
-        "cpu_used": used,
+        "cpu_used": int(ledger.cpu_used[index]) / TICKS,
+        "resources": dict(host.resources),
+        "resources_used": {
+            name: int(ledger.resources_used[name][index]) / TICKS for name, _ in host.resources
+        },
         **own,
     }
 
@@ -137,6 +145,7 @@ def _link(core: Controller, link: Link, used: float) -> Json:
         "state": topology.cable_state(cable) if cable else "failed",
         "bw": link.bw,
         "bw_used": used,
+        "delay": link.delay,
         "interfaces": [report.name for report in reports if report],
         **({} if link.watts is None else {"watts": link.watts}),
     }

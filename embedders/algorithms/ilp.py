@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from embedders.algorithms.anneal import AnnealOptions, anneal
 from embedders.algorithms.maxmatch import PAPER
 from embedders.algorithms.pso import RwPsoOptions, rw_pso
 from embedders.kernels.programs.flows import add_flows, add_placement, bw_unit
@@ -40,12 +41,16 @@ class Solved(Embedding):
 
 
 def ilp(problem: Problem, options: IlpOptions, rng: Generator) -> Answer:
-    """Eqs. 12 to 17. The solver starts from RW-PSO's answer, so that it has one when time runs out."""
+    """Eqs. 12 to 17. The solver starts from RW-PSO's answer, so that it has one when time runs out.
+
+    RW-PSO keeps nodes apart, so for a request that shares hosts the start is the annealer's.
+    """
     program = Program()
     flow = add_flows(program, problem, problem.demand.bw[:, None] / bw_unit(problem), split=False)
     place = add_placement(program, problem, flow, 0.0, integer=True)
     _demand_a_hop(program, problem, flow, place)
-    known = rw_pso(problem, RwPsoOptions(), rng)
+    shares = problem.request.share_hosts
+    known = anneal(problem, AnnealOptions(power=0), rng) if shares else rw_pso(problem, RwPsoOptions(), rng)
     start = _values_of(known, program, problem, flow, place) if isinstance(known, Embedding) else None
     solution = program.solve(options.time_limit, start)
     if solution:
@@ -59,10 +64,14 @@ def ilp(problem: Problem, options: IlpOptions, rng: Generator) -> Answer:
 
 
 def _demand_a_hop(program: Program, problem: Problem, flow: Ints, place: Ints) -> None:
-    """A link must leave its source's host. Eq. 16 implies it, but without it the relaxation's bound is 0."""
+    """A link must leave its source's host. Eq. 16 implies it, but without it the relaxation's bound is 0.
+
+    One whose ends may share a host need not, and is left out.
+    """
+    flow, sources = flow[problem.apart], problem.demand.graph.link_ends[problem.apart, 0]
     leaving = program.rows(np.zeros((len(flow), place.shape[1])), np.inf)
     program.add(leaving[:, problem.residual.graph.link_ends], flow)
-    program.add(leaving, place[problem.demand.graph.link_ends[:, 0]], -1.0)
+    program.add(leaving, place[sources], -1.0)
 
 
 def _values_of(embedding: Embedding, program: Program, problem: Problem, flow: Ints, place: Ints) -> Floats:

@@ -11,7 +11,7 @@ from embedders.kernels.jit import kernel
 from embedders.kernels.matching import UNPLACED, settle
 from embedders.kernels.ranking import candidates, node_rank, resource_rank
 from embedders.kernels.routing import map_links
-from embedders.model.arrays import Flags, Floats, Ints
+from embedders.model.arrays import Flags, Floats, Ints, Ties
 from embedders.model.problem import Problem
 from embedders.model.solver import Algorithm, Answer, Options
 
@@ -44,7 +44,7 @@ def resource_ranks(problem: Problem) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _match(order: Ints, host_rank: Floats, candidate: Flags, confined: Flags) -> Ints:
+def _match(order: Ints, host_rank: Floats, candidate: Flags, ties: Ties) -> Ints:
     """Algorithm 2. It stops at the first node that finds no host."""
     hosts, taken = np.full(len(order), UNPLACED), np.zeros(len(host_rank), np.bool_)
     for node in order:
@@ -56,14 +56,14 @@ def _match(order: Ints, host_rank: Floats, candidate: Flags, confined: Flags) ->
                 and (best == UNPLACED or host_rank[host] > host_rank[best])
             ):
                 best = host
-        if not settle(node, best, hosts, taken, candidate, confined):
+        if not settle(node, best, hosts, taken, candidate, ties):
             break
     return hosts
 
 
 def _max_match(problem: Problem, virtual_rank: Floats, host_rank: Floats) -> Answer:
     order = np.argsort(-virtual_rank, kind="stable")
-    return map_links(problem, _match(order, host_rank, candidates(problem), problem.demand.confined))
+    return map_links(problem, _match(order, host_rank, candidates(problem), problem.demand.ties))
 
 
 def rw_maxmatch(problem: Problem, options: NodeRankOptions, _rng: Generator) -> Answer:

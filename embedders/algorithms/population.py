@@ -60,7 +60,7 @@ def _fill_and_price(
     paths, hops = new_paths(graph, len(demand.bw))
     search, links, left = new_search(graph), np.arange(len(demand.bw)), bw_free.copy()
     for row in range(len(placements)):
-        if complete(placements[row], order, host_rank, candidate, demand.confined, draws[row]):
+        if complete(placements[row], order, host_rank, candidate, demand.ties, draws[row]):
             costs[row] = route_links(graph, left, demand, placements[row], links, search, paths, hops)
             unroute(left, bw_free, paths, hops)
     return costs

@@ -17,7 +17,7 @@ from embedders.kernels.routing import map_links
 from embedders.model import Embedding
 from embedders.model.arrays import Floats, Ints
 from embedders.model.problem import Problem
-from embedders.model.solver import NO_HOST_LEFT, NO_PATHS, Algorithm, Answer, DeadEnd, Options
+from embedders.model.solver import NO_PATHS, Algorithm, Answer, DeadEnd, Options
 
 PAPER = (
     'Chowdhury et al., "ViNEYard: Virtual network embedding algorithms '
@@ -68,7 +68,7 @@ def round_to_hosts(problem: Problem, fractions: Floats) -> Ints:
     for node, shares in enumerate(fractions):
         score = np.where(candidate[node] & ~taken, shares, -1)[roomiest]
         host = roomiest[score.argmax()] if score.max() >= 0 else UNPLACED
-        if not settle(node, host, hosts, taken, candidate, problem.demand.confined):
+        if not settle(node, host, hosts, taken, candidate, problem.demand.ties):
             break
     return hosts
 
@@ -90,11 +90,11 @@ def d_vine_sp(problem: Problem, options: VineOptions, _rng: Generator) -> Answer
 def d_vine_lb(problem: Problem, options: VineOptions, _rng: Generator) -> Answer:
     """Map the nodes by rounding the load-balancing relaxation, and split the links over paths."""
     fractions = relaxation(problem, True, options.time_limit)
-    if isinstance(fractions, DeadEnd) or not problem.request.links:
-        return rounded(problem, fractions)
+    if isinstance(fractions, DeadEnd):
+        return fractions
     hosts = round_to_hosts(problem, fractions)
-    if hosts.min() == UNPLACED:
-        return NO_HOST_LEFT
+    if hosts.min() == UNPLACED or np.equal(*hosts[problem.demand.graph.link_ends.T]).all():
+        return map_links(problem, hosts)
     return _split_links(problem, hosts, options.time_limit) or NO_PATHS
 
 

@@ -16,6 +16,7 @@ from embedders.schema import forms, parse_request, parse_substrate
 from embedders.schema.faults import SPELLINGS, shown
 
 _NAMES = {"id", "source", "target", "host", "switch", "port", "dpid"}
+_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _PARTS: dict[type[BaseModel], dict[str, type[BaseModel]]] = {
     forms.SubstrateForm: {"nodes": forms.HostForm, "links": forms.LinkForm},
     forms.RequestForm: {"nodes": forms.VirtualNodeForm, "links": forms.VirtualLinkForm},
@@ -59,7 +60,12 @@ def is_request(data: dict[str, Any]) -> bool:
     """Whether it has a key that no substrate has."""
     top = {_spellings(forms.RequestForm).get(key.strip().lower()): value for key, value in data.items()}
     node_keys = {key.strip().lower() for node in _mappings(top, "nodes") for key in node}
-    return bool(top.keys() & {"id", "lifetime", "arrival"} or node_keys & {"radius", "host", "attach"})
+    link_keys = {key.strip().lower() for link in _mappings(top, "links") for key in link}
+    return bool(
+        top.keys() & {"id", "lifetime", "arrival", "share_hosts"}
+        or node_keys & {"radius", "host", "attach"}
+        or link_keys & {"max_delay", *SPELLINGS["max_delay"]}
+    )
 
 
 def respelt(data: object, form: type[BaseModel], where: str) -> Any:
@@ -76,6 +82,13 @@ def respelt(data: object, form: type[BaseModel], where: str) -> Any:
             value = [respelt(item, parts[key], f"{where}: {key}[{at}]") for at, item in enumerate(value)]
         elif key in parts:
             value = [] if value is None and key == "links" else respelt(value, parts[key], f"{where}: {key}")
+        elif key == "resources" and isinstance(value, dict):
+            value = {
+                name: float(amount) if isinstance(amount, Numeral) else amount
+                for name, amount in value.items()
+            }
+        elif key == "share_hosts" and isinstance(value, str):
+            value = _TRUTHS.get(value.lower(), value)
         elif isinstance(value, Numeral):
             value = value.text if key in _NAMES else float(value)
         copy[key] = value

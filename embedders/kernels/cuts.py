@@ -1,19 +1,34 @@
-"""A quick proof that a virtual link has no path, wherever its ends are placed."""
+"""Quick bounds on the path of a virtual link, wherever its ends are placed."""
 
 import numpy as np
 
 from embedders.kernels.jit import kernel
 from embedders.model.arrays import Flags, Floats, Graph, Ints
+from embedders.model.problem import Problem
 
 
-def link_without_path(
-    graph: Graph, bw_free: Floats, link_ends: Ints, bw: Floats, candidate: Flags
-) -> int | None:
-    """A virtual link whose ends have no two candidates that are joined by links with its `bw` free."""
-    link = _first_cut_off(
-        graph, bw_free, np.argsort(-bw_free), link_ends, bw, np.argsort(-bw, kind="stable"), candidate
-    )
+def link_without_path(problem: Problem, bw_free: Floats, bw: Floats) -> int | None:
+    """A virtual link whose ends have no two hosts that are joined by links with its `bw` free."""
+    demand, widest_first = problem.demand, np.argsort(-bw_free)
+    wanted = demand.graph.link_ends, bw, problem.apart, np.argsort(-bw, kind="stable")
+    link = _first_cut_off(problem.residual.graph, bw_free, widest_first, *wanted, demand.allowed)
     return None if link < 0 else link
+
+
+def least_delay(problem: Problem, link: int, bw: float) -> float:
+    """No path of a virtual link, over links with `bw` free, has less delay than this. It is 0 if one hop will do."""
+    graph, usable = problem.residual.graph, problem.residual.bw_free >= bw
+    sources, targets = problem.demand.allowed[problem.demand.graph.link_ends[link]]
+    near, far = np.concatenate((graph.link_ends[usable], graph.link_ends[usable, ::-1])).T
+    delay = np.tile(graph.delay[usable], 2).astype(np.float64)
+    direct = sources[near] & targets[far] & (delay <= problem.demand.graph.delay[link])
+    if direct.any() or (not problem.apart[link] and (sources & targets).any()):
+        return 0.0
+    from scipy.sparse import csgraph, csr_array
+
+    arcs = csr_array((delay, (near.astype(np.int32), far.astype(np.int32))), shape=(len(sources),) * 2)
+    reached = csgraph.dijkstra(arcs, indices=np.flatnonzero(sources), min_only=True)
+    return float((reached[near] + delay)[targets[far]].min(initial=np.inf))
 
 
 @kernel
@@ -23,6 +38,7 @@ def _first_cut_off(
     widest_first: Ints,
     link_ends: Ints,
     bw: Floats,
+    apart: Flags,
     order: Ints,
     candidate: Flags,
 ) -> int:
@@ -33,18 +49,20 @@ def _first_cut_off(
             one, other = graph.link_ends[widest_first[let_in]]
             parent[_root(parent, one)] = _root(parent, other)
             let_in += 1
-        if not _share_a_part(parent, candidate[link_ends[link, 0]], candidate[link_ends[link, 1]]):
+        if not _share_a_part(
+            parent, candidate[link_ends[link, 0]], candidate[link_ends[link, 1]], apart[link]
+        ):
             return link
     return -1
 
 
 @kernel
-def _share_a_part(parent: Ints, sources: Flags, targets: Flags) -> bool:
+def _share_a_part(parent: Ints, sources: Flags, targets: Flags, apart: bool) -> bool:
     in_part = np.zeros(len(parent), np.int64)
     for host in range(len(parent)):
         in_part[_root(parent, host)] += sources[host]
-    for host in range(len(parent)):  # noqa: SIM110 (numba compiles no generator)
-        if targets[host] and in_part[_root(parent, host)] > sources[host]:
+    for host in range(len(parent)):
+        if targets[host] and in_part[_root(parent, host)] > (sources[host] and apart):
             return True
     return False
 

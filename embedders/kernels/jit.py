@@ -16,7 +16,12 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_LEAN: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_LEAN: dict[str, Any] = {
+    "forceinline": True,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -32,7 +37,7 @@ def kernel(function: Function) -> Function:
 def step(function: Function) -> Function:
     """A kernel that allocates nothing, and that only other kernels may call.
 
-    It counts no references to its arrays and has no wrapper for Python, so it compiles and runs faster.
+    It counts no references to its arrays, has no wrapper for Python and is inlined, so it runs faster.
     """
     return cast(Function, numba.njit(error_model="numpy", **_LEAN)(function))
 

@@ -3,17 +3,21 @@
 import numpy as np
 
 from embedders.kernels.jit import kernel
-from embedders.model.arrays import Flags, Ints
+from embedders.model.arrays import CONFINED, PINNED, Flags, Ints, Ties
 
 UNPLACED = -1
 
 
 @kernel
-def settle(node: int, host: int, hosts: Ints, taken: Flags, candidate: Flags, confined: Flags) -> bool:
-    """Put `node` on the `host` that an algorithm chose. If it found none, only a confined node gets one even so."""
+def settle(node: int, host: int, hosts: Ints, taken: Flags, candidate: Flags, ties: Ties) -> bool:
+    """Put `node` on the `host` that an algorithm chose. If it found none, only a confined node gets one even so.
+
+    A pinned node does not take its host from others, since they have it as a candidate only if it has room for both.
+    """
     if host == UNPLACED:
-        return confined[node] and make_way(node, hosts, taken, candidate)
-    hosts[node], taken[host] = host, True
+        return ties[node] == CONFINED and make_way(node, hosts, taken, candidate)
+    hosts[node] = host
+    taken[host] |= ties[node] != PINNED
     return True
 
 

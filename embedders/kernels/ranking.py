@@ -21,10 +21,16 @@ def adjacent_bw(graph: Graph, bw: Floats) -> Floats:
 
 
 def candidates(problem: Problem) -> Flags:
-    """For each virtual node, the permitted hosts with enough CPU and enough adjacent bandwidth."""
-    demand, residual = problem.demand, problem.residual
-    needed, free = adjacent_bw(demand.graph, demand.bw), adjacent_bw(residual.graph, residual.bw_free)
-    return demand.allowed & (needed[:, None] <= free)
+    """For each virtual node, the permitted hosts with room for it, and with enough adjacent bandwidth."""
+    residual = problem.residual
+    return problem.demand.allowed & (
+        bw_leaving(problem)[:, None] <= adjacent_bw(residual.graph, residual.bw_free)
+    )
+
+
+def bw_leaving(problem: Problem) -> Floats:
+    """For each virtual node, the bandwidth of those of its links that cannot stay within its host."""
+    return adjacent_bw(problem.demand.graph, problem.demand.bw * problem.apart)
 
 
 @kernel

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedders.kernels.jit import kernel
+from embedders.kernels.delays import Wanted, is_quick_enough, new_spread, quick_path
+from embedders.kernels.jit import kernel, step
 from embedders.model.arrays import Demand, Floats, Graph, Ints
 from embedders.model.problem import Problem
 from embedders.model.solver import NO_HOST_LEFT, Answer, DeadEnd
@@ -17,6 +18,7 @@ class Search(NamedTuple):
     came_by: Ints
     queue: Ints
     stamp: Ints
+    spread: Ints
 
 
 @kernel
@@ -24,7 +26,9 @@ def new_search(graph: Graph) -> Search:
     """Return the working arrays for searches on a graph. They can be used again and again."""
     shape = (2, len(graph.start) - 1)
     seen = np.zeros(shape, np.int64)
-    return Search(seen, np.empty(shape, np.int64), np.empty(shape, np.int64), np.zeros(1, np.int64))
+    return Search(
+        seen, np.empty(shape, np.int64), np.empty(shape, np.int64), np.zeros(1, np.int64), new_spread(graph)
+    )
 
 
 @kernel
@@ -33,7 +37,7 @@ def new_paths(graph: Graph, links: int) -> tuple[Ints, Ints]:
     return np.empty((links, len(graph.start) - 1), np.int64), np.zeros(links, np.int64)
 
 
-@kernel
+@step
 def shortest_path(
     graph: Graph, bw_free: Floats, source: int, target: int, bw: float, search: Search, path: Ints
 ) -> int:
@@ -43,8 +47,8 @@ def shortest_path(
     """
     if source == target:
         return 0
-    seen, came_by, queue, stamps = search
-    start, neighbour, via, link_ends = graph
+    seen, came_by, queue, stamps, _ = search
+    start, neighbour, via, link_ends, _ = graph
     stamps[0] += 1
     stamp = stamps[0]
     seen[0, source] = seen[1, target] = stamp
@@ -70,7 +74,7 @@ def shortest_path(
     return -1
 
 
-@kernel
+@step
 def _join(link_ends: Ints, came_by: Ints, meeting: int, path: Ints) -> int:
     hops = 0
     for side in range(2):
@@ -103,9 +107,10 @@ def route_links(
     link_ends, cost = demand.graph.link_ends, 0.0
     for link in order:
         bw, path = demand.bw[link], paths[link]
-        length = shortest_path(
-            graph, bw_free, hosts[link_ends[link, 0]], hosts[link_ends[link, 1]], bw, search, path
-        )
+        source, target, limit = hosts[link_ends[link, 0]], hosts[link_ends[link, 1]], demand.graph.delay[link]
+        length = shortest_path(graph, bw_free, source, target, bw, search, path)
+        if not is_quick_enough(graph, path, length, limit):
+            length = quick_path(graph, bw_free, (source, target, bw, limit), search.spread, path)
         if length < 0:
             return np.inf
         hops[link] = length
@@ -124,6 +129,18 @@ def unroute(bw_free: Floats, bw_before: Floats, paths: Ints, hops: Ints) -> None
         hops[link] = 0
 
 
+def one_quick_path(graph: Graph, bw_free: Floats, wanted: Wanted) -> list[int] | None:
+    """The links of `quick_path`, for a caller that is no kernel."""
+    path = np.empty(len(graph.start) - 1, np.int64)
+    hops = _one_quick_path(graph, bw_free, wanted, path)
+    return None if hops < 0 else path[:hops].tolist()
+
+
+@kernel
+def _one_quick_path(graph: Graph, bw_free: Floats, wanted: Wanted, path: Ints) -> int:
+    return quick_path(graph, bw_free, wanted, new_spread(graph), path)
+
+
 def map_links(problem: Problem, hosts: Ints, order: Ints | None = None) -> Answer:
     """Complete a node mapping with shortest paths, in `order` or else in the order of the request."""
     if hosts.min() < 0:
@@ -138,7 +155,6 @@ def map_links(problem: Problem, hosts: Ints, order: Ints | None = None) -> Answe
     stuck = order[hops[order].argmin()]
     link = problem.request.links[stuck]
     source, target = (problem.substrate.hosts[host].id for host in hosts[demand.graph.link_ends[stuck]])
-    return DeadEnd(
-        "link_mapping",
-        f"link {link.source}-{link.target} had no path of {link.bw:g} left between the hosts {source} and {target}",
-    )
+    wanted = f"{link.bw:g}" + ("" if link.max_delay is None else f" within {link.max_delay:g} ms")
+    where = f"between the hosts {source} and {target}"
+    return DeadEnd("link_mapping", f"link {link.source}-{link.target} had no path of {wanted} left {where}")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from embedders.kernels.jit import kernel
+from embedders.kernels.jit import kernel, step
 from embedders.kernels.matching import UNPLACED, settle
-from embedders.model.arrays import Flags, Floats, Ints
+from embedders.model.arrays import PINNED, Flags, Floats, Ints, Ties
 
 
-@kernel
+@step
 def roulette(weights: Floats, candidate: Flags, taken: Flags, draw: float) -> int:
     """The candidate, not yet taken, on which a `draw` from [0, 1) lands; -1 if there is none.
 
@@ -30,15 +30,15 @@ def roulette(weights: Floats, candidate: Flags, taken: Flags, draw: float) -> in
 
 
 @kernel
-def complete(
-    hosts: Ints, order: Ints, weights: Floats, candidate: Flags, confined: Flags, draws: Floats
-) -> bool:
+def complete(hosts: Ints, order: Ints, weights: Floats, candidate: Flags, ties: Ties, draws: Floats) -> bool:
     """Give each unplaced node, in `order`, a host of its own by roulette. False if one finds none.
 
-    Of two nodes that have the same host, the later one counts as unplaced.
+    Of two nodes that have the same host, the later one counts as unplaced, unless either is pinned there.
     """
     taken = np.zeros(len(weights), np.bool_)
     for node in order:
+        if ties[node] == PINNED:
+            continue
         if hosts[node] == UNPLACED or taken[hosts[node]]:
             hosts[node] = UNPLACED
         else:
@@ -46,6 +46,6 @@ def complete(
     for node in order:
         if hosts[node] == UNPLACED:
             host = roulette(weights, candidate[node], taken, draws[node])
-            if not settle(node, host, hosts, taken, candidate, confined):
+            if not settle(node, host, hosts, taken, candidate, ties):
                 return False
     return True

@@ -5,7 +5,7 @@ Capacity is the ledger's business; everything that does not depend on other VNs 
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from embedders.errors import InfeasibleError
@@ -21,6 +21,7 @@ class Footprint:
 
     cpu: dict[int, int]
     bw: dict[int, int]
+    resources: dict[tuple[int, str], int] = field(default_factory=dict)
 
     @property
     def cost(self) -> float:
@@ -30,7 +31,19 @@ class Footprint:
 
 def footprint(substrate: Substrate, request: Request, embedding: Embedding) -> Footprint:
     """Raise InfeasibleError unless `embedding` places and joins all of `request`."""
-    return Footprint(_cpu_taken(substrate, request, embedding), _bw_taken(substrate, request, embedding))
+    cpu = _cpu_taken(substrate, request, embedding)
+    resources = _resources_taken(substrate, request, embedding) if request.resources else {}
+    return Footprint(cpu, _bw_taken(substrate, request, embedding), resources)
+
+
+def _resources_taken(
+    substrate: Substrate, request: Request, embedding: Embedding
+) -> dict[tuple[int, str], int]:
+    taken: Counter[tuple[int, str]] = Counter()
+    for node in request.nodes:
+        for name, amount in node.resources:
+            taken[substrate.host_index[embedding.nodes[node.id]], name] += ticks(amount)
+    return +taken
 
 
 def _cpu_taken(substrate: Substrate, request: Request, embedding: Embedding) -> dict[int, int]:
@@ -41,18 +54,20 @@ def _cpu_taken(substrate: Substrate, request: Request, embedding: Embedding) -> 
             f"node {name} {'was not requested' if name in embedding.nodes else 'has no host'}"
         )
     taken: dict[int, int] = {}
+    first: dict[int, VirtualNode] = {}
     for node in request.nodes:
         name = embedding.nodes[node.id]
         index = substrate.host_index.get(name)
         if index is None:
             raise InfeasibleError(f"node {node.id} is placed on {name}, which is not in the substrate")
-        if index in taken:
+        other = first.setdefault(index, node)
+        if other is not node and not request.share_hosts and None in (node.pin, other.pin):
             raise InfeasibleError(f"two nodes of {request.id} would share host {name}")
         if node.pin not in (None, name):
             raise InfeasibleError(f"node {node.id} is pinned to {node.pin}")
         if not _within_radius(node, substrate.hosts[index]):
             raise InfeasibleError(f"host {name} is outside the radius of node {node.id}")
-        taken[index] = ticks(node.cpu)
+        taken[index] = taken.get(index, 0) + ticks(node.cpu)
     return taken
 
 
@@ -66,6 +81,9 @@ def _within_radius(node: VirtualNode, host: Host) -> bool:
 
 def _bw_taken(substrate: Substrate, request: Request, embedding: Embedding) -> dict[int, int]:
     wanted = {ends(link.source, link.target): ticks(link.bw) for link in request.links}
+    limits = {
+        ends(link.source, link.target): link.max_delay for link in request.links if link.max_delay is not None
+    }
     carried: Counter[tuple[str, str]] = Counter()
     taken: dict[int, int] = {}
     for route in embedding.routes:
@@ -80,10 +98,21 @@ def _bw_taken(substrate: Substrate, request: Request, embedding: Embedding) -> d
             if index is None:
                 raise InfeasibleError(f"the substrate has no link {hop[0]}-{hop[1]}")
             taken[index] = taken.get(index, 0) + amount
+        if link in limits:
+            _check_delay(substrate, route, limits[link])
     for link, amount in wanted.items():
         if carried.get(link) != amount:
             raise InfeasibleError(f"the paths of link {link[0]}-{link[1]} do not carry its bandwidth")
     return taken
+
+
+def _check_delay(substrate: Substrate, route: Route, limit: float) -> None:
+    delay = sum(ticks(substrate.links[substrate.link_index[hop]].delay) for hop in pairwise(route.path))
+    if delay > ticks(limit):
+        raise InfeasibleError(
+            f"the path of link {route.source}-{route.target} has a delay of {delay / TICKS:g} ms, "
+            f"and its max_delay is {limit:g}"
+        )
 
 
 def _check_path(route: Route, embedding: Embedding) -> None:

@@ -1,13 +1,14 @@
 """The ledger: what is booked where. Every embedding passes its check, whichever algorithm proposed it."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from embedders.errors import InfeasibleError
 from embedders.model import Embedding, Ends, Request, Substrate
-from embedders.model.arrays import SLACK, TICKS, Residual, graph_of, ticks
+from embedders.model.arrays import SLACK, TICKS, Floats, Residual, graph_of, ticks
 from embedders.model.energy import EnergyModel
 from embedders.model.footprint import Footprint, footprint
 
@@ -45,15 +46,25 @@ class Ledger:
         self.energy = energy = energy or EnergyModel()
         self.outage = Outage()
         self.bookings: dict[str, Booking] = {}
-        self.graph = graph_of(len(hosts), [(place[link.source], place[link.target]) for link in links])
+        self.graph = graph_of(
+            len(hosts),
+            [(place[link.source], place[link.target]) for link in links],
+            [ticks(link.delay) for link in links],
+        )
         self.locations = np.array([(host.x, host.y) for host in hosts], dtype=np.float64).reshape(-1, 2)
         self.cpu = np.array([ticks(host.cpu) for host in hosts], dtype=np.int64)
+        self.least_cpu = min((host.cpu for host in hosts), default=0.0)
         self.bw = np.array([ticks(link.bw) for link in links], dtype=np.int64)
         self.host_watts = np.array([energy.of_host(host) for host in hosts], dtype=np.float64)
         self.link_watts = np.array([energy.of_link(link) for link in links], dtype=np.float64)
         self.cpu_watts = np.array([energy.of_cpu_unit(host) for host in hosts], dtype=np.float64)
         self.cpu_used, self.host_users = np.zeros_like(self.cpu), np.zeros_like(self.cpu)
         self.bw_used, self.link_users = np.zeros_like(self.bw), np.zeros_like(self.bw)
+        self.resources = {
+            name: np.array([ticks(dict(host.resources).get(name, 0)) for host in hosts], dtype=np.int64)
+            for name in substrate.resources
+        }
+        self.resources_used = {name: np.zeros_like(self.cpu) for name in self.resources}
 
     def copy(self) -> "Ledger":
         """A ledger to try things on. It shares what never changes."""
@@ -61,6 +72,7 @@ class Ledger:
         twin.bookings = dict(self.bookings)
         twin.cpu_used, twin.host_users = self.cpu_used.copy(), self.host_users.copy()
         twin.bw_used, twin.link_users = self.bw_used.copy(), self.link_users.copy()
+        twin.resources_used = {name: used.copy() for name, used in self.resources_used.items()}
         return twin
 
     def on(self, substrate: Substrate) -> "Ledger":
@@ -85,6 +97,15 @@ class Ledger:
             free = int(self.cpu[index] - self.cpu_used[index]) + held.cpu.get(index, 0)
             if amount > free:
                 raise _short(f"host {self.substrate.hosts[index].id}", "CPU", free, amount)
+        for (index, name), amount in taken.resources.items():
+            free = held.resources.get((index, name), 0)
+            free += (
+                int(self.resources[name][index] - self.resources_used[name][index])
+                if name in self.resources
+                else 0
+            )
+            if amount > free:
+                raise _short(f"host {self.substrate.hosts[index].id}", name, free, amount)
         for index, amount in taken.bw.items():
             free = int(self.bw[index] - self.bw_used[index]) + held.bw.get(index, 0)
             if amount > free:
@@ -123,6 +144,17 @@ class Ledger:
         self.link_users[links] += sign
         self.host_users[hosts] += sign
         np.add.at(self.host_users, self.graph.link_ends[links].ravel(), sign)
+        for (index, name), amount in taken.resources.items():
+            self.resources_used[name][index] += sign * amount
+
+    def amounts_of(self, resources: Sequence[str]) -> tuple[Floats, Floats]:
+        """What is free and what there is, by host and resource. Of one that no host lists, there is none."""
+        none = np.zeros_like(self.cpu)
+        capacity, used = (
+            np.array([amounts.get(name, none) for name in resources]).reshape(len(resources), len(none)).T
+            for amounts in (self.resources, self.resources_used)
+        )
+        return (capacity - used) / TICKS + SLACK, capacity / TICKS
 
     def residual(self) -> Residual:
         """The present state for kernels. The free and awake arrays are the caller's to change."""

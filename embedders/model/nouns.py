@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 Ends = tuple[str, str]
+
+Resources = tuple[tuple[str, float], ...]
+"""Amounts of anything but CPU, in the order of their names."""
 
 
 def ends(one: str, other: str) -> Ends:
@@ -31,16 +34,18 @@ class Host:
     dpid: int | None = None
     watts: float | None = None
     cpu_watts: float | None = None
+    resources: Resources = ()
 
 
 @dataclass(frozen=True)
 class Link:
-    """An undirected substrate link. `watts` overrides the energy model for this link."""
+    """An undirected substrate link. `watts` overrides the energy model for it, and `delay` is in ms, one way."""
 
     source: str
     target: str
     bw: float
     watts: float | None = None
+    delay: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ class Substrate:
         forward = (
             link
             if place[link.source] < place[link.target]
-            else Link(link.target, link.source, link.bw, link.watts)
+            else replace(link, source=link.target, target=link.source)
             for link in links
         )
         return cls(ordered, tuple(sorted(forward, key=lambda link: (place[link.source], place[link.target]))))
@@ -73,6 +78,15 @@ class Substrate:
         """The place of each link in `links`, under both orders of its ends."""
         forward = {(link.source, link.target): index for index, link in enumerate(self.links)}
         return forward | {(target, source): index for (source, target), index in forward.items()}
+
+    @cached_property
+    def resources(self) -> tuple[str, ...]:
+        """The names of what any host has beside CPU."""
+        return tuple(sorted({name for host in self.hosts for name, _ in host.resources}))
+
+    def delay_of(self, path: Iterable[str]) -> float:
+        """The sum of the delays between the hosts of a path, each to a millionth of a millisecond."""
+        return round(sum(round(self.links[self.link_index[hop]].delay, 6) for hop in pairwise(path)), 6)
 
 
 @dataclass(frozen=True)
@@ -96,6 +110,7 @@ class VirtualNode:
     radius: float | None = None
     host: str | None = None
     attach: Attachment | None = None
+    resources: Resources = ()
 
     @property
     def pin(self) -> str | None:
@@ -105,22 +120,39 @@ class VirtualNode:
 
 @dataclass(frozen=True)
 class VirtualLink:
-    """A link of a request, with the bandwidth that it needs in each direction."""
+    """A link of a request, with the bandwidth that it needs in each direction, and any limit on its path's delay."""
 
     source: str
     target: str
     bw: float
+    max_delay: float | None = None
 
 
 @dataclass(frozen=True)
 class Request:
-    """A virtual network (VN) to embed. With no lifetime it stays until it is deleted."""
+    """A virtual network (VN) to embed. With no lifetime it stays until it is deleted.
+
+    Each node needs a host to itself, unless it has `share_hosts`. Nodes that are pinned to one host always share it.
+    """
 
     id: str
     nodes: tuple[VirtualNode, ...]
     links: tuple[VirtualLink, ...]
     lifetime: float | None = None
     arrival: float | None = None
+    share_hosts: bool = False
+
+    @cached_property
+    def resources(self) -> tuple[str, ...]:
+        """The names of what any node needs beside CPU."""
+        return tuple(sorted({name for node in self.nodes for name, amount in node.resources if amount}))
+
+    @cached_property
+    def fewest_hosts(self) -> int:
+        """How many hosts it takes, however large they are."""
+        pins = [node.pin for node in self.nodes]
+        own = len(set(pins) - {None})
+        return max(own, 1) if self.share_hosts else own + pins.count(None)
 
     @cached_property
     def revenue(self) -> float:

@@ -1,39 +1,100 @@
 """One request against one state of the substrate: what an algorithm is given, and how it answers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from embedders.model import Embedding, Request, Route, Substrate
-from embedders.model.arrays import TICKS, Demand, Flags, Ints, Residual, graph_of, ticks
+from embedders.model.arrays import (
+    CONFINED,
+    NO_LIMIT,
+    PINNED,
+    TICKS,
+    Demand,
+    Flags,
+    Floats,
+    Ints,
+    Residual,
+    graph_of,
+    ticks,
+)
 from embedders.model.footprint import RADIUS_SLACK
 from embedders.model.ledger import Ledger
 
 
+class Room(NamedTuple):
+    """What nodes need and hosts have, with a column for CPU and then one for each of the other `resources`."""
+
+    resources: tuple[str, ...]
+    needs: Floats
+    free: Floats
+    capacity: Floats
+
+    @classmethod
+    def of(cls, ledger: Ledger, request: Request, residual: Residual) -> "Room":
+        """A resource has a column if any host has it, or any node needs it."""
+        cpu = np.array([ticks(node.cpu) / TICKS for node in request.nodes], dtype=np.float64)
+        if not (ledger.resources or request.resources):
+            return cls((), cpu[:, None], residual.cpu_free[:, None], residual.cpu[:, None])
+        names = tuple(sorted({*ledger.resources, *request.resources}))
+        needs = [
+            [ticks(dict(node.resources).get(name, 0)) / TICKS for name in names] for node in request.nodes
+        ]
+        free, capacity = ledger.amounts_of(names)
+        pairs = (cpu, np.array(needs)), (residual.cpu_free, free), (residual.cpu, capacity)
+        return cls(names, *map(np.column_stack, pairs))
+
+    def left_by(self, hosts: Ints) -> Floats:
+        """What each host has free once the nodes are on `hosts`. A node on -1 is nowhere."""
+        left, placed = self.free.copy(), hosts >= 0
+        np.subtract.at(left, hosts[placed], self.needs[placed])
+        return left
+
+
 @dataclass(frozen=True)
 class Problem:
-    """A request and what is free, both by name and as arrays for the kernels."""
+    """A request and what is free, both by name and as arrays for the kernels.
+
+    `apart` tells for each virtual link whether its two ends must be on different hosts.
+    """
 
     substrate: Substrate
     request: Request
     residual: Residual
     demand: Demand
+    room: Room
+    apart: Flags
 
     @classmethod
     def of(cls, ledger: Ledger, request: Request) -> "Problem":
         """Return the problem of embedding a request on what a ledger has left."""
-        residual = ledger.residual()
+        residual, links = ledger.residual(), request.links
         place = {node.id: index for index, node in enumerate(request.nodes)}
-        cpu = np.array([ticks(node.cpu) / TICKS for node in request.nodes], dtype=np.float64)
-        reach = _without_others_pins(in_reach(ledger, request), request)
-        demand = Demand(
-            graph_of(len(place), [(place[link.source], place[link.target]) for link in request.links]),
-            cpu,
-            np.array([ticks(link.bw) / TICKS for link in request.links], dtype=np.float64),
-            reach & (cpu[:, None] <= residual.cpu_free),
-            (reach & (cpu[:, None] <= residual.cpu)).sum(axis=1) < len(cpu),
+        graph = graph_of(
+            len(place),
+            [(place[link.source], place[link.target]) for link in links],
+            [NO_LIMIT if link.max_delay is None else ticks(link.max_delay) for link in links],
         )
-        return cls(ledger.substrate, request, residual, demand)
+        room, apart = Room.of(ledger, request, residual), np.full(len(links), not request.share_hosts)
+        allowed, ties = _fitting(room.needs, room.free), np.zeros(len(place), np.int8)
+        if not _suits_any_host(ledger, request):
+            reach, pins = in_reach(ledger, request), pins_of(ledger.substrate, request)
+            allowed &= reach
+            ties[(reach & _fitting(room.needs, room.capacity)).sum(axis=1) < len(place)] = CONFINED
+            if pins.max(initial=-1) >= 0:
+                _make_room_for_pins(allowed, room, pins, request.share_hosts)
+                ties[pins >= 0] = PINNED
+                one, other = pins[graph.link_ends.T]
+                apart = np.where((one >= 0) & (other >= 0), one != other, apart)
+        bw = np.array([ticks(link.bw) / TICKS for link in links], dtype=np.float64)
+        demand = Demand(graph, np.ascontiguousarray(room.needs[:, 0]), bw, allowed, ties)
+        return cls(ledger.substrate, request, residual, demand, room, apart)
+
+    @property
+    def solitary(self) -> Flags:
+        """The nodes that need a host to themselves."""
+        return (self.demand.ties != PINNED) & (not self.request.share_hosts)
 
     def embedding(self, hosts: Ints, paths: Ints, hops: Ints) -> Embedding:
         """Name a kernel's answer: virtual link e runs over substrate links `paths[e, :hops[e]]`."""
@@ -54,12 +115,36 @@ class Problem:
         return tuple(path)
 
 
-def _without_others_pins(reach: Flags, request: Request) -> Flags:
-    """A host that one node is pinned to is of no use to those that are free to go elsewhere."""
-    pinned = np.array([node.pin is not None for node in request.nodes], dtype=np.bool_)
-    if pinned.any():
-        reach[~pinned] &= ~reach[pinned].any(axis=0)
-    return reach
+def _suits_any_host(ledger: Ledger, request: Request) -> bool:
+    """Whether each node could have any host of the empty substrate. Most can, and that is quick to see."""
+    plain = (
+        node.cpu <= ledger.least_cpu and node.pin is None and node.radius is None for node in request.nodes
+    )
+    return not request.resources and len(request.nodes) <= len(ledger.cpu) and all(plain)
+
+
+def _fitting(needs: Floats, free: Floats) -> Flags:
+    """For each node and host, whether there is enough of everything."""
+    fits = needs[:, :1] <= free[:, 0]
+    for column in range(1, needs.shape[1]):
+        fits &= needs[:, column, None] <= free[:, column]
+    return fits
+
+
+def _make_room_for_pins(allowed: Flags, room: Room, pins: Ints, share_hosts: bool) -> None:
+    """The nodes that are pinned to a host must fit it together. Others get what they leave, or none of it."""
+    pinned, left = pins >= 0, room.left_by(pins)
+    allowed[pinned] &= (left >= 0).all(axis=1)
+    if share_hosts:
+        allowed[~pinned] &= _fitting(room.needs[~pinned], left)
+    else:
+        allowed[np.ix_(~pinned, pins[pinned])] = False
+
+
+def pins_of(substrate: Substrate, request: Request) -> Ints:
+    """The host that each node is pinned to, or -1 if it has no pin or the substrate has no such host."""
+    pins = (-1 if (pin := node.pin) is None else substrate.host_index.get(pin, -1) for node in request.nodes)
+    return np.fromiter(pins, np.int64, len(request.nodes))
 
 
 def in_reach(ledger: Ledger, request: Request) -> Flags:

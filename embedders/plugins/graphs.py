@@ -19,7 +19,7 @@ class _Rubbish(Exception):
 
 
 def substrate_graph(problem: Problem) -> nx.Graph:
-    """`cpu` and `bw` are what is free now. What has failed is left out."""
+    """`cpu`, `bw` and `resources` are what is free now. What has failed is left out."""
     residual, graph = problem.residual, nx.Graph()
     hosts = zip(
         problem.substrate.hosts, residual.cpu_free.round(6).tolist(), residual.host_awake, strict=True
@@ -29,9 +29,17 @@ def substrate_graph(problem: Problem) -> nx.Graph:
         for host, free, awake in hosts
         if free >= 0
     )
+    for host, free in zip(problem.substrate.hosts, problem.room.free[:, 1:].round(6).tolist(), strict=True):
+        if host.id in graph:
+            graph.nodes[host.id]["resources"] = dict(zip(problem.room.resources, free, strict=True))
+            graph.nodes[host.id]["resources_total"] = dict(host.resources)
     links = zip(problem.substrate.links, residual.bw_free.round(6).tolist(), residual.link_awake, strict=True)
     graph.add_edges_from(
-        (link.source, link.target, {"bw": free, "bw_total": link.bw, "awake": bool(awake)})
+        (
+            link.source,
+            link.target,
+            {"bw": free, "bw_total": link.bw, "delay": link.delay, "awake": bool(awake)},
+        )
         for link, free, awake in links
         if free >= 0
     )
@@ -39,14 +47,15 @@ def substrate_graph(problem: Problem) -> nx.Graph:
 
 
 def request_graph(problem: Problem) -> nx.Graph:
-    """A node's `hosts` are those that have room for it, that its pin and radius permit, and that no other pin takes."""
+    """A node's `hosts` are those that its pin and radius permit, and that the pinned nodes leave room on."""
     request, demand, hosts = problem.request, problem.demand, problem.substrate.hosts
-    graph = nx.Graph(id=request.id, lifetime=request.lifetime)
+    graph = nx.Graph(id=request.id, lifetime=request.lifetime, share_hosts=request.share_hosts)
     for node, cpu, allowed in zip(request.nodes, demand.cpu.tolist(), demand.allowed, strict=True):
         permitted = [hosts[index].id for index in np.flatnonzero(allowed).tolist()]
         graph.add_node(node.id, cpu=cpu, hosts=permitted, x=node.x, y=node.y, radius=node.radius)
+        graph.nodes[node.id].update(host=node.pin, resources=dict(node.resources))
     for link, bw in zip(request.links, demand.bw.tolist(), strict=True):
-        graph.add_edge(link.source, link.target, bw=bw)
+        graph.add_edge(link.source, link.target, bw=bw, max_delay=link.max_delay)
     return graph
 
 

@@ -5,7 +5,7 @@ in a worker process. Random draws depend on the seed and the task alone, so both
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -65,6 +65,10 @@ class Admit:
             proposals = self._propose(ledger, alone, rng)
         except InfeasibleError as error:
             return self.refuse(str(error))
+        if alone and not self.reconfigurer and isinstance(proposals[0], Embedding):
+            return [
+                self._checked(ledger.check, alone.request, proposals[0])
+            ]  # nothing follows, so nothing is booked
         trial = ledger.copy()
         decisions, refused = [], []
         for request, embedding in zip(self.requests, proposals, strict=True):
@@ -72,7 +76,7 @@ class Admit:
                 refused.append((request, embedding))
             else:
                 moves, improved = self._improve(trial, request, embedding, rng) or ((), embedding)
-                decisions += [*migrations(trial, moves), self._checked(trial, request, improved)]
+                decisions += [*migrations(trial, moves), self._checked(trial.book, request, improved)]
         for request, dead_end in refused:
             decisions += self._make_room(trial, request, rng) or [
                 self._rejection(trial, alone or Problem.of(trial, request), dead_end)
@@ -96,15 +100,17 @@ class Admit:
             return algorithm.solve_batch(ledger.copy(), self.requests, options, rng)
         assert algorithm.solve and problem
         if (
-            len(problem.request.nodes) > len(ledger.substrate.hosts)
+            problem.request.fewest_hosts > len(ledger.substrate.hosts)
             or not problem.demand.allowed.any(axis=1).all()
         ):
             return [None]
         return [algorithm.solve(problem, options, rng)]
 
-    def _checked(self, trial: Ledger, request: Request, embedding: Embedding) -> Decision:
+    def _checked(
+        self, check: Callable[[Request, Embedding], object], request: Request, embedding: Embedding
+    ) -> Decision:
         try:
-            trial.book(request, embedding)
+            check(request, embedding)
         except InfeasibleError as error:
             return Decision(
                 "reject", request, reason=f"{self.algorithm.name} gave an invalid embedding: {error}"
@@ -136,7 +142,7 @@ class Admit:
         if not room:
             return []
         moves, embedding = room
-        return [*migrations(trial, moves), self._checked(trial, request, embedding)]
+        return [*migrations(trial, moves), self._checked(trial.book, request, embedding)]
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from difflib import get_close_matches
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -69,6 +70,7 @@ def unknown(kind: str, name: str, known: Collection[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}{guess}; {choices}")
 
 
+@cache
 def _load(package: str, where: str) -> Any:
     module, attribute = where.split(":")
     return getattr(import_module(f"embedders.{package}.{module}"), attribute)

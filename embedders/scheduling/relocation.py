@@ -1,14 +1,14 @@
 """Moving as little of one VN as will do: a node on request, or whatever a failure has cut off."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 import numpy as np
 
 from embedders.errors import InfeasibleError
 from embedders.kernels.routing import new_paths, new_search, route_links
-from embedders.model import Embedding, Move, Route
+from embedders.model import Embedding, Move, Request, Route
 from embedders.model.arrays import Flags, Floats
 from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem, in_reach
@@ -36,37 +36,43 @@ class Migrate:
         if pin is not None:
             raise InfeasibleError(f"node {self.node} is pinned to {pin}")
         draft.lift([index])
-        wanted = draft.problem.demand.allowed[index] & (np.arange(len(trial.cpu)) != draft.before[index])
+        wanted = draft.open_to(index) & (np.arange(len(trial.cpu)) != draft.before[index])
         if self.host is not None:
             self._check_host(draft, trial, index, self.host)
             wanted &= np.arange(len(trial.cpu)) == trial.substrate.host_index[self.host]
-        if not np.delete(wanted, draft.before).any():
+        if not wanted.any():
             raise InfeasibleError(f"no other host is permitted for node {self.node} and has room for it")
         if not (draft.route_loose() and draft.place_cheapest(index, wanted)) or trial.outage.touches(
             draft.embedding()
         ):
             where = self.host or "any other host that has room"
-            raise InfeasibleError(f"found no paths for the links of node {self.node} from {where}")
+            limits = ", within their max_delay" if _without_limits(booking.request) != booking.request else ""
+            raise InfeasibleError(f"found no paths for the links of node {self.node} from {where}{limits}")
         return [Decision("migrate", booking.request, draft.embedding())]
 
     def _check_host(self, draft: "_Draft", trial: Ledger, index: int, name: str) -> None:
         host, request = trial.substrate.host_index[name], draft.problem.request
-        free, cpu = draft.problem.residual.cpu_free[host], request.nodes[index].cpu
-        if host in draft.hosts:
-            raise InfeasibleError(f"host {name} already has another node of {self.id}")
-        if free < 0:
+        room = draft.problem.room
+        if host in draft.hosts and not request.share_hosts:
+            raise InfeasibleError(
+                f"host {name} already has another node of {self.id}, which has no share_hosts"
+            )
+        if room.free[host, 0] < 0:
             raise InfeasibleError(f"host {name} has failed")
         if not in_reach(trial, request)[index, host]:
             raise InfeasibleError(f"host {name} is outside the radius of node {self.node}")
-        if not draft.problem.demand.allowed[index, host]:
-            raise InfeasibleError(
-                f"not enough CPU: node {self.node} needs {cpu:g}, and {name} has {round(free, 6):g} free"
-            )
+        for what, needed, free in zip(
+            ("CPU", *room.resources), room.needs[index], room.left_by(draft.hosts)[host], strict=True
+        ):
+            if needed > free:
+                raise InfeasibleError(
+                    f"not enough {what}: node {self.node} needs {needed:g}, and {name} has {round(free, 6):g} free"
+                )
 
 
 @dataclass(frozen=True)
 class Repair:
-    """Get one VN off what has failed. If it cannot be mended, there is no decision.
+    """Get one VN off what has failed. If it cannot be mended, there is no decision, or one that says why.
 
     It tries new paths alone, then moving a node or two, then a fresh embedding by `algorithm`.
     """
@@ -75,21 +81,39 @@ class Repair:
     algorithm: Choice
 
     def decide(self, ledger: Ledger) -> list[Decision]:
-        """Return the move, or nothing."""
+        """Return the move; or a rejection, if only its limits on delay stand in the way; or nothing."""
         trial = ledger.copy()
         booking = trial.release(self.id)
-        embedding = (
-            _mend(trial, booking) or Admit((booking.request,), self.algorithm).decide(trial)[0].embedding
-        )
-        return migrations(ledger.copy(), [Move(self.id, embedding)] if embedding else [])
+        request, lax = booking.request, _without_limits(booking.request)
+        if embedding := self._mended(trial, booking):
+            return migrations(ledger.copy(), [Move(self.id, embedding)])
+        if lax == request or not (embedding := self._mended(trial, replace(booking, request=lax))):
+            return []
+        try:
+            return migrations(ledger.copy(), [Move(self.id, embedding)])
+        except InfeasibleError as error:
+            return [
+                Decision(
+                    "reject",
+                    request,
+                    reason=f"the only repair that was found is too slow: {error}",
+                    cause="delay",
+                )
+            ]
+
+    def _mended(self, trial: Ledger, booking: Booking) -> Embedding | None:
+        return _mend(trial, booking) or Admit((booking.request,), self.algorithm).decide(trial)[0].embedding
+
+
+def _without_limits(request: Request) -> Request:
+    return replace(request, links=tuple(replace(link, max_delay=None) for link in request.links))
 
 
 def _mend(trial: Ledger, booking: Booking) -> Embedding | None:
     for nodes in islice(_nodes_to_move(_Draft(trial, booking)), 16):
         draft = _Draft(trial, booking)
         draft.lift(nodes)
-        allowed = draft.problem.demand.allowed
-        if draft.route_loose() and all(draft.place_cheapest(node, allowed[node]) for node in nodes):
+        if draft.route_loose() and all(draft.place_cheapest(node, draft.open_to(node)) for node in nodes):
             return draft.embedding()
     return None
 
@@ -132,6 +156,13 @@ class _Draft:
             link: route for link, route in self.routes.items() if self.hosts[link_ends[link]].min() >= 0
         }
 
+    def open_to(self, node: int) -> Flags:
+        """The hosts that a lifted node may take, with the others where they are."""
+        room, allowed = self.problem.room, self.problem.demand.allowed[node]
+        if self.problem.solitary[node]:
+            return allowed & ~np.isin(np.arange(len(allowed)), self.hosts)
+        return allowed & (room.needs[node] <= room.left_by(self.hosts)).all(axis=1)
+
     def route_loose(self) -> bool:
         """Route every link that has both its ends placed and no path."""
         loose = self._loose()
@@ -150,7 +181,7 @@ class _Draft:
         asleep = ~residual.host_awake
         asleep[self.hosts[self.hosts >= 0]] = False
         offers = []
-        for host in np.setdiff1d(np.flatnonzero(wanted), self.hosts).tolist():
+        for host in np.flatnonzero(wanted).tolist():
             self.hosts[node] = host
             loose = self._loose()
             cost = self._try(loose, bw_free.copy())

@@ -19,6 +19,8 @@ SPELLINGS = {
     "target": ("dst", "to", "dest", "destination"),
     "bw": ("bandwidth", "capacity"),
     "cpu": ("cpus", "capacity"),
+    "delay": ("latency",),
+    "max_delay": ("max_latency",),
     "arrival": ("arrival_time",),
     "lifetime": ("duration",),
 }
@@ -31,6 +33,7 @@ _CAUSES = {
     "string_type": "must be text",
     "string_unicode": "must be valid Unicode",
     "float_type": "must be a number",
+    "bool_type": "must be true or false",
     "int_type": "must be a whole number",
     "finite_number": "must be a finite number",
     "greater_than_equal": "must be {ge:g} or more",
@@ -90,7 +93,7 @@ def suggestion(name: str, known: Collection[str]) -> str:
 
 
 def _describe(form: type[BaseModel], fault: Mapping[str, Any]) -> str:
-    place, kind = fault["loc"], fault["type"]
+    place, kind = tuple(step for step in fault["loc"] if step != "[key]"), fault["type"]
     if kind == "extra_forbidden":
         place, cause = place[:-1], _unknown_key(str(place[-1]), _keys_at(form, place[:-1]))
     elif kind == "missing":

@@ -4,15 +4,25 @@ import ipaddress
 import re
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 VERSION = 1
 MOST_NODES = 250
 MOST_LINKS = 5000
 MOST_HOSTS = 100_000
 MOST_SUBSTRATE_LINKS = 1_000_000
+MOST_RESOURCES = 64
 LONGEST_NAME = 1000
 LARGEST_AMOUNT = 1e12
+LONGEST_DELAY = 1e9
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -38,8 +48,16 @@ def _as_dpid(value: object) -> object:
     raise ValueError("must be a whole number, 16 hex digits, or hex digits after 0x")
 
 
+def _without_cpu(resources: dict[str, float]) -> dict[str, float]:
+    if any(name.lower() == "cpu" for name in resources):
+        raise ValueError("cpu is a key of the node itself, not one of its other resources")
+    return resources
+
+
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), BeforeValidator(_as_name)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT, strict=True)]
+Delay = Annotated[float, Field(ge=0, le=LONGEST_DELAY, strict=True)]
+Amounts = Annotated[dict[Name, Amount], Field(max_length=MOST_RESOURCES), AfterValidator(_without_cpu)]
 Coordinate = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT, strict=True)]
 Dpid = Annotated[int, Field(ge=1, lt=2**64, strict=True), BeforeValidator(_as_dpid)]
 PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00, strict=True)]
@@ -72,20 +90,30 @@ class HostForm(PlacedForm):
     dpid: Dpid | None = None
     watts: Amount | None = None
     cpu_watts: Amount | None = None
+    resources: Amounts | None = None
 
 
-class VirtualLinkForm(Form):
-    """A link of a request."""
+class JoiningForm(Form):
+    """A link with its two ends and its bandwidth."""
 
     source: Name
     target: Name
     bw: Amount
 
 
-class LinkForm(VirtualLinkForm):
+class VirtualLinkForm(JoiningForm):
+    """A link of a request."""
+
+    max_delay: Delay | None = Field(
+        None, description="The most that the delays on its path may add up to, in ms."
+    )
+
+
+class LinkForm(JoiningForm):
     """A link of a substrate."""
 
     watts: Amount | None = None
+    delay: Delay | None = None
 
 
 class SubstrateForm(Form):
@@ -135,6 +163,7 @@ class VirtualNodeForm(PlacedForm):
     radius: Amount | None = None
     host: Name | None = None
     attach: AttachmentForm | None = None
+    resources: Amounts | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "VirtualNodeForm":
@@ -153,6 +182,7 @@ class RequestForm(Form):
     id: Name | None = None
     lifetime: Amount | None = None
     arrival: Amount | None = None
+    share_hosts: bool = Field(False, strict=True)
     nodes: list[VirtualNodeForm] = Field(min_length=1, max_length=MOST_NODES)
     links: list[VirtualLinkForm] = Field([], max_length=MOST_LINKS)
 

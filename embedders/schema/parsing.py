@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from embedders.errors import InputError
 from embedders.model import (
@@ -10,6 +11,7 @@ from embedders.model import (
     Host,
     Link,
     Request,
+    Resources,
     Substrate,
     VirtualLink,
     VirtualNode,
@@ -17,7 +19,15 @@ from embedders.model import (
     ends,
 )
 from embedders.schema.faults import checked, shown, suggestion
-from embedders.schema.forms import VERSION, RequestForm, SubstrateForm, VirtualLinkForm, WorkloadForm
+from embedders.schema.forms import (
+    MOST_RESOURCES,
+    VERSION,
+    Form,
+    JoiningForm,
+    RequestForm,
+    SubstrateForm,
+    WorkloadForm,
+)
 
 
 def parse_substrate(data: object, where: str) -> Substrate:
@@ -26,9 +36,12 @@ def parse_substrate(data: object, where: str) -> Substrate:
     form = checked(SubstrateForm, data, where)
     _check_graph([node.id for node in form.nodes], form.links, where)
     _check_unique((node.dpid for node in form.nodes), "nodes", "dpid", where)
-    return Substrate.of(
-        (Host(**vars(node)) for node in form.nodes), (Link(**vars(link)) for link in form.links)
+    substrate = Substrate.of(
+        (Host(**_fields(node, resources=_sorted(node.resources))) for node in form.nodes),
+        (Link(**_fields(link, delay=link.delay or 0.0)) for link in form.links),
     )
+    _check_resources(substrate.resources, where)
+    return substrate
 
 
 def parse_request(data: object, where: str) -> Request:
@@ -39,12 +52,20 @@ def parse_request(data: object, where: str) -> Request:
         _check_unique((node.attach and node.attach.mac for node in form.nodes), "nodes", "attach.mac", where)
         _check_unique((node.attach and node.attach.ip for node in form.nodes), "nodes", "attach.ip", where)
     nodes = (
-        VirtualNode(**{**vars(node), "attach": node.attach and Attachment(**vars(node.attach))})
+        VirtualNode(
+            **_fields(
+                node,
+                attach=node.attach and Attachment(**vars(node.attach)),
+                resources=_sorted(node.resources),
+            )
+        )
         for node in form.nodes
     )
     links = (VirtualLink(**vars(link)) for link in form.links)
     name = form.id or f"vn-{secrets.token_hex(3)}"
-    return Request(name, tuple(nodes), tuple(links), form.lifetime, form.arrival)
+    request = Request(name, tuple(nodes), tuple(links), form.lifetime, form.arrival, form.share_hosts)
+    _check_resources(request.resources, where)
+    return request
 
 
 def parse_workload(data: object, where: str) -> Workload:
@@ -80,6 +101,19 @@ def check_version(data: object, where: str) -> None:
         )
 
 
+def _fields(form: Form, **changed: object) -> dict[str, Any]:
+    return vars(form) | changed
+
+
+def _sorted(resources: dict[str, float] | None) -> Resources:
+    return tuple(sorted(resources.items())) if resources else ()
+
+
+def _check_resources(names: Sequence[str], where: str) -> None:
+    if len(names) > MOST_RESOURCES:
+        raise InputError(f"{where}: its nodes name {len(names)} resources, and the limit is {MOST_RESOURCES}")
+
+
 def _check_unique(values: Iterable[object], collection: str, field: str, where: str) -> None:
     first: dict[object, int] = {}
     for index, value in enumerate(values):
@@ -90,7 +124,7 @@ def _check_unique(values: Iterable[object], collection: str, field: str, where: 
             )
 
 
-def _check_graph(nodes: list[str], links: Sequence[VirtualLinkForm], where: str) -> None:
+def _check_graph(nodes: list[str], links: Sequence[JoiningForm], where: str) -> None:
     _check_unique(nodes, "nodes", "id", where)
     known, joined = set(nodes), set()
     for index, link in enumerate(links):

@@ -20,6 +20,7 @@ def request_json(request: Request) -> dict[str, Any]:
     return {
         "id": request.id,
         **{key: time for key, time in times.items() if time is not None},
+        **({"share_hosts": True} if request.share_hosts else {}),
         "nodes": nodes,
         "links": [_given(link) for link in request.links],
     }
@@ -36,4 +37,7 @@ def _graph_json(substrate: Substrate) -> dict[str, Any]:
 
 
 def _given(value: Any) -> dict[str, Any]:
-    return {key: field for key in value.__dataclass_fields__ if (field := getattr(value, key)) is not None}
+    """The fields that differ from their defaults."""
+    fields = value.__dataclass_fields__
+    given = {key: field for key in fields if (field := getattr(value, key)) != fields[key].default}
+    return given | {"resources": dict(value.resources)} if "resources" in given else given

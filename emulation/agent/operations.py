@@ -1,11 +1,12 @@
 """What the agent can be asked to do. `keep` is declarative, so asking twice does no harm."""
 
+import math
 import os
 import re
 import socket
 import subprocess
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -16,11 +17,12 @@ from controller.protocol.state import StateFolder
 from emulation import linux
 from emulation.agent.cgroups import Cgroups
 from emulation.agent.node import Node, NodeSpec, end_processes
-from emulation.agent.rates import shaped_rates
+from emulation.agent.shaping import shaping
 from emulation.agent.uplinks import Uplinks
 
 SLOTS = 60_000
 MOST_PINGS = 20
+LONGEST_PING_WAIT = 15
 
 SetLink = Callable[[str, str, bool], None]
 
@@ -33,34 +35,38 @@ class Handover:
 
 
 class Agent:
-    """Only our own lab provides `set_link`, which fails or restores a substrate link, and `datapath_reason`,
-    which says why it could not use the kernel's datapath.
+    """Only our own lab provides `set_link`, which fails or restores a substrate link, `datapath_reason`, which
+    says why it could not use the kernel's datapath, and `warnings` of what else it lacks.
     """
 
     OPERATIONS = ("report", "provide_uplinks", "keep", "remove", "ping", "link", "entry", "open_socket")
 
     def __init__(
-        self, state: StateFolder, set_link: SetLink | None = None, datapath_reason: str | None = None
+        self,
+        state: StateFolder,
+        set_link: SetLink | None = None,
+        datapath_reason: str | None = None,
+        warnings: Sequence[str] = (),
     ) -> None:
         self.cgroups = Cgroups(state)
         self.cgroups.try_out()
-        self._datapath_reason = datapath_reason
+        self._datapath_reason, self._lab_warnings = datapath_reason, warnings
         self.uplinks = Uplinks()
         self._set_link = set_link
         self._networks: dict[str, dict[str, Node]] = {}
         self._slots: set[int] = set()
         self._last_slot = 0
-        self._rates: dict[str, float] = {}
+        self._shaping: dict[str, dict[str, float]] = {}
         self._lock = threading.RLock()
 
     def report(self) -> dict[str, Any]:
         """Say what the agent can do here, which switches have uplinks, and where each node is joined.
 
-        `rates` are those of the shaped interfaces. In our own lab the substrate file has set them already.
+        `rates` and `delays` are those of the shaped interfaces. In our own lab the substrate file has set them already.
         """
         warnings = list(self._warnings())
         try:
-            self._rates = {} if self._set_link else shaped_rates()
+            self._shaping = {} if self._set_link else shaping()
         except linux.ToolError as error:
             warnings.append(f"the links' rates could not be read: {error}")
         with self._lock:
@@ -74,12 +80,13 @@ class Agent:
                 "datapath": self.uplinks.datapath,
                 "datapath_reason": self._datapath_reason,
                 "warnings": warnings,
-                "rates": self._rates,
+                **self._shaping,
                 "uplinks": list(self.uplinks.names),
                 "networks": networks,
             }
 
     def _warnings(self) -> Iterator[str]:
+        yield from self._lab_warnings
         if self.cgroups.fault:
             yield f"CPU limits are not enforced: {self.cgroups.fault}"
         if linux.is_rootless():
@@ -144,8 +151,12 @@ class Agent:
                 self.cgroups.remove(node.slot)
                 self._slots.remove(node.slot)
 
-    def ping(self, network: str, node: str, ip: str, count: int = 3) -> dict[str, Any]:
-        """Send a few full-size echo requests from a node to another of its VN, and to nowhere else."""
+    def ping(self, network: str, node: str, ip: str, count: int = 3, delay: float = 0.0) -> dict[str, Any]:
+        """Send a few full-size echo requests from a node to another of its VN, and to nowhere else.
+
+        `delay` is the most ms that the way there may take.
+        """
+        patience = min(2 + math.ceil(2 * max(0.0, float(delay)) / 1000), LONGEST_PING_WAIT)
         count = min(max(1, int(count)), MOST_PINGS)
         with self._lock:
             source = self._node(network, node)
@@ -153,7 +164,7 @@ class Agent:
                 raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
             with linux.inside(source.namespace):
                 process = linux.start(
-                    ["env", "LC_ALL=C", "ping", "-nqA", f"-c{count}", "-W2", "-s1472", "-Mdo", ip]
+                    ["env", "LC_ALL=C", "ping", "-nqA", f"-c{count}", f"-W{patience}", "-s1472", "-Mdo", ip]
                 )
         try:
             printed = process.communicate(timeout=DEADLINE)[0]

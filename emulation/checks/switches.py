@@ -17,6 +17,7 @@ class DumpedFlow:
     cookie: int
     match: dict[str, str]
     actions: str
+    table: int = 0
     packets: int = field(default=0, compare=False)
 
     def argument(self, pattern: str) -> str | None:
@@ -52,7 +53,7 @@ def _flow(line: str) -> DumpedFlow:
     head, _, actions = line.partition("actions=")
     match = dict(part.partition("=")[::2] for part in re.split(r"[, ]+", head.strip()) if part)
     facts = {key: match.pop(key, "0") for key in ("cookie", "n_packets", "n_bytes", "duration", "table")}
-    return DumpedFlow(int(facts["cookie"], 16), match, actions, int(facts["n_packets"]))
+    return DumpedFlow(int(facts["cookie"], 16), match, actions, int(facts["table"]), int(facts["n_packets"]))
 
 
 def _ofctl(state: StateFolder, *words: str) -> str:

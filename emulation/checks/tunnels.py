@@ -1,5 +1,6 @@
 """Following a VN's tunnels through the switches' dumps, as a frame would."""
 
+import re
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -62,12 +63,12 @@ class Flows:
             if flow.argument(r"output:([^,]+)$") != leaves or not self._dumps[here].enabled.get(leaves):
                 raise MismatchError(f"{here} does not send it on to {there}")
             flow = self._find(there, in_port=self._facing.get((there, here)), dl_vlan=label, dl_dst=None)
-        if not flow.actions.startswith("pop_vlan,output:"):
+        if not re.match("pop_vlan,output:" if path[1:] else r"(meter:\d+,)?(output:|IN_PORT$)", flow.actions):
             raise MismatchError(f"{path[-1]} does not deliver it")
         return first, flow
 
     def _find(self, host: str, **fields: str | None) -> DumpedFlow:
         for flow in self._on.get(host, ()):
-            if all(flow.match.get(key) == value for key, value in fields.items()):
+            if not flow.table and all(flow.match.get(key) == value for key, value in fields.items()):
                 return flow
         raise MismatchError(f"{host} has no flow for it")

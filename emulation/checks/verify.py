@@ -197,11 +197,18 @@ class _Verification:
         for network in (network for network in self.networks if network["nodes"]):
             for node in network["request"]["nodes"]:
                 taken[network["nodes"][node["id"]]] += node["cpu"]
+                for name, amount in node.get("resources", {}).items():
+                    taken[network["nodes"][node["id"]], name] += amount
             for tunnel in (tunnel for tunnel in tunnels_of(network) if tunnel.source < tunnel.target):
                 for hop in pairwise(tunnel.path):
                     taken[frozenset(hop)] += tunnel.bw
         books = [
             (node["id"], taken[node["id"]], node["cpu_used"], node["cpu"]) for node in self.status["nodes"]
+        ]
+        books += [
+            (f"{node['id']}'s {name}", taken[node["id"], name], node["resources_used"][name], capacity)
+            for node in self.status["nodes"]
+            for name, capacity in node["resources"].items()
         ]
         for row in self.status["links"]:
             ends = row["source"], row["target"]
@@ -254,6 +261,7 @@ def _our_nodes(network: Network) -> set[str]:
 def answers(state: StateFolder, network: Network, source: str, target: str) -> bool:
     """Whether a full-size ping gets through. A flooded link may drop one, so it has three tries."""
     ping = {"network": network["id"], "node": source, "ip": network["addresses"][target], "count": 1}
+    ping["delay"] = sum(link["delay"] for link in network["links"])
     try:
         return any(AgentClient(state).call("ping", **ping)["received"] for _ in range(3))
     except (ChangeError, NotFoundError):

@@ -1,7 +1,7 @@
-"""The substrate as a Mininet network of Open vSwitch bridges, with each link shaped to its bandwidth."""
+"""The substrate as a Mininet network of Open vSwitch bridges, with each link shaped to its bandwidth and delay."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mininet.link import Intf, Link
@@ -17,6 +17,9 @@ from emulation.lab.startup import Tell
 
 HEADROOM, SPARE_KBPS = 1.05, 1000
 """A full link must still carry labels, LLDP and best-effort links."""
+
+QUEUE_SECONDS, SMALLEST_FRAME_KBIT = 0.25, 0.5
+"""netem counts frames, and must hold all that are on their way, and a meter's burst too."""
 
 PORTS_AT_ONCE = 200
 
@@ -62,11 +65,13 @@ class Bridges:
         for host, bridge in zip(substrate.hosts, bridge_names(substrate).values(), strict=True):
             step(f"starting Mininet: {len(switches)} of {len(substrate.hosts)} switches")
             switches[host.id] = self.mininet.addSwitch(bridge, dpid=f"{host.dpid:016x}", **options)
-        self._links: dict[Ends, tuple[list[str], int]] = {}
+        self._links: dict[Ends, tuple[list[str], str]] = {}
+        self.warnings = list(_lack_of_netem()) if any(link.delay for link in substrate.links) else []
         for link in substrate.links:
             made: Any = self.mininet.addLink(switches[link.source], switches[link.target])
             kbps = round(link.bw * bw_unit * 1000 * HEADROOM) + SPARE_KBPS
-            self._links[ends(link.source, link.target)] = [made.intf1.name, made.intf2.name], min(kbps, 10**9)
+            discipline = _discipline(min(kbps, 10**9), 0.0 if self.warnings else link.delay)
+            self._links[ends(link.source, link.target)] = [made.intf1.name, made.intf2.name], discipline
 
     def start(self) -> None:
         """Make the links and the switches, and report progress on the way."""
@@ -94,20 +99,32 @@ class Bridges:
 
     def shape(self) -> None:
         """Open vSwitch clears an interface's queueing when it takes it on, so this comes after."""
-        linux.batch("tc", [_shaper(name, kbps) for names, kbps in self._links.values() for name in names])
+        linux.batch("tc", [_queueing(name, own) for names, own in self._links.values() for name in names])
 
     def set_link(self, source: str, target: str, up: bool) -> None:
         """A failed link also drops every frame, so that waking its ports does not mend it."""
         if ends(source, target) not in self._links:
             raise NotFoundError(f"the lab has no link {source}-{target}")
-        names, kbps = self._links[ends(source, target)]
-        linux.batch(
-            "tc",
-            [_shaper(name, kbps) if up else f"qdisc replace dev {name} root pfifo limit 0" for name in names],
-        )
+        names, own = self._links[ends(source, target)]
+        linux.batch("tc", [_queueing(name, own if up else "pfifo limit 0") for name in names])
         linux.batch("ip", [f"link set dev {name} {'up' if up else 'down'}" for name in names])
 
 
-def _shaper(interface: str, kbps: int) -> str:
+def _queueing(interface: str, discipline: str) -> str:
+    return f"qdisc replace dev {interface} root {discipline}"
+
+
+def _discipline(kbps: int, delay: float) -> str:
+    if delay:
+        frames = min(round(kbps * (delay / 1000 + QUEUE_SECONDS) / SMALLEST_FRAME_KBIT), 10**6)
+        return f"netem delay {max(1, round(delay * 1000))}us rate {kbps}kbit limit {frames}"
     burst = min(max(32_000, kbps * 125 // 5), 1 << 28)
-    return f"qdisc replace dev {interface} root tbf rate {kbps}kbit burst {burst} latency 50ms"
+    return f"tbf rate {kbps}kbit burst {burst} latency 50ms"
+
+
+def _lack_of_netem() -> Iterator[str]:
+    """Try it on the lab's own loopback interface."""
+    try:
+        linux.batch("tc", [_queueing("lo", "netem"), "qdisc delete dev lo root"])
+    except linux.ToolError:
+        yield "delay is not emulated, as this kernel has no netem (sch_netem); every max_delay is still kept"

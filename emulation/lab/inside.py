@@ -37,7 +37,7 @@ def run(settings: Settings, listener: int) -> None:
     switches = OpenVSwitch(state, settings.datapath, step)
     network = Bridges(substrate, settings.bw_unit, settings.openflow_port, switches, step)
     network.start()
-    agent = Agent(state, network.set_link, switches.datapath_reason)
+    agent = Agent(state, network.set_link, switches.datapath_reason, network.warnings)
     dpids = [host.dpid for host in substrate.hosts if host.dpid]
     for done in range(0, len(dpids), UPLINKS_AT_ONCE):
         step(f"giving each switch its uplink: {done} of {len(dpids)}")

@@ -62,7 +62,7 @@ def require_fit(status: Status, settings: Settings, chosen: Collection[str]) -> 
         )
 
 
-_NODE_FACTS, _LINK_FACTS = ("cpu", "x", "y", "watts", "cpu_watts"), ("bw", "watts")
+_NODE_FACTS, _LINK_FACTS = ("cpu", "x", "y", "watts", "cpu_watts"), ("bw", "watts", "delay")
 
 Parts = dict[str, dict[str, object]]
 
@@ -72,7 +72,11 @@ def _link_name(source: str, target: str) -> str:
 
 
 def _parts_of(substrate: Substrate) -> Parts:
-    nodes = {f"node {host.id}": {key: getattr(host, key) for key in _NODE_FACTS} for host in substrate.hosts}
+    nodes = {
+        f"node {host.id}": {key: getattr(host, key) for key in _NODE_FACTS}
+        | {"resources": dict(host.resources)}
+        for host in substrate.hosts
+    }
     return nodes | {
         _link_name(link.source, link.target): {key: getattr(link, key) for key in _LINK_FACTS}
         for link in substrate.links
@@ -80,7 +84,10 @@ def _parts_of(substrate: Substrate) -> Parts:
 
 
 def _parts_of_lab(status: Status) -> Parts:
-    nodes = {f"node {node['id']}": {key: node.get(key) for key in _NODE_FACTS} for node in status["nodes"]}
+    nodes = {
+        f"node {node['id']}": {key: node.get(key) for key in (*_NODE_FACTS, "resources")}
+        for node in status["nodes"]
+    }
     return nodes | {
         _link_name(link["source"], link["target"]): {key: link.get(key) for key in _LINK_FACTS}
         for link in status["links"]

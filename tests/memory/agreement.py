@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import pairwise
 
 from controller.core import store
+from controller.install.rules import BACK_OUT
 from controller.substrate.flows import COOKIE, Flow
 from controller.substrate.topology import LOCAL_PORT
 
@@ -28,7 +29,9 @@ def _arrives(lab, nodes, source, target):
         steps = {step[0]: step[-1] for step in max(flows, key=lambda flow: flow.priority).steps}
         frame["vlan_vid"] = 0 if "pop" in steps else steps.get("set", frame["vlan_vid"])
         metered |= "meter" in steps
-        out = switch.ports.get(steps.get("output"))
+        out = port if steps.get("output") == BACK_OUT else switch.ports.get(steps.get("output"))
+        if out is port and steps["output"] != BACK_OUT:
+            return False
         if out and out is lab.agent.uplinks.get(switch.dpid):
             return (
                 metered and out.live and not frame["vlan_vid"] and switch.dpid in nodes[target].receives_from
@@ -45,7 +48,9 @@ def disagreements(lab):
         *(f"{vn['id']} is {vn['state']}" for vn in installed if vn["state"] != "active"),
         *(f"{vn['id']} carries no frames" for vn in installed if not carries(lab, vn)),
         *status["warnings"],
-        *_differences("the store", _stored(lab), {vn["id"]: (vn["nodes"], vn["links"]) for vn in networks}),
+        *_differences(
+            "the store", _stored(lab), {vn["id"]: (vn["nodes"], _paths(vn["links"])) for vn in networks}
+        ),
         *_differences("the ledger", _booked(status), _demanded(installed)),
         *_differences("the rules", _rules(lab), _rules_called_for(lab, installed)),
         *_differences("the ports", _lit(lab), dict.fromkeys(_demanded(installed), True)),
@@ -65,10 +70,16 @@ def _differences(what, found, wanted):
 def _stored(lab):
     records = store.inspect(lab.settings.state.database, lab.settings.inventory).records
     return {
-        record.request.id: tuple(record.embedding.to_json().values()) if record.embedding else ({}, [])
+        record.request.id: (record.embedding.nodes, _paths(record.embedding.to_json()["links"]))
+        if record.embedding
+        else ({}, [])
         for record in records
         if not record.reason
     }
+
+
+def _paths(links):
+    return [(link["source"], link["target"], link["path"]) for link in links]
 
 
 def _booked(status):
@@ -81,7 +92,8 @@ def _demanded(networks):
     """CPU by host and bandwidth by link. The tests ask for whole amounts above 0."""
     amounts = Counter()
     for network in networks:
-        amounts.update({network["nodes"][node["id"]]: node["cpu"] for node in network["request"]["nodes"]})
+        for node in network["request"]["nodes"]:
+            amounts[network["nodes"][node["id"]]] += node["cpu"]
         bw = {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
         for link in network["links"]:
             hops = map(frozenset, pairwise(link["path"]))

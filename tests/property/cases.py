@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 from hypothesis import strategies as st
@@ -29,6 +30,17 @@ def request(
     return Request(
         name, tuple(nodes), tuple(VirtualLink(*pair.split(), bw) for pair, bw in (links or {}).items())
     )
+
+
+def needing(wanted: Request, **amounts: float) -> Request:
+    """The request, with these resources for each node."""
+    resources = tuple(sorted(amounts.items()))
+    return replace(wanted, nodes=tuple(replace(node, resources=resources) for node in wanted.nodes))
+
+
+def within(wanted: Request, limit: float) -> Request:
+    """The request, with this limit on the delay of each link."""
+    return replace(wanted, links=tuple(replace(link, max_delay=limit) for link in wanted.links))
 
 
 def along(path: str) -> Embedding:
@@ -59,16 +71,35 @@ def assert_valid(network: Substrate, embedded: Iterable[tuple[Request, Embedding
     """The embeddings are whole, keep their own rules, and fit the substrate together."""
     left: dict[object, float] = {host.id: host.cpu for host in network.hosts}
     left |= {frozenset((link.source, link.target)): link.bw for link in network.links}
+    left |= {(host.id, name): amount for host in network.hosts for name, amount in host.resources}
+    delays = {frozenset((link.source, link.target)): link.delay for link in network.links}
     for wanted, embedding in embedded:
-        assert len(set(embedding.nodes.values())) == len(embedding.nodes) == len(wanted.nodes)
+        assert len(embedding.nodes) == len(wanted.nodes)
+        assert keeps_apart(wanted, embedding.nodes)
+        for route in embedding.routes:
+            (link,) = (
+                link for link in wanted.links if {link.source, link.target} == {route.source, route.target}
+            )
+            assert (
+                link.max_delay is None
+                or sum(delays[frozenset(hop)] for hop in pairwise(route.path)) <= link.max_delay + 1e-9
+            )
         for node in wanted.nodes:
             host = next(host for host in network.hosts if host.id == embedding.nodes[node.id])
             assert node.host in (None, host.id)
             assert node.radius is None or math.dist((node.x, node.y), (host.x, host.y)) <= node.radius + 1e-9
             left[host.id] -= node.cpu
+            for name, amount in node.resources:
+                left[host.id, name] = left.get((host.id, name), 0) - amount
         for hop, amount in _carried(wanted, embedding).items():
             left[hop] -= amount
     assert min(left.values()) >= -1e-9
+
+
+def keeps_apart(wanted: Request, hosts: Mapping[str, str]) -> bool:
+    """Whether nodes share a host only where they may."""
+    together = (pair for pair in combinations(wanted.nodes, 2) if hosts[pair[0].id] == hosts[pair[1].id])
+    return wanted.share_hosts or all(one.host and other.host for one, other in together)
 
 
 def _carried(wanted: Request, embedding: Embedding) -> Counter:
@@ -99,16 +130,26 @@ def _links(draw: st.DrawFn, names: Sequence[str], amounts: st.SearchStrategy) ->
 def substrates(draw: st.DrawFn, least: int = 1, most: int = 6) -> Substrate:
     names = [f"s{number}" for number in range(draw(st.integers(least, most)))]
     capacities = st.sampled_from([10, 5, 20, 0, 0.3, 3])
-    hosts = [Host(name, draw(capacities), number, 0) for number, name in enumerate(names)]
-    return Substrate.of(hosts, (Link(*link) for link in draw(_links(names, capacities))))
+    resources = st.sampled_from([(("gpu", 2), ("ram", 3)), (("gpu", 1), ("ram", 0.3)), (("ram", 3),), ()])
+    hosts = [
+        Host(name, draw(capacities), number, 0, resources=draw(resources))
+        for number, name in enumerate(names)
+    ]
+    delays = st.sampled_from([1, 0, 0.1, 0.2, 5])
+    return Substrate.of(hosts, [Link(*link, delay=draw(delays)) for link in draw(_links(names, capacities))])
 
 
 @st.composite
 def requests(draw: st.DrawFn, name: str = "vn", most: int = 4) -> Request:
     limits = st.sampled_from([{}] * 6 + [{"host": "s0"}, {"host": "s2"}, {"x": 1, "y": 0, "radius": 1}])
-    nodes = [VirtualNode(f"n{n}", draw(AMOUNTS), **draw(limits)) for n in range(draw(st.integers(1, most)))]
-    links = draw(_links([node.id for node in nodes], AMOUNTS))
-    return Request(name, tuple(nodes), tuple(VirtualLink(*link) for link in links))
+    resources = st.sampled_from([()] * 3 + [(("gpu", 1),), (("gpu", 0), ("ram", 0.1)), (("ram", 2),)])
+    nodes = [
+        VirtualNode(f"n{n}", draw(AMOUNTS), resources=draw(resources), **draw(limits))
+        for n in range(draw(st.integers(1, most)))
+    ]
+    delays = st.sampled_from([None, None, 0, 0.3, 1, 2])
+    links = [VirtualLink(*link, draw(delays)) for link in draw(_links([node.id for node in nodes], AMOUNTS))]
+    return Request(name, tuple(nodes), tuple(links), share_hosts=draw(st.sampled_from([False, False, True])))
 
 
 @st.composite

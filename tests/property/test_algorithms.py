@@ -1,12 +1,13 @@
 """What must hold of every algorithm and reconfigurer in the registry."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from embedders.model import Substrate, ends
+from embedders.model import Host, Link, Substrate, ends
 from embedders.model.ledger import Ledger, Outage
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Reconfigure
@@ -17,11 +18,13 @@ from tests.property.cases import (
     assert_valid,
     decide,
     every_algorithm,
+    needing,
     request,
     request_lists,
     substrate,
     substrates,
     trivially_feasible,
+    within,
 )
 
 ALGORITHMS = every_algorithm()
@@ -33,6 +36,12 @@ ISLANDS = substrate(dict.fromkeys("wxyz", 10), {"w x": 10, "y z": 10})
 TRIANGLE = substrate(dict.fromkeys("xyz", 0.3), {"x y": 0.3, "y z": 0.3, "x z": 0.3})
 LINE = substrate({"x": 10, "y": 0, "z": 10}, {"x y": 10, "y z": 10})
 BOTTLENECK = substrate(dict.fromkeys("wxyz", 10), {"w x": 10, "x y": 20, "x z": 20})
+DETOUR = Substrate.of(
+    (Host(name, 10) for name in ("x", "y", "p", "q", *"0123456789AB")),
+    [Link(*ends, 10, delay=1) for ends in ("xp", "pq", "qy")]
+    + [Link(end, middle, 10, delay=2) for end in "xy" for middle in "0123456789AB"],
+)
+ACROSS = request({"a": 1, "b": 1}, {"a b": 10}, a="x", b="y")
 
 FEASIBLE = {
     "one node on one host": (substrate({"x": 1}), request({"a": 1})),
@@ -48,6 +57,20 @@ FEASIBLE = {
         substrate(dict.fromkeys("vwxyz", 100), dict.fromkeys(("v w", "w x", "x y", "y z", "z v"), 100)),
         request({"a": 100, "b": 90, "c": 10}, {"a b": 1, "b c": 1}, a="v"),
     ),
+    "pins that share the only host": (
+        substrate({"x": 2}),
+        request({"a": 1, "b": 1}, {"a b": 99}, a="x", b="x"),
+    ),
+    "pins that share a host beside a free node": (
+        PAIR,
+        request({"a": 5, "b": 5, "c": 1}, {"a b": 99, "a c": 5, "b c": 5}, a="x", b="x"),
+    ),
+    "a resource that one small host has": (
+        Substrate.of([Host("x", 99), Host("y", 1, resources=(("gpu", 2),))], []),
+        needing(request({"a": 1}), gpu=2),
+    ),
+    "a longer path that is quicker than a dozen shorter ones": (DETOUR, within(ACROSS, 3)),
+    "the same for no bandwidth": (DETOUR, within(request({"a": 1, "b": 1}, {"a b": 0}, a="x", b="y"), 3)),
     "odd ids": (substrate({"é/1": 1, "007": 1}, {"é/1 007": 1}), request({"7": 1, "-": 1}, {"7 -": 1})),
     "huge amounts": (
         substrate({"x": 1e9, "y": 1e9}, {"x y": 1e9}),
@@ -64,7 +87,9 @@ INFEASIBLE = {
     ),
     "no path": (ISLANDS, request({"a": 1, "b": 1}, {"a b": 0}, a="w", b="z"), "no path"),
     "no substrate links": (substrate({"x": 1, "y": 1}), request({"a": 1, "b": 1}, {"a b": 0}), "no path"),
-    "two pins on one host": (PAIR, request({"a": 1, "b": 1}, a="x", b="x"), "both pinned to x"),
+    "two pins that overfill a host": (PAIR, request({"a": 6, "b": 5}, a="x", b="x"), "pinned to x need 11"),
+    "a resource that no host has": (PAIR, needing(request({"a": 1}), gpu=1), "not enough gpu"),
+    "a tick too much delay": (DETOUR, within(ACROSS, 2.999999), "too much delay"),
     "a pin to nowhere": (PAIR, request({"a": 1}, a="q"), "not in the substrate"),
     "links that fit only one at a time": (
         BOTTLENECK,
@@ -109,6 +134,14 @@ def test_a_request_is_accepted_if_its_nodes_can_have_hosts_and_its_links_ask_for
     decision = decide(Ledger(network), wanted, algorithm)
     assert decision.event == "accept", decision.reason
     assert_valid(network, [(wanted, decision.embedding)])
+
+
+@pytest.mark.parametrize("name", ["anneal", "ilp"])
+def test_twelve_nodes_that_share_fill_seven_hosts_to_the_brim(name):
+    ring = substrate(dict.fromkeys("tuvwxyz", 100), {f"{a} {b}": 100 for a, b in pairwise("tuvwxyzt")})
+    cpus = dict(zip("abcdefghijkl", (100, 100, 70, 30, 60, 40, 55, 45, 80, 20, 90, 10), strict=True))
+    wanted = replace(request(cpus, {f"{a} {b}": 1 for a, b in pairwise("abcdef")}), share_hosts=True)
+    assert_valid(ring, [(wanted, decide(Ledger(ring), wanted, name).embedding)])
 
 
 def outages(network: Substrate) -> st.SearchStrategy:

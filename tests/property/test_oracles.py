@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from itertools import islice, pairwise, permutations, product
+from itertools import islice, pairwise, product
 from unittest.mock import patch
 
 import networkx as nx
@@ -14,13 +14,14 @@ from hypothesis import strategies as st
 from embedders.algorithms.e_aco.elm import Elm
 from embedders.algorithms.e_aco.snp import Snp, next_shortest_path
 from embedders.kernels.ranking import node_rank
-from embedders.kernels.routing import new_paths, new_search
+from embedders.kernels.routing import new_paths, new_search, one_quick_path
+from embedders.model import Host, Link, Substrate
 from embedders.model.footprint import footprint
 from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
-from embedders.scheduling.explain import why_impossible
+from embedders.scheduling.proofs import why_impossible
 from embedders.simulation.scenarios import generate
-from tests.property.cases import decide, every_algorithm, request, requests, substrates
+from tests.property.cases import decide, every_algorithm, keeps_apart, request, requests, substrates
 
 examples = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 UNSPLIT = [choice for choice in every_algorithm().values() if not choice.splits()]
@@ -29,23 +30,40 @@ UNSPLIT = [choice for choice in every_algorithm().values() if not choice.splits(
 def graph_of(network):
     graph = nx.Graph()
     graph.add_nodes_from(host.id for host in network.hosts)
-    graph.add_edges_from((link.source, link.target, {"bw": link.bw}) for link in network.links)
+    graph.add_edges_from(
+        (link.source, link.target, {"bw": link.bw, "delay": link.delay}) for link in network.links
+    )
     return graph
 
 
 def placements(network, wanted):
     def suits(node, host):
         near = node.radius is None or math.dist((node.x, node.y), (host.x, host.y)) <= node.radius
-        return near and node.cpu <= host.cpu and node.host in (None, host.id)
+        return near and node.host in (None, host.id)
 
-    for hosts in permutations(network.hosts, len(wanted.nodes)):
-        if all(map(suits, wanted.nodes, hosts)):
-            yield {node.id: host.id for node, host in zip(wanted.nodes, hosts, strict=True)}
+    def amounts(part, host):
+        return {(host.id, name): amount for name, amount in (("cpu", part.cpu), *part.resources)}
+
+    capacity = {key: amount for host in network.hosts for key, amount in amounts(host, host).items()}
+    for hosts in product(network.hosts, repeat=len(wanted.nodes)):
+        nodes, load = {node.id: host.id for node, host in zip(wanted.nodes, hosts, strict=True)}, Counter()
+        for taken in map(amounts, wanted.nodes, hosts):
+            load.update(taken)
+        fits = all(amount <= capacity.get(key, 0) + 1e-9 for key, amount in load.items())
+        if fits and all(map(suits, wanted.nodes, hosts)) and keeps_apart(wanted, nodes):
+            yield nodes
+
+
+def paths_within(graph, source, target, limit):
+    paths = [[source]] if source == target else nx.all_simple_paths(graph, source, target)
+    return [path for path in paths if limit is None or nx.path_weight(graph, path, "delay") <= limit + 1e-9]
 
 
 def routings(graph, wanted, nodes):
     """The load on each substrate link, for every choice of paths that fits."""
-    choices = (nx.all_simple_paths(graph, nodes[link.source], nodes[link.target]) for link in wanted.links)
+    choices = (
+        paths_within(graph, nodes[link.source], nodes[link.target], link.max_delay) for link in wanted.links
+    )
     for paths in product(*choices):
         load = Counter()
         for link, path in zip(wanted.links, paths, strict=True):
@@ -60,13 +78,13 @@ def bw_cost(network, decision):
     return sum(footprint(network, decision.request, decision.embedding).bw.values()) / 1e6
 
 
-@examples
+@settings(examples, max_examples=120)
 @given(substrates(least=3, most=5), requests(most=3))
 def test_ilp_equals_brute_force_and_no_heuristic_beats_it(network, wanted):
     graph = graph_of(network)
     costs = (load.total() for nodes in placements(network, wanted) for load in routings(graph, wanted, nodes))
     least = min(costs, default=math.inf)
-    with patch("embedders.algorithms.ilp.rw_pso", return_value=None):
+    with patch.multiple("embedders.algorithms.ilp", rw_pso=lambda *_: None, anneal=lambda *_: None):
         assert bw_cost(network, decide(Ledger(network), wanted, "ilp")) == pytest.approx(least)
     exact = decide(Ledger(network), wanted, "ilp")
     assert bw_cost(network, exact) == pytest.approx(least)
@@ -80,7 +98,9 @@ def test_ilp_equals_brute_force_and_no_heuristic_beats_it(network, wanted):
 def test_a_proof_that_a_request_cannot_fit_agrees_with_brute_force(network, wanted):
     ledger, hosts = Ledger(network), list(placements(network, wanted))
     proof = why_impossible(ledger, Problem.of(ledger, wanted), splits=False)
-    assert (not hosts) == (proof is not None and proof.cause in ("hosts", "location", "cpu"))
+    blames_nodes = proof is not None and proof.cause in ("hosts", "location", "cpu", "resources")
+    # Whether nodes can be packed into shared hosts is too hard a question to be always settled.
+    assert blames_nodes == (not hosts) or (wanted.share_hosts and not hosts)
     if proof:
         assert not any(True for nodes in hosts for _ in routings(graph_of(network), wanted, nodes))
 
@@ -163,3 +183,23 @@ def test_the_k_shortest_paths_are_as_long_as_those_of_networkx(network, bw):
     assert list(map(len, paths)) == list(map(len, islice(expected, 6)))
     assert len(set(paths)) == len(paths)
     assert all(nx.is_simple_path(wide, path) and path[-1] == f"s{last}" for path in paths)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_quick_path_has_the_fewest_hops_of_all_that_keep_to_the_limit(seed):
+    rng, shape = np.random.default_rng(seed), nx.gnm_random_graph(9, 17, seed)
+    links = [
+        Link(str(a), str(b), rng.choice([1, 5, 5]), delay=int(rng.integers(5)) ** 3) for a, b in shape.edges
+    ]
+    network = Substrate.of((Host(str(host), 1) for host in shape), links)
+    problem, wide = Problem.of(Ledger(network), request({"a": 0})), graph_of(network)
+    wide.remove_edges_from((link.source, link.target) for link in links if link.bw < 5)
+    for target, limit in product(range(9), (0, 9, 30, 70, 100)):
+        found = one_quick_path(
+            problem.residual.graph, problem.residual.bw_free, (0, target, 5.0, limit * 10**6)
+        )
+        paths = paths_within(wide, "0", str(target), limit)
+        assert (found is None) == (not paths)
+        if paths:
+            assert list(problem.walk("0", np.array(found, int))) in paths
+            assert len(found) + 1 == min(map(len, paths))

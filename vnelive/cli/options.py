@@ -48,6 +48,9 @@ Output = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, n
 Port = Annotated[
     int | None, typer.Option(min=0, max=65535, help="The HTTP port; 0 picks one. Default: 8780 if free.")
 ]
+GeoDelays = Annotated[
+    bool, typer.Option("--geo-delays", help="Derive links' delays from longitude and latitude, at 5 us a km.")
+]
 Fresh = Annotated[bool, typer.Option("--fresh", help="Set the stored state aside and start empty.")]
 Datapath = Annotated[
     str, typer.Option(help="Open vSwitch's datapath: kernel, user, or auto for the kernel's if it works.")

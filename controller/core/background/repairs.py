@@ -112,10 +112,13 @@ class Repairs:
                     self.warm()
                 continue
             self._backoffs.pop(name, None)
-            if decision:
+            if decision and decision.embedding:
                 decisions.append(decision)
             else:
-                self._degrade(before[name], ledger.outage, "no room was found for it on what still works")
+                why = decision and decision.reason
+                self._degrade(
+                    before[name], ledger.outage, why or "no room was found for it on what still works"
+                )
         self._move(decisions, before, ledger.outage, noticed)
 
     def _decide(self, name: str, ledger: Ledger) -> Decision | None:
@@ -124,8 +127,8 @@ class Repairs:
         if not ledger.outage.touches(booking.embedding):
             return Decision("migrate", booking.request, booking.embedding)  # a spare cable will do
         for decision in self._solver.decide(Repair(name, self._algorithm), ledger):
-            assert decision.embedding
-            ledger.book(decision.request, decision.embedding)
+            if decision.embedding:
+                ledger.book(decision.request, decision.embedding)
             return decision
         return None
 

@@ -38,8 +38,9 @@ def add_routes(routes: Blueprint, core: Controller) -> None:
     @routes.post("/ping")
     def ping() -> ResponseReturnValue:
         form = forms.filled(Ping)
-        deployment = core.operations.find(form.network).deployment
-        if deployment is None:
+        record = core.operations.find(form.network)
+        deployment = record.deployment
+        if deployment is None or record.embedding is None:
             raise InfeasibleError(f"{form.network} is not embedded, so it has no node to ping")
         for node in (form.source, form.target):
             if node not in deployment.endpoints:
@@ -49,7 +50,10 @@ def add_routes(routes: Blueprint, core: Controller) -> None:
         if form.source == form.target:
             raise InputError("a ping needs two different nodes")
         ip = deployment.endpoints[form.target].ip
-        return core.agent.call("ping", network=form.network, node=form.source, ip=ip, count=form.count)
+        delay = sum(core.topology.substrate().delay_of(route.path) for route in record.embedding.routes)
+        return core.agent.call(
+            "ping", network=form.network, node=form.source, ip=ip, count=form.count, delay=delay
+        )
 
     @routes.post("/link")
     def change_link() -> ResponseReturnValue:

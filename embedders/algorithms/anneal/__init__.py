@@ -26,17 +26,20 @@ class PowerOptions(Options):
 class AnnealOptions(PowerOptions):
     """The options of `anneal`."""
 
-    effort: float = Field(1.0, ge=0.01, le=100, description="Length of the search; more is slower and better")
+    effort: float = Field(
+        default=1.0, ge=0.01, le=100, description="Length of the search; more is slower and better"
+    )
 
 
 def anneal(problem: Problem, options: AnnealOptions, rng: Generator) -> Answer:
     """Price the substrate for this request, and search for the cheapest embedding at those prices."""
-    prices = prices_of(problem.residual, problem.demand, options.power)
-    return cheapest_embedding(problem, prices, options.effort, rng) or _dead_end(prices)
+    prices = prices_of(problem, options.power)
+    return cheapest_embedding(problem, prices, options.effort, rng) or _dead_end(problem, prices)
 
 
-def _dead_end(prices: Prices) -> DeadEnd:
-    if most_placed(prices.place < FORBIDDEN) < len(prices.place):
+def _dead_end(problem: Problem, prices: Prices) -> DeadEnd:
+    possible = prices.place < FORBIDDEN
+    if not possible.any(axis=1).all() or most_placed(possible[problem.solitary]) < problem.solitary.sum():
         return DeadEnd(
             "node_mapping", "too few hosts have both room for a node and a link that is wide enough"
         )

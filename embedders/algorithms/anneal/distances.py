@@ -1,4 +1,4 @@
-"""Estimated hops from one host to all others, for eight bandwidth classes at once.
+"""Estimated hops from one host to all others, for eight classes of virtual links at once.
 
 A row holds a word for each host, and the word a four-bit lane for each class, so one breadth-first
 search serves them all. Rows are filled when first asked for, and only a fixed number are kept.
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from embedders.algorithms.anneal.prices import UNIT, Prices
+from embedders.kernels.delays import ARRIVAL, new_spread, spread
 from embedders.kernels.jit import step
-from embedders.model.arrays import Flags, Floats, Ints, Residual
+from embedders.model.arrays import NO_LIMIT, Demand, Flags, Floats, Graph, Ints, Residual
 
 Words = NDArray[np.uint32]
 
@@ -32,6 +33,7 @@ class Distances(NamedTuple):
     """`lanes` has the classes that fit on each adjacency slot. `rows[r]` is from host `origin[r]`.
 
     A way through a host that is `asleep` counts as if it were more than `detour` hops to that host.
+    While `heeds_delay[0]` is set, a host that no way reaches within a class's limit is cut off for that class.
     """
 
     start: Ints
@@ -44,24 +46,47 @@ class Distances(NamedTuple):
     reached: Words
     frontier: Words
     offered: Words
+    graph: Graph
+    bw_free: Floats
+    limits: Ints
+    heeds_delay: Flags
+    spread: Ints
 
 
-def class_limits(bw: Floats) -> Floats:
-    """The widest demand of each class. Classes hold equally many of the request's links."""
+class Classes(NamedTuple):
+    """The class of each virtual link; and the widest demand and the tightest limit on delay of each class."""
+
+    of_link: Ints
+    bw: Floats
+    limits: Ints
+
+
+def classes_of(demand: Demand) -> Classes:
+    """Classes hold equally many of the request's links, from the narrowest to the widest."""
+    bw, delay, limits = demand.bw, demand.graph.delay, np.full(CLASSES, NO_LIMIT)
     if not len(bw):
-        return np.zeros(CLASSES)
-    return np.sort(bw)[(np.arange(1, CLASSES + 1) * len(bw) - 1) // CLASSES]
+        return Classes(np.zeros(0, np.int64), np.zeros(CLASSES), limits)
+    last = (np.arange(1, CLASSES + 1) * len(bw) - 1) // CLASSES
+    widest = np.sort(bw)[last]
+    if delay.min() == NO_LIMIT:
+        return Classes(widest.searchsorted(bw), widest, limits)
+    of_link = last.searchsorted(np.argsort(np.lexsort((delay, bw))))
+    np.minimum.at(limits, of_link, delay)
+    return Classes(of_link, widest, limits)
 
 
-def new_distances(residual: Residual, prices: Prices, limits: Floats) -> Distances:
-    """Return empty tables of distances. `limits` are the bandwidths of the classes."""
+def new_distances(residual: Residual, prices: Prices, classes: Classes) -> Distances:
+    """Return empty tables of distances."""
     graph, hosts = residual.graph, len(residual.cpu)
-    fitting = (limits[:, None] <= residual.bw_free).sum(axis=0, dtype=np.uint8)
+    lanes = _LOWEST_LANES.take((classes.bw[:, None] <= residual.bw_free).sum(axis=0, dtype=np.uint8))
+    for lane, limit in enumerate(classes.limits.tolist()):
+        if limit != NO_LIMIT:
+            lanes[graph.delay > limit] &= ~np.uint32(1 << LANE_BITS * lane)
     kept = min(hosts, KEPT_ROWS)
     return Distances(
         graph.start,
         graph.neighbour.astype(np.uint32),
-        _LOWEST_LANES.take(fitting).take(graph.via),
+        lanes.take(graph.via),
         prices.wake_host > 0,
         min(int(prices.wake_host.max()) // (2 * UNIT), LONGEST_DETOUR),
         np.empty((kept, hosts), np.uint32),
@@ -69,6 +94,11 @@ def new_distances(residual: Residual, prices: Prices, limits: Floats) -> Distanc
         np.empty(hosts, np.uint32),
         np.empty(hosts, np.uint32),
         np.empty(hosts, np.uint32),
+        graph,
+        residual.bw_free,
+        classes.limits,
+        np.zeros(1, np.bool_),
+        new_spread(graph),
     )
 
 
@@ -86,7 +116,36 @@ def row_from(distances: Distances, host: int) -> int:
     if distances.origin[slot] != host:
         distances.origin[slot] = host
         _fill(distances, host, distances.rows[slot])
+        if distances.heeds_delay[0]:
+            _cut_off_too_slow(distances, host, distances.rows[slot])
     return slot
+
+
+@step
+def heed_delay(distances: Distances) -> None:
+    """From now on, follow whole ways and not only single links. That takes longer, and loose limits do not need it."""
+    if not distances.heeds_delay[0] and _loosest_limit(distances) >= 0:
+        distances.heeds_delay[0] = True
+        for slot in range(len(distances.origin)):
+            distances.origin[slot] = -1
+
+
+@step
+def _loosest_limit(distances: Distances) -> int:
+    loosest = -1
+    for limit in distances.limits:
+        if limit != NO_LIMIT:
+            loosest = max(loosest, limit)
+    return loosest
+
+
+@step
+def _cut_off_too_slow(distances: Distances, source: int, row: Words) -> None:
+    spread(distances.graph, distances.bw_free, (source, -1, 0.0, _loosest_limit(distances)), distances.spread)
+    for host in range(len(row)):
+        for lane in range(CLASSES):
+            if distances.spread[ARRIVAL, host] > distances.limits[lane]:
+                row[host] |= CUT_OFF << LANE_BITS * lane
 
 
 @step

@@ -6,6 +6,7 @@ import numpy as np
 
 from embedders.algorithms.anneal.placement import HOST_BITS
 from embedders.algorithms.anneal.prices import Prices
+from embedders.kernels.delays import is_quick_enough, new_spread, quick_path
 from embedders.kernels.jit import step
 from embedders.model.arrays import SLACK, Demand, Floats, Graph, Ints, Residual
 
@@ -25,6 +26,8 @@ class Frontier(NamedTuple):
     price: Ints
     came_by: Ints
     heap: Ints
+    bw_left: Floats
+    spread: Ints
 
 
 class Router(NamedTuple):
@@ -36,6 +39,7 @@ class Router(NamedTuple):
     wake_link: Ints
     ends: Ints
     bw: Floats
+    limit: Ints
     hop_price: Ints
     widest_first: Ints
     order: Ints
@@ -61,6 +65,7 @@ def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
         prices.wake_link,
         demand.graph.link_ends,
         demand.bw,
+        demand.graph.delay,
         prices.hop,
         np.argsort(-demand.bw, kind="stable"),
         order,
@@ -70,7 +75,16 @@ def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
         first,
         last,
         np.zeros(1, np.int64),
-        Frontier(np.zeros(1, np.int64), seen, beside, price, came_by, heap),
+        Frontier(
+            np.zeros(1, np.int64),
+            seen,
+            beside,
+            price,
+            came_by,
+            heap,
+            np.empty(len(residual.bw)),
+            new_spread(graph),
+        ),
     )
 
 
@@ -125,10 +139,12 @@ def _route_in_order(router: Router, hosts: Ints, bound: int) -> tuple[int, int]:
     for place in range(len(router.order)):
         link = router.order[place]
         source, target = hosts[router.ends[link, 0]], hosts[router.ends[link, 1]]
-        price = _search(router, link, target, source)
-        if price == NO_PATH or router.filled[0] + len(router.host_uses) > len(router.hops):
+        if router.filled[0] + len(router.host_uses) > len(router.hops):
             return NO_PATH, place
-        _take(router, link, source, target)
+        price, hops = _cheapest_path(router, link, source, target)
+        if price == NO_PATH:
+            return NO_PATH, place
+        _take(router, link, source, hops)
         total += price
         if total >= bound:
             return NO_PATH, -1
@@ -148,17 +164,51 @@ def _release(router: Router, hosts: Ints) -> None:
 
 
 @step
-def _take(router: Router, link: int, source: int, target: int) -> None:
-    """Book the path that the last search found, which leads back from `source` to `target`."""
-    host, place = source, router.filled[0]
-    router.first[link] = place
-    while host != target:
-        hop = router.hops[place] = router.frontier.came_by[host]
+def _cheapest_path(router: Router, link: int, source: int, target: int) -> tuple[int, int]:
+    """Write a path after those that are booked, and return its price and its hops."""
+    graph, path = router.graph, router.hops[router.filled[0] :]
+    price = 0 if source == target else _search(router, link, target, source)
+    host, hops = source, 0
+    while host != target and price != NO_PATH:
+        hop = path[hops] = router.frontier.came_by[host]
+        host = graph.link_ends[hop, 0] + graph.link_ends[hop, 1] - host
+        hops += 1
+    if is_quick_enough(graph, path, hops, router.limit[link]):
+        return price, hops
+    return _quick_path(router, link, source, target, path)
+
+
+@step
+def _quick_path(router: Router, link: int, source: int, target: int, path: Ints) -> tuple[int, int]:
+    graph, bw_left = router.graph, router.frontier.bw_left
+    for hop in range(len(bw_left)):
+        bw_left[hop] = router.bw_free[hop] - router.bw_taken[hop]
+    wanted = source, target, router.bw[link], router.limit[link]
+    hops = quick_path(graph, bw_left, wanted, router.frontier.spread, path)
+    price, host = NO_PATH if hops < 0 else 0, source
+    for hop in path[: max(hops, 0)]:
+        host = graph.link_ends[hop, 0] + graph.link_ends[hop, 1] - host
+        price += _hop_price(router.hop_price[link], router.bw[link], bw_left[hop])
+        price += 0 if router.bw_taken[hop] else router.wake_link[hop]
+        price += 0 if router.host_uses[host] else router.wake_host[host]
+    return price, hops
+
+
+@step
+def _hop_price(usual: int, bw: float, free: float) -> int:
+    return usual + int(usual * CROWDING * bw / (free + SLACK))
+
+
+@step
+def _take(router: Router, link: int, source: int, hops: int) -> None:
+    """Book the path that has just been written."""
+    host, first = source, router.filled[0]
+    for hop in router.hops[first : first + hops]:
         router.bw_taken[hop] += router.bw[link]
         host = router.graph.link_ends[hop, 0] + router.graph.link_ends[hop, 1] - host
         router.host_uses[host] += 1
-        place += 1
-    router.last[link] = router.filled[0] = place
+    router.first[link] = first
+    router.last[link] = router.filled[0] = first + hops
 
 
 @step
@@ -184,7 +234,7 @@ def _search(router: Router, link: int, origin: int, goal: int) -> int:
             free = router.bw_free[hop] - router.bw_taken[hop]
             if free < bw:
                 continue
-            price = so_far + hop_price + int(hop_price * CROWDING * bw / (free + SLACK))
+            price = so_far + _hop_price(hop_price, bw, free)
             price += 0 if router.bw_taken[hop] else router.wake_link[hop]
             price += 0 if router.host_uses[reached] else router.wake_host[reached]
             if frontier.seen[reached] != number or price < frontier.price[reached]:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from embedders.algorithms.anneal.distances import LANE_BITS, Distances, Words, hops_in, row_from
+from embedders.algorithms.anneal.distances import LANE_BITS, Classes, Distances, Words, hops_in, row_from
 from embedders.algorithms.anneal.noise import shaken
 from embedders.algorithms.anneal.prices import FORBIDDEN, Prices
+from embedders.algorithms.anneal.sharing import Sharing, empty, has_room, move, new_sharing, saved_by_sharing
 from embedders.kernels.jit import step
-from embedders.model.arrays import Demand, Floats, Ints
+from embedders.model.arrays import Flags, Ints
+from embedders.model.problem import Problem
 
 Costs = NDArray[np.int32]
 
@@ -21,6 +23,7 @@ class Placement(NamedTuple):
     """`cost[node, host]` is the node's price there plus its links to the nodes that are placed.
 
     `weight` and `lane` describe the link between each two nodes; `row` is from each node's host.
+    `guest` names the node that has a host to itself, as only the `solitary` nodes do.
     """
 
     price: Ints
@@ -30,15 +33,17 @@ class Placement(NamedTuple):
     guest: Ints
     cost: Costs
     row: Words
+    solitary: Flags
+    sharing: Sharing
 
 
-def new_placement(demand: Demand, prices: Prices, limits: Floats) -> Placement:
+def new_placement(problem: Problem, prices: Prices, classes: Classes) -> Placement:
     """Return the working arrays for placing one request's nodes."""
     nodes, hosts = shape = prices.place.shape
     weight, lane = np.zeros((2, nodes, nodes), np.int64)
-    one, other = demand.graph.link_ends.T
+    one, other = problem.demand.graph.link_ends.T
     weight[one, other] = weight[other, one] = prices.hop
-    lane[one, other] = lane[other, one] = LANE_BITS * limits.searchsorted(demand.bw)
+    lane[one, other] = lane[other, one] = LANE_BITS * classes.of_link
     return Placement(
         prices.place,
         weight,
@@ -47,12 +52,15 @@ def new_placement(demand: Demand, prices: Prices, limits: Floats) -> Placement:
         np.empty(hosts, np.int64),
         np.empty(shape, np.int32),
         np.empty(shape, np.uint32),
+        problem.solitary,
+        new_sharing(problem, prices),
     )
 
 
 @step
 def clear(placement: Placement) -> None:
     """Take every node off its host, and set its costs back to the hosts' bare prices."""
+    empty(placement.sharing)
     for host in range(len(placement.guest)):
         placement.guest[host] = NOWHERE
     for node in range(len(placement.host)):
@@ -68,7 +76,11 @@ def put(placement: Placement, distances: Distances, node: int, host: int) -> Non
     left = placement.host[node]
     if left != NOWHERE and placement.guest[left] == node:
         placement.guest[left] = NOWHERE
-    placement.host[node], placement.guest[host] = host, node
+    placement.host[node] = host
+    if placement.solitary[node]:
+        placement.guest[host] = node
+    if placement.sharing.allowed:
+        move(placement.sharing, node, left, host)
     before, after = placement.row[node], distances.rows[row_from(distances, host)]
     for other in range(len(placement.host)):
         weight, lane, cost = placement.weight[node, other], placement.lane[node, other], placement.cost[other]
@@ -81,7 +93,9 @@ def put(placement: Placement, distances: Distances, node: int, host: int) -> Non
 
 @step
 def best_vacancy(placement: Placement, node: int, variates: Costs, heat: int) -> tuple[int, int]:
-    """The cheapest host that no other node has, once noise is added, and its noisy cost."""
+    """The cheapest host that is open to the node, once noise is added, and its noisy cost."""
+    if placement.sharing.allowed:
+        return _best_room(placement, node, variates, heat)
     cost, guest = placement.cost[node], placement.guest
     best = (2 * FORBIDDEN) << HOST_BITS
     for host in range(len(cost)):
@@ -89,6 +103,20 @@ def best_vacancy(placement: Placement, node: int, variates: Costs, heat: int) ->
         taken = (guest[host] != NOWHERE) & (guest[host] != node)
         best = min(best, (2 * FORBIDDEN if taken else int(noisy)) << HOST_BITS | host)
     return best & ((1 << HOST_BITS) - 1), best >> HOST_BITS
+
+
+@step
+def _best_room(placement: Placement, node: int, variates: Costs, heat: int) -> tuple[int, int]:
+    """A host that another node keeps awake costs no waking."""
+    sharing, here = placement.sharing, placement.host[node]
+    best, least = 0, 2 * FORBIDDEN
+    for host in range(len(placement.guest)):
+        if host == here or has_room(sharing, host, node, NOWHERE):
+            cost = int(placement.cost[node, host] + shaken(variates[host], heat))
+            cost -= sharing.wake[host] if sharing.tenants[host] > (host == here) else 0
+            if cost < least and placement.price[node, host] < FORBIDDEN:
+                best, least = host, cost
+    return best, least
 
 
 @step
@@ -106,4 +134,4 @@ def estimate(placement: Placement) -> int:
     for node in range(len(placement.host)):
         host = placement.host[node]
         twice += placement.cost[node, host] + placement.price[node, host]
-    return twice // 2
+    return twice // 2 - saved_by_sharing(placement.sharing)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from embedders.kernels.jit import kernel
-from embedders.kernels.ranking import adjacent_bw
+from embedders.kernels.ranking import adjacent_bw, bw_leaving
 from embedders.model.arrays import SLACK, Demand, Flags, Floats, Graph, Ints, Residual
+from embedders.model.problem import Problem
 
 UNIT = 256
 FORBIDDEN = 1 << 29
@@ -19,10 +20,12 @@ LIGHTEST_LINK = UNIT // 32
 
 PACKING = 28.0
 PACKING_ONSET = 12
-"""Packing counts as this power of the CPU load, so only where CPU is about to run out."""
+"""Packing counts as this power of a resource's load, so only where that is about to run out."""
 MANY_HOSTS = 100
 SLIVER = 0.15
 """CPU below this share of a mean host is hard to use."""
+USING_UP = 1.5
+STRANDING, RICHEST = 1.0, 4.0
 SCARCITY = 0.25
 WAKING = 5.0
 FADE_BY_BW = (0.17, 0.3)
@@ -44,24 +47,22 @@ class Prices(NamedTuple):
     wake_link: Ints
 
 
-def prices_of(residual: Residual, demand: Demand, power: float, surcharge: Floats | None = None) -> Prices:
+def prices_of(problem: Problem, power: float, surcharge: Floats | None = None) -> Prices:
     """`surcharge`, in mean hops and not negative, is added for each node and host."""
+    residual, demand = problem.residual, problem.demand
     per_watt = watt_price(residual, power)
-    size, mean_bw = _mean(residual.cpu) or 1.0, _mean(demand.bw) or 1.0
-    free = np.maximum(residual.cpu_free, 0) / size
-    left = np.maximum(free - demand.cpu[:, None] / size, 0)
-    needed, around = (
-        adjacent_bw(demand.graph, demand.bw)[:, None],
-        adjacent_bw(residual.graph, residual.bw_free),
-    )
+    mean_bw = _mean(demand.bw) or 1.0
+    needed, around = bw_leaving(problem)[:, None], adjacent_bw(residual.graph, residual.bw_free)
 
-    place = _packing_weight(residual) * _waste(free, left)
+    place, left = _packing(problem)
     place += SCARCITY * needed / mean_bw * (needed / (around + SLACK)) ** 2
     if per_watt:
         place += per_watt * _watts(residual, demand, left)
     if surcharge is not None:
         place += surcharge
-    wide_enough = _widest(demand.graph, demand.bw)[:, None] <= _widest(residual.graph, residual.bw_free)
+    wide_enough = _widest(demand.graph, np.where(problem.apart, demand.bw, -1))[:, None] <= _widest(
+        residual.graph, residual.bw_free
+    )
     return Prices(
         np.where(demand.allowed & (needed <= around) & wide_enough, _whole(place), FORBIDDEN),
         np.maximum(_whole(demand.bw / mean_bw), LIGHTEST_LINK),
@@ -93,10 +94,44 @@ def merit(residual: Residual, awake: Flags) -> Floats:
     return residual.cpu / (_mean(residual.cpu) or 1.0) + weight * ties / (_mean(residual.bw) or 1.0)
 
 
-def _packing_weight(residual: Residual) -> float:
-    """Among many hosts a fair fit is near, and the best one lies far away, so it is chased less."""
-    reach = min(1.0, MANY_HOSTS / max(len(residual.cpu), 1)) ** 0.5
-    return PACKING * reach * _load(residual.cpu, residual.cpu_free) ** PACKING_ONSET
+def _packing(problem: Problem) -> tuple[Floats, Floats]:
+    """The price of how each node would fill each host, and the least that it would leave of what it needs.
+
+    Amounts count in mean hosts. If one resource is scarcest, a tight fit of that is best; among many hosts it
+    lies far away, and is chased less. If several are as scarce, to use one up strands the others, and is avoided.
+    """
+    room = problem.room
+    reach = min(1.0, MANY_HOSTS / max(len(room.free), 1)) ** 0.5
+    loads, befores, lefts = zip(*map(_filling, room.needs.T, room.free.T, room.capacity.T), strict=True)
+    if len(loads) == 1:
+        return PACKING * reach * loads[0] ** PACKING_ONSET * _waste(befores[0], lefts[0]), lefts[0]
+    before, left, scarcest = np.array(befores), np.array(lefts), int(np.argmax(loads))
+    needed, runner_up = room.needs.T[..., None] > 0, sorted(loads)[-2]
+    weight = PACKING * reach * (loads[scarcest] ** PACKING_ONSET - runner_up**PACKING_ONSET)
+    price = weight * needed[scarcest] * _waste(before[scarcest], left[scarcest])
+    least = np.where(needed, left, left[0]).min(axis=0)
+    price += (
+        USING_UP
+        * runner_up**2
+        * (
+            np.exp(-least / SLIVER)
+            - np.exp(-np.where(needed, before[:, None], before[0]).min(axis=0) / SLIVER)
+        )
+    )
+    return price + STRANDING * _stranded(before, left, needed), least
+
+
+def _filling(needs: Floats, free: Floats, capacity: Floats) -> tuple[float, Floats, Floats]:
+    """One resource's load, what each host has of it, and what each node would leave there."""
+    size = _mean(capacity) or 1.0
+    before = np.maximum(free, 0) / size
+    return _load(capacity, free), before, np.maximum(before - needs[:, None] / size, 0)
+
+
+def _stranded(before: Floats, left: Floats, needed: Flags) -> Floats:
+    """The share of a host's free CPU that a node takes, times how rich that host is in what the node does not need."""
+    riches = np.clip(before[1:] / (before[1:].mean(axis=1, keepdims=True) + SLACK) - 1, 0, RICHEST)
+    return (1 - left[0] / (before[0] + SLACK)) * (riches[:, None] * ~needed[1:]).max(axis=0)
 
 
 def _waste(free: Floats, left: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from embedders.algorithms.anneal.distances import Distances, class_limits, new_distances
+from embedders.algorithms.anneal.distances import Distances, classes_of, heed_delay, new_distances
 from embedders.algorithms.anneal.noise import Noise, new_noise, offset, shaken
 from embedders.algorithms.anneal.paths import NO_PATH, Router, new_router, route
 from embedders.algorithms.anneal.placement import (
@@ -21,6 +21,7 @@ from embedders.algorithms.anneal.placement import (
     swap_cost,
 )
 from embedders.algorithms.anneal.prices import FORBIDDEN, UNIT, Prices
+from embedders.algorithms.anneal.sharing import has_room, saved_by_sharing
 from embedders.algorithms.anneal.start import Growth, grow, new_growth
 from embedders.kernels.jit import kernel, step
 from embedders.model import Embedding, Route
@@ -52,13 +53,13 @@ def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Gen
     if not choices.all():
         return None
     sweeps = max(SHORTEST_RUN, int((choices > 1).sum()) // NODES_FOR_A_SWEEP)
-    limits = class_limits(demand.bw)
+    classes = classes_of(demand)
     router = new_router(residual, demand, prices)
     best = Best(np.empty(len(choices), np.int64), np.array([NO_PATH, NO_PATH]))
     found = _anneal(
-        new_placement(demand, prices, limits),
-        new_distances(residual, prices, limits),
-        new_growth(choices),
+        new_placement(problem, prices, classes),
+        new_distances(residual, prices, classes),
+        new_growth(problem, choices),
         router,
         new_noise(rng, len(residual.cpu)),
         max(1, round(effort * SWEEPS / sweeps)),
@@ -96,11 +97,15 @@ def _anneal(
             break
         warmth = HEAT * max(0, run - runs) ** 2 // runs**2
         if not grow(placement, distances, growth, noise, HEAT + warmth):
+            if placement.sharing.allowed:
+                continue
             return False
         for left in range(sweeps - 1, -1, -1):
             for node in range(len(placement.host)):
                 _resample(placement, distances, node, noise, HEAT * left // sweeps + warmth)
         _consider(placement, router, best)
+        if best.score[0] == NO_PATH:
+            heed_delay(distances)
     return best.score[0] < NO_PATH and route(router, best.hosts, best.score[0] + 1) < NO_PATH
 
 
@@ -109,16 +114,31 @@ def _resample(placement: Placement, distances: Distances, node: int, noise: Nois
     """Draw the node's host anew from all hosts at once. To draw another node's host is to swap with it."""
     variates, here = noise.variates[offset(noise) :], placement.host[node]
     host, least = best_vacancy(placement, node, variates, heat)
+    partner = NOWHERE
     for other in range(len(placement.host)):
         there = placement.host[other]
         cost = swap_cost(placement, node, other) + int(shaken(variates[there], heat))
-        if cost < least and other != node:
-            host, least = there, cost
+        if (
+            cost < least
+            and there != here
+            and (not placement.sharing.allowed or _may_swap(placement, node, other))
+        ):
+            host, least, partner = there, cost, other
     if host != here:
-        other = placement.guest[host]
         put(placement, distances, node, host)
-        if other != NOWHERE:
-            put(placement, distances, other, here)
+        if partner != NOWHERE:
+            put(placement, distances, partner, here)
+
+
+@step
+def _may_swap(placement: Placement, node: int, other: int) -> bool:
+    here, there = placement.host[node], placement.host[other]
+    permitted = max(placement.price[node, there], placement.price[other, here]) < FORBIDDEN
+    return (
+        permitted
+        and has_room(placement.sharing, there, node, other)
+        and has_room(placement.sharing, here, other, node)
+    )
 
 
 @step
@@ -128,7 +148,7 @@ def _consider(placement: Placement, router: Router, best: Best) -> None:
     least, least_guess = best.score[0], best.score[1]
     if guess == least_guess or guess > least_guess + OPTIMISM * max(0, least - least_guess):
         return
-    placing = 0
+    placing = -saved_by_sharing(placement.sharing)
     for node in range(len(hosts)):
         placing += placement.price[node, hosts[node]]
     price = placing + route(router, hosts, least - placing)

@@ -8,44 +8,77 @@ from embedders.algorithms.anneal.distances import Distances
 from embedders.algorithms.anneal.noise import OFFSETS, Noise, offset
 from embedders.algorithms.anneal.placement import NOWHERE, Placement, best_vacancy, clear, put
 from embedders.algorithms.anneal.prices import FORBIDDEN
+from embedders.algorithms.anneal.sharing import has_room
 from embedders.kernels.jit import step
-from embedders.model.arrays import Ints
+from embedders.model.arrays import SLACK, Ints
+from embedders.model.problem import Problem
 
 ONLY_ONE_HOST = 1 << 40
 PLACED = -(1 << 60)
 
 
 class Growth(NamedTuple):
-    """The node with the greatest `pull` is placed next. It starts at `urgency`; the rest is scratch space."""
+    """The node with the greatest `pull` is placed next. It starts at `urgency`; the rest is scratch space.
+
+    `largest_first` is the order in which nodes that share hosts are packed, if they do not fit as they are grown.
+    """
 
     urgency: Ints
+    largest_first: Ints
     pull: Ints
     queue: Ints
     pushed_by: Ints
 
 
-def new_growth(choices: Ints) -> Growth:
+def new_growth(problem: Problem, choices: Ints) -> Growth:
     """`choices` is the number of hosts that each node can take."""
-    return Growth(ONLY_ONE_HOST * (choices == 1), *np.empty((3, len(choices)), np.int64))
+    order = np.zeros(0, np.int64)
+    if problem.request.share_hosts:
+        room = problem.room
+        size = (room.needs / np.maximum(room.free.max(axis=0), SLACK)).sum(axis=1)
+        order = np.lexsort((-size, np.minimum(choices, 2)))
+    return Growth(ONLY_ONE_HOST * (choices == 1), order, *np.empty((3, len(choices)), np.int64))
 
 
 @step
 def grow(placement: Placement, distances: Distances, growth: Growth, noise: Noise, heat: int) -> bool:
-    """Place next the node most tied to those placed. False if the nodes cannot all have distinct hosts."""
+    """Place next the node most tied to those placed. False if some node finds no host."""
     clear(placement)
     pull, nodes = growth.pull, len(placement.host)
     for node in range(nodes):
         pull[node] = growth.urgency[node] + heat * offset(noise) // OFFSETS
     for _ in range(nodes):
         node = _greatest(pull)
-        host, _cost = best_vacancy(placement, node, noise.variates[offset(noise) :], heat)
-        if placement.guest[host] == NOWHERE and placement.price[node, host] < FORBIDDEN:
+        host, cost = best_vacancy(placement, node, noise.variates[offset(noise) :], heat)
+        if cost < 2 * FORBIDDEN and placement.price[node, host] < FORBIDDEN:
             put(placement, distances, node, host)
+        elif placement.sharing.allowed:
+            return _pack(placement, distances, growth.largest_first, noise)
         elif not _displace(placement, distances, node, growth.queue, growth.pushed_by):
             return False
         pull[node] = PLACED
         for other in range(nodes):
             pull[other] += placement.weight[node, other]
+    return True
+
+
+@step
+def _pack(placement: Placement, distances: Distances, order: Ints, noise: Noise) -> bool:
+    """Best fit, the largest node first. So that tries differ, now and then a node takes any host that has room."""
+    clear(placement)
+    sharing = placement.sharing
+    for node in order:
+        best, least, first = NOWHERE, 0, offset(noise)
+        at_random = offset(noise) * len(order) < OFFSETS
+        for turn in range(len(sharing.tenants)):
+            host = (first + turn) % len(sharing.tenants)
+            if placement.price[node, host] < FORBIDDEN and has_room(sharing, host, node, NOWHERE):
+                gap = 0 if at_random else sharing.left[host, _greatest(sharing.needs[node])]
+                if best == NOWHERE or gap < least:
+                    best, least = host, gap
+        if best == NOWHERE:
+            return False
+        put(placement, distances, node, best)
     return True
 
 

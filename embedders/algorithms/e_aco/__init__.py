@@ -17,7 +17,7 @@ from embedders.kernels.matching import UNPLACED, settle
 from embedders.kernels.ranking import adjacent_bw, candidates
 from embedders.kernels.sampling import roulette
 from embedders.model import Embedding
-from embedders.model.arrays import Flags, Floats, Ints
+from embedders.model.arrays import PINNED, Flags, Floats, Ints, Ties
 from embedders.model.problem import Problem
 from embedders.model.solver import NO_HOST_LEFT, NO_PATHS, Algorithm, Answer, Options
 
@@ -74,7 +74,7 @@ def e_aco(problem: Problem, options: EAcoOptions, rng: Generator) -> Answer:
     for draws in rng.random((options.iterations + 1, options.ants, len(order))):
         pull = trails**options.alpha1
         placements = _place_nodes(
-            order, candidate, problem.demand.confined, pull, *resources, options.xi, options.alpha2, draws
+            order, candidate, problem.demand.ties, pull, *resources, options.xi, options.alpha2, draws
         )
         placements = placements[placements.min(axis=1) != UNPLACED]
         dead_end = NO_PATHS if len(placements) else dead_end
@@ -102,7 +102,7 @@ def _node_order(problem: Problem, xi: float) -> Ints:
 def _place_nodes(
     order: Ints,
     candidate: Flags,
-    confined: Flags,
+    ties: Ties,
     pull: Floats,
     cpu: Floats,
     bw: Floats,
@@ -119,7 +119,7 @@ def _place_nodes(
             for host in range(len(cpu)):
                 weights[host] = pull[node, host] * (weights[host] if alpha2 == 1 else weights[host] ** alpha2)
             host = roulette(weights, candidate[node], taken, draws[ant, node])
-            if not settle(node, host, placements[ant], taken, candidate, confined):
+            if not settle(node, host, placements[ant], taken, candidate, ties):
                 break
     return placements
 
@@ -144,7 +144,13 @@ def _host_ranks(candidate: Flags, taken: Flags, cpu: Floats, bw: Floats, xi: flo
 def _fittest(problem: Problem, mapper: LinkMapper, placements: Ints) -> Ant | None:
     """pBest, by eq. 4. An ant whose hosts alone cost more than the leader's whole mapping is not routed."""
     residual, omega = problem.residual, len(problem.residual.cpu) + 1
-    floors = omega * (residual.host_watts * ~residual.host_awake)[placements].sum(axis=1)
+    # A pinned node may share its host, which then wakes only once.
+    counted = (
+        placements[:, problem.demand.ties != PINNED]
+        if problem.request.fewest_hosts < placements.shape[1]
+        else placements
+    )
+    floors = omega * (residual.host_watts * ~residual.host_awake)[counted].sum(axis=1)
     leader, least = None, math.inf
     for ant in np.argsort(floors, kind="stable"):
         usage = mapper.usage(placements[ant], least) if floors[ant] < least else None

@@ -66,8 +66,14 @@ class Elm:
 def _unavoidable(problem: Problem, hosts: Ints) -> Usage:
     """What a placement takes whatever its paths are."""
     residual, demand = problem.residual, problem.demand
-    watts = residual.host_watts[hosts] @ ~residual.host_awake[hosts] + residual.cpu_watts[hosts] @ demand.cpu
-    return Usage(float(watts), 0, len(np.unique(demand.graph.link_ends)))
+    woken = list(dict.fromkeys(hosts.tolist()))
+    watts = residual.host_watts[woken] @ ~residual.host_awake[woken] + residual.cpu_watts[hosts] @ demand.cpu
+    return Usage(float(watts), 0, len(_ends_of_paths(problem, hosts)))
+
+
+def _ends_of_paths(problem: Problem, hosts: Ints) -> Ints:
+    pairs = hosts[problem.demand.graph.link_ends]
+    return np.unique(pairs[pairs[:, 0] != pairs[:, 1]])
 
 
 def _program(problem: Problem, hosts: Ints, split: bool, budget: float) -> tuple[Program, Ints]:
@@ -79,7 +85,7 @@ def _program(problem: Problem, hosts: Ints, split: bool, budget: float) -> tuple
     omega, links = len(residual.cpu) + 1, len(problem.demand.bw)
     host_cost = 1 + omega * residual.host_watts * ~residual.host_awake
     host_cost[hosts] = 1
-    host_cost[hosts[problem.demand.graph.link_ends]] = 0
+    host_cost[_ends_of_paths(problem, hosts)] = 0
     link_cost = omega * residual.link_watts * ~residual.link_awake
     affordable = link_cost + host_cost[residual.graph.link_ends].sum(axis=1) <= budget
     problem = replace(problem, residual=residual._replace(bw_free=np.where(affordable, residual.bw_free, -1)))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from embedders.kernels.delays import is_quick_enough, quick_path
 from embedders.kernels.jit import kernel
 from embedders.kernels.routing import Search, new_paths, new_search, shortest_path
 from embedders.model import Embedding
@@ -66,9 +67,9 @@ def _route(
     for host in hosts:
         awake[host] = True
     for link in range(len(demand.bw)):
-        bw = demand.bw[link]
+        bw, limit = demand.bw[link], demand.graph.delay[link]
         source, target = hosts[demand.graph.link_ends[link, 0]], hosts[demand.graph.link_ends[link, 1]]
-        best = _least_waking(graph, bw_free, awake, (source, target, bw), search, found, lengths)
+        best = _least_waking(graph, bw_free, awake, (source, target, bw), limit, search, found, lengths)
         if best < 0:
             return False
         hops[link] = lengths[best]
@@ -81,13 +82,25 @@ def _route(
 
 @kernel
 def _least_waking(
-    graph: Graph, bw_free: Floats, awake: Flags, wanted: Wanted, search: Search, found: Ints, lengths: Ints
+    graph: Graph,
+    bw_free: Floats,
+    awake: Flags,
+    wanted: Wanted,
+    limit: int,
+    search: Search,
+    found: Ints,
+    lengths: Ints,
 ) -> int:
-    """The row of `found` with the chosen path, or -1. The shorter path wins a tie."""
+    """The row of `found` with the chosen path, or -1. The shorter path wins a tie.
+
+    If none of the k keeps to the `limit` on delay, it is the shortest that does.
+    """
     best, fewest = -1, len(awake) * 2
     for row in range(len(lengths) - 1):
         if not next_shortest_path(graph, bw_free, wanted, search, found, lengths, row):
             break
+        if not is_quick_enough(graph, found[row], lengths[row], limit):
+            continue
         asleep = 0
         for hop in range(lengths[row]):
             for side in range(2):
@@ -96,6 +109,10 @@ def _least_waking(
             best, fewest = row, asleep
         if fewest == 0:
             break
+    if best < 0 and lengths[0] >= 0:
+        source, target, bw = wanted
+        lengths[0] = quick_path(graph, bw_free, (source, target, bw, limit), search.spread, found[0])
+        best = min(lengths[0], 0)
     return best
 
 

@@ -42,7 +42,7 @@ class VmAcoOptions(ShortlistOptions):
 
 
 class Knapsack(NamedTuple):
-    """Eqs. 4 to 11, in ticks. Resources are the hosts, then the links.
+    """Eqs. 4 to 11, in ticks. Resources are the hosts' CPU, the links, and then the hosts' other resources.
 
     Item `i * K + j` is candidate j of request i, and takes `amount[start[item]:start[item + 1]]`.
     """
@@ -99,14 +99,17 @@ def _search(
 
 def _knapsack(ledger: Ledger, lists: list[Shortlist], k: int) -> Knapsack:
     start, resources, amounts = [0], [], []
+    first = {name: len(ledger.bw) + len(ledger.cpu) * place for place, name in enumerate(ledger.resources, 1)}
     for shortlist in lists:
         for booking in shortlist.bookings:
             taken = booking.footprint
             resources += [*taken.cpu, *(len(ledger.cpu) + link for link in taken.bw)]
-            amounts += [*taken.cpu.values(), *taken.bw.values()]
+            resources += [first[name] + host for host, name in taken.resources]
+            amounts += [*taken.cpu.values(), *taken.bw.values(), *taken.resources.values()]
             start.append(len(resources))
         start += [len(resources)] * (k - len(shortlist.bookings))
-    free = np.concatenate([ledger.cpu - ledger.cpu_used, ledger.bw - ledger.bw_used])
+    others = (capacity - ledger.resources_used[name] for name, capacity in ledger.resources.items())
+    free = np.concatenate([ledger.cpu - ledger.cpu_used, ledger.bw - ledger.bw_used, *others])
     return Knapsack(free, *(np.array(column, dtype=np.int64) for column in (start, resources, amounts)))
 
 

@@ -16,7 +16,7 @@ from embedders.kernels.ranking import candidates
 from embedders.kernels.routing import map_links
 from embedders.kernels.sampling import roulette
 from embedders.model import Embedding, Request
-from embedders.model.arrays import Flags, Floats, Ints
+from embedders.model.arrays import Flags, Floats, Ints, Ties
 from embedders.model.footprint import footprint
 from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem
@@ -89,7 +89,7 @@ def _candidates(
         return [], fractions
     bookings, dead_end = [], NO_HOST_LEFT
     draws = rng.random((TRIES * count, len(fractions)))
-    placements = _round_at_random(fractions, candidates(problem), problem.demand.confined, draws)
+    placements = _round_at_random(fractions, candidates(problem), problem.demand.ties, draws)
     for hosts in dict.fromkeys(map(tuple, placements.tolist())):
         answer = map_links(problem, np.array(hosts))
         if isinstance(answer, Embedding):
@@ -104,13 +104,13 @@ def _candidates(
 
 
 @kernel
-def _round_at_random(fractions: Floats, allowed: Flags, confined: Flags, draws: Floats) -> Ints:
+def _round_at_random(fractions: Floats, allowed: Flags, ties: Ties, draws: Floats) -> Ints:
     """For each row of `draws`, each node in turn takes an unused host with the chance of its fraction."""
     placements = np.full(draws.shape, UNPLACED)
     for row in range(len(draws)):
         taken = np.zeros(allowed.shape[1], np.bool_)
         for node in range(len(allowed)):
             host = roulette(fractions[node], allowed[node], taken, draws[row, node])
-            if not settle(node, host, placements[row], taken, allowed, confined):
+            if not settle(node, host, placements[row], taken, allowed, ties):
                 break
     return placements

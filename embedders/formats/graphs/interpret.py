@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from embedders.formats.graphs.declared import Declared
 from embedders.formats.graphs.limits import check_size
 from embedders.formats.graphs.links import bandwidth_key, merged_links
 from embedders.formats.graphs.raw_graph import Item, RawGraph
@@ -23,15 +24,15 @@ _AXES = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), 
 
 def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
     """Take a graph as a substrate. Capacities that it lacks are drawn, and that is said."""
-    where, names = raw.where, _names(raw, reading)
+    where, names, declared = raw.where, _names(raw, reading), Declared.of(raw.facts)
     nodes: list[Fields] = [
-        _node(item, name)
+        _node(item, name, declared)
         | {"dpid": item.attributes.get("dpid"), "watts": item.amount("watts")}
         | {"cpu_watts": item.amount("cpu_watts")}
         for item, name in zip(raw.nodes, names.values(), strict=True)
     ]
     links = merged_links(raw, names, reading, demands=False)
-    for things, keys in _unused(raw, ("dpid", "watts", "cpu_watts"), ("watts",)).items():
+    for things, keys in _unused(raw, ("dpid", "watts", "cpu_watts"), ("watts",), "delay").items():
         if keys:
             reading.tell(where, f"did not use {things} {listed([shown(key) for key in keys])}")
     for items, field, by in ((nodes, "cpu", ("id",)), (links, "bw", ("source", "target"))):
@@ -45,9 +46,9 @@ def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
 
 def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Request:
     """A demand that the file lacks is 0: nobody asked for a random amount. `name` stands in for an id."""
-    facts, names = raw.facts, _names(raw, reading)
+    facts, names, declared = raw.facts, _names(raw, reading), Declared.of(raw.facts)
     nodes = [
-        _node(item, node)
+        _node(item, node, declared)
         | {"radius": item.amount("radius"), "host": item.text("host")}
         | {"attach": item.attributes.get("attach")}
         for item, node in zip(raw.nodes, names.values(), strict=True)
@@ -60,10 +61,10 @@ def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Requ
             item[field] = 0
         if lacking:
             reading.tell(raw.where, f"no {field} for {len(lacking)} of {len(items)} {things}; took it as 0")
-    times = {"arrival": facts.amount("arrival"), "lifetime": facts.amount("lifetime")}
-    return parse_request(
-        {"id": facts.text("id") or name, **times, "nodes": nodes, "links": links}, facts.where
-    )
+    own = {key: facts.amount(key) for key in ("arrival", "lifetime")} | {
+        "share_hosts": facts.flag("share_hosts", False)
+    }
+    return parse_request({"id": facts.text("id") or name, **own, "nodes": nodes, "links": links}, facts.where)
 
 
 def _names(raw: RawGraph, reading: Reading) -> dict[str, str]:
@@ -92,11 +93,11 @@ def _names(raw: RawGraph, reading: Reading) -> dict[str, str]:
     return labels
 
 
-def _node(item: Item, name: str) -> Fields:
+def _node(item: Item, name: str, declared: Declared) -> Fields:
     cpu = item.amount("cpu")
     if cpu is None:
         item.refuse_misspelt("cpu")
-    return {"id": name, "cpu": cpu, **_position(item)}
+    return {"id": name, "cpu": cpu, "resources": declared.resources_of(item), **_position(item)}
 
 
 def _position(item: Item) -> Fields:
@@ -114,19 +115,36 @@ def _position_keys(item: Item) -> tuple[str, ...]:
     return next((keys for keys in _AXES if all(key in item.attributes for key in keys)), ())
 
 
-def _unused(raw: RawGraph, of_nodes: Sequence[str], of_links: Sequence[str]) -> dict[str, list[str]]:
+def _unused(
+    raw: RawGraph, of_nodes: Sequence[str], of_links: Sequence[str], delay: str
+) -> dict[str, list[str]]:
     """The numeric attributes that are not read. Those that every graph may have need not be listed."""
-    nodes = unused_numbers(raw.nodes, lambda node: (node.key_for("cpu"), *_position_keys(node), *of_nodes))
-    links = unused_numbers(
-        raw.links,
-        lambda link: (link.key_for("source"), link.key_for("target"), bandwidth_key(link), *of_links),
-    )
+    declared = Declared.of(raw.facts)
+
+    def read_of_node(node: Item) -> list[str | None]:
+        own = ["resources"] if isinstance(node.attributes.get("resources"), dict) else []
+        return [
+            node.key_for("cpu"),
+            *_position_keys(node),
+            *own,
+            *declared.resources,
+            *declared.extrema,
+            *of_nodes,
+        ]
+
+    def read_of_link(link: Item) -> list[str | None]:
+        ends = link.key_for("source"), link.key_for("target")
+        return [*ends, bandwidth_key(link), declared.delay_key(link, delay), *declared.extrema, *of_links]
+
+    nodes, links = unused_numbers(raw.nodes, read_of_node), unused_numbers(raw.links, read_of_link)
     return {"the nodes'": nodes, "the links'": links}
 
 
 def _tell_unenforced(raw: RawGraph, reading: Reading) -> None:
     """One remark for each attribute, so that those of many requests add up to one."""
-    own = unused_numbers([raw.facts], lambda facts: (facts.key_for("arrival"), facts.key_for("lifetime")))
-    for things, keys in {**_unused(raw, ("radius", "host", "attach"), ()), "its": own}.items():
+    own = unused_numbers(
+        [raw.facts], lambda facts: (facts.key_for("arrival"), facts.key_for("lifetime"), "share_hosts")
+    )
+    for things, keys in {**_unused(raw, ("radius", "host", "attach"), (), "max_delay"), "its": own}.items():
         for key in keys:
             reading.tell(raw.where, f"{things} {shown(key)} is not enforced")

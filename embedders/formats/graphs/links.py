@@ -1,9 +1,10 @@
-"""From the links that a file lists to ours: one for each pair of nodes, with one bandwidth in Mbit/s."""
+"""From the links that a file lists to ours: one for each pair of nodes, with one bandwidth and one delay."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from embedders.formats.graphs.declared import Declared
 from embedders.formats.graphs.limits import check_links
 from embedders.formats.graphs.raw_graph import Item, RawGraph
 from embedders.formats.graphs.units import speed_unit
@@ -28,6 +29,7 @@ def merged_links(
     """`bw` is None where the file gives none. Of two directions, a capacity is the lower and a demand the higher."""
     arcs: dict[Ends, Way] = {}
     counts: Counter[str] = Counter()
+    declared, unitless = Declared.of(raw.facts), dict[str, None]()
     for item in raw.links:
         source, target = _end(item, "source", names), _end(item, "target", names)
         if source == target:
@@ -48,6 +50,7 @@ def merged_links(
                 "source": source,
                 "target": target,
                 **_merged(ways, reading, demands),
+                **_delay(forth + back, declared, demands, unitless),
             }
     for kind, remark in _REMARKS.items():
         # Without a count, the remarks on many requests add up to one.
@@ -55,6 +58,10 @@ def merged_links(
             reading.tell(raw.where, remark.format("higher demand"))
         elif counts[kind]:
             reading.tell(raw.where, f"{remark.format('lower capacity')}: {counts[kind]}")
+    for key in unitless:
+        reading.tell(
+            raw.where, f"took the links' {shown(key)} as {'a limit on delay' if demands else 'a delay'} in ms"
+        )
     return list(links.values())
 
 
@@ -94,6 +101,20 @@ def _merged(ways: Sequence[Way], reading: Reading, demands: bool) -> dict[str, f
     watts = [watts for item in ways[0] if (watts := item.amount("watts")) is not None]
     bw = reading.scaled(max(totals) if demands else min(totals)) if totals else None
     return {"bw": bw} if demands else {"bw": bw, "watts": sum(watts) if watts else None}
+
+
+def _delay(
+    items: Way, declared: Declared, demands: bool, unitless: dict[str, None]
+) -> dict[str, float | None]:
+    """Of merged links, the longest delay or the tightest limit. Adds to `unitless` the keys that had no unit."""
+    field, delays = "max_delay" if demands else "delay", []
+    for item in items:
+        if key := declared.delay_key(item, field):
+            delay, has_unit = item.delay(key)
+            delays.append(delay)
+            if not has_unit:
+                unitless[key] = None
+    return {field: (min if demands else max)(delays, default=None)}
 
 
 def _totals(ways: Sequence[Way]) -> Iterator[float]:

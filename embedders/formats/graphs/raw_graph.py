@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from embedders.errors import InputError
-from embedders.formats.graphs.units import NUMBER, in_mbits, speed, speed_unit
+from embedders.formats.graphs.units import NUMBER, duration, in_mbits, in_ms, speed, speed_unit, time_unit
 from embedders.schema.faults import SPELLINGS, shown
 
 FOR_EVER = 1e9
@@ -95,6 +95,16 @@ class Item:
         if stated is None:
             stated = in_mbits(self.number(key, value), unit) if unit else self.number(key, value)
         return self._not_negative(key, stated)
+
+    def delay(self, key: str) -> tuple[float, bool]:
+        """Return an attribute in ms, and whether it or its key names a unit. With none, it is taken as it stands."""
+        value, unit = self.attributes[key], time_unit(key)[1]
+        stated = duration(value) if isinstance(value, str) else None
+        if stated is None and unit:
+            stated = in_ms(self.number(key, value), unit)
+        return self._not_negative(
+            key, self.number(key, value) if stated is None else stated
+        ), stated is not None
 
     def _not_negative(self, key: str, number: float) -> float:
         if number < 0:

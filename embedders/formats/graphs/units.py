@@ -1,6 +1,7 @@
-"""Numbers and speeds as files write them. Letter case counts: `MB/s` is eight times `Mb/s`."""
+"""Numbers, speeds and delays as files write them. Letter case counts: `MB/s` is eight times `Mb/s`."""
 
 import re
+from functools import lru_cache
 
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
@@ -10,6 +11,20 @@ _KEY_WITH_UNIT = re.compile(
     r"(?i)(?:link[\s_-]*)?(?:bw|bandwidth|capacity|speed)[\s_(\[-]+(?:in[\s_]+)?([A-Za-z/]+)\s*[)\]]?"
 )
 _PREFIXES = "kmgt"
+
+_MS = {
+    "ms": 1.0,
+    "msec": 1.0,
+    "s": 1e3,
+    "sec": 1e3,
+    "us": 1e-3,
+    "usec": 1e-3,
+    "\u00b5s": 1e-3,
+    "\u03bcs": 1e-3,
+    "ns": 1e-6,
+}
+_DURATION = re.compile(rf"({NUMBER})\s*(\w+)")
+_KEY_WITH_TIME = re.compile(r"(.+?)(?:_in)?[_(\[]+([^\W_]+)[)\]]?")
 
 
 def mbits_in(unit: str) -> float | None:
@@ -43,3 +58,21 @@ def speed_unit(key: str) -> str | None:
         return "bit/s"
     match = _KEY_WITH_UNIT.fullmatch(key)
     return match[1] if match and mbits_in(match[1]) else None
+
+
+def in_ms(amount: float, unit: str) -> float | None:
+    """Convert an amount of time, or return None if the unit is none of time."""
+    return float(f"{amount * _MS[unit.lower()]:.15g}") if unit.lower() in _MS else None
+
+
+def duration(text: str) -> float | None:
+    """Milliseconds for text such as "250 us", or None if it is not a time with a unit."""
+    match = _DURATION.fullmatch(text.strip())
+    return in_ms(float(match[1]), match[2]) if match else None
+
+
+@lru_cache(maxsize=1024)
+def time_unit(key: str) -> tuple[str, str | None]:
+    """A plain key without its unit of time, and that unit: `delay_(us)` gives `delay` and `us`."""
+    match = _KEY_WITH_TIME.fullmatch(key)
+    return (match[1], match[2]) if match and match[2] in _MS else (key, None)

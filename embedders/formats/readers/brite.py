@@ -1,4 +1,4 @@
-"""The output of the BRITE topology generator. It gives bandwidths, and no CPU."""
+"""The output of the BRITE topology generator. It gives bandwidths and delays, and no CPU."""
 
 import re
 
@@ -9,7 +9,7 @@ from embedders.formats.readers.rows import Row, check_count, rows_of, section
 
 _HEADER = re.compile(r"(?im)^[ \t]*Topology:\s*\(\s*([0-9]{1,9})\s*Nodes,\s*([0-9]{1,9})\s*Edges")
 _NODE = ("id", "x", "y")
-_EDGE = ("id", "source", "target", "length", "delay", "bw")
+_EDGE = ("id", "source", "target", "length", "delay_ms", "bw")
 
 
 def recognises(text: str) -> bool:
@@ -35,5 +35,11 @@ def read(text: str, where: str) -> RawGraph:
 
 
 def _link(row: Row) -> Item:
+    """A link between autonomous systems has a delay of -1, for none."""
     link = row.item(_EDGE, 6)
-    return Item(link.where, {**link.attributes, "directed": row.words[9:10] == ["D"]})
+    known = {
+        key: value
+        for key, value in link.attributes.items()
+        if key != "delay_ms" or not value.startswith("-1")
+    }
+    return Item(link.where, {**known, "directed": row.words[9:10] == ["D"]})

@@ -1,6 +1,7 @@
 """The `.mn` files of MiniEdit, Mininet's editor. Its switches are the substrate, and its hosts are left out."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from embedders.formats.graphs.raw_graph import Item, RawGraph
@@ -20,7 +21,7 @@ def read(data: dict[str, Any], where: str) -> RawGraph:
         raise top.fault("switches: there are none, and a substrate is made of switches")
     hosts = dict.fromkeys(_name(host, "h") for host in top.items("hosts"))
     links = [
-        Item.of(link.where, [*_ends(link).items(), *link.part("opts").attributes.items()])
+        Item.of(link.where, [*_ends(link).items(), *_options(link)])
         for link in top.items("links")
         if hosts.keys().isdisjoint(_ends(link).values())
     ]
@@ -42,6 +43,13 @@ def _name(node: Item, letter: str) -> str:
 
 def _ends(link: Item) -> dict[str, str]:
     return {end: link.required(end) for end in ("source", "target")}
+
+
+def _options(link: Item) -> Iterator[tuple[str, object]]:
+    """Mininet hands a delay to `tc`, which takes a bare number as microseconds."""
+    return (
+        ("delay_us" if key == "delay" else key, value) for key, value in link.part("opts").attributes.items()
+    )
 
 
 def _switch(switch: Item) -> Item:

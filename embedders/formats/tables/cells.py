@@ -10,7 +10,7 @@ from typing import Any
 
 from embedders.errors import InputError
 from embedders.formats.graphs.limits import check_links
-from embedders.formats.graphs.units import NUMBER, speed
+from embedders.formats.graphs.units import NUMBER, duration, speed
 from embedders.formats.readers.rows import Row
 from embedders.schema.forms import MOST_SUBSTRATE_LINKS
 
@@ -57,9 +57,9 @@ def is_count(cell: str) -> bool:
 
 
 def is_amount(cell: str) -> bool:
-    """Whether a cell is a number, with a decimal point or comma, or a speed."""
+    """Whether a cell is a number, with a decimal point or comma, or a speed or a time."""
     cell = cell.replace(",", ".")
-    return bool(_NUMBER.fullmatch(cell)) or speed(cell) is not None
+    return bool(_NUMBER.fullmatch(cell)) or speed(cell) is not None or duration(cell) is not None
 
 
 def is_comment(line: str) -> bool:

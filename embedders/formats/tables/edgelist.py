@@ -7,14 +7,16 @@ from dataclasses import replace
 from embedders.errors import InputError
 from embedders.formats.graphs.limits import check_size
 from embedders.formats.graphs.raw_graph import Item, RawGraph
+from embedders.formats.graphs.units import time_unit
 from embedders.formats.tables.cells import Cells, Table, cells_of, is_amount, table_of
 from embedders.formats.tables.decimals import decimal_marks, with_point
 from embedders.formats.tables.header import Header, columns_of, is_bandwidth
-from embedders.schema.faults import listed, shown
+from embedders.schema.faults import SPELLINGS, listed, shown
 
 TITLE = "an edge list with no header"
 IF_NOT_BANDWIDTH = "; to say otherwise, use `vnelive convert --columns source,target,delay` or the like"
 
+_AMOUNTS = ("bw", "watts", "delay", "max_delay")
 _NAME = re.compile(r"[^=]*\w[^=]*(?<![:{])")
 
 
@@ -95,19 +97,25 @@ def _ends(columns: Sequence[str]) -> tuple[int, int]:
 
 
 def _is_read(column: str) -> bool:
-    return column in ("source", "target", "watts") or is_bandwidth(column)
+    return _kind(column) in ("source", "target", *_AMOUNTS)
+
+
+def _kind(column: str) -> str:
+    """What a column holds, whatever its spelling and its unit."""
+    name = "bw" if is_bandwidth(column) else time_unit(column)[0]
+    return next((kind for kind in ("delay", "max_delay") if name in SPELLINGS[kind]), name)
 
 
 def _links(table: Table, columns: Sequence[str]) -> list[Item]:
-    kinds = ["bw" if is_bandwidth(column) else column for column in columns]
-    for kind in ("source", "target", "bw", "watts"):
+    kinds = list(map(_kind, columns))
+    for kind in ("source", "target", *_AMOUNTS):
         if kinds.count(kind) > 1:
             raise InputError(f"{table.where}: two columns give {kind}")
     links = [_link(table, index, columns) for index in range(len(table.rows))]
     if "bw" not in kinds:
         for link in links:
             link.refuse_misspelt("bw")
-    amounts = [column for column, kind in zip(columns, kinds, strict=True) if kind in ("bw", "watts")]
+    amounts = [column for column, kind in zip(columns, kinds, strict=True) if kind in _AMOUNTS]
     marks = decimal_marks(
         (link.attributes.get(column, "") for link in links for column in amounts), table.separator
     )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from embedders.kernels.programs.highs import Program, check_size
 from embedders.kernels.ranking import candidates
-from embedders.model.arrays import Floats, Ints
+from embedders.model.arrays import NO_LIMIT, PINNED, Floats, Ints
 from embedders.model.problem import Problem
 
 
@@ -18,36 +18,57 @@ def bw_unit(problem: Problem) -> float:
 
 
 def add_flows(program: Program, problem: Problem, cost: ArrayLike, split: bool) -> Ints:
-    """Flows, whole unless `split`, whose sum fits each link. `cost[e, l]` is that of all of e crossing l."""
+    """Flows, whole unless `split`, whose sum fits each link. `cost[e, l]` is that of all of e crossing l.
+
+    A whole flow keeps to its limit on delay. Of a split one that holds only for the mean over its paths.
+    """
     bw, free = problem.demand.bw, problem.residual.bw_free
+    limits, delay = problem.demand.graph.delay, problem.residual.graph.delay
     check_size(2 * len(bw) * len(free))
-    usable = free >= (np.zeros_like(bw) if split else bw)[:, None]
+    usable = (free >= (np.zeros_like(bw) if split else bw)[:, None]) & (delay <= limits[:, None])
     flow = program.variables(
         np.asarray(cost)[..., None], np.stack([usable, usable], axis=2), integer=not split
     )
     unit = bw_unit(problem)
     capacity = program.rows(-np.inf, np.clip(free, 0, 2 * bw.sum()) / unit)
     program.add(capacity[:, None], flow, bw[:, None, None] / unit)
+    limited = np.flatnonzero((limits != NO_LIMIT) & (limits > 0))
+    shares = usable[limited] * delay / limits[limited, None]
+    program.add(program.rows(-np.inf, np.ones(len(limited)))[:, None, None], flow[limited], shares[..., None])
     return flow
 
 
 def join_hosts(program: Program, problem: Problem, flow: Ints, hosts: Ints) -> None:
     """Make each flow run from its source's host to its target's."""
     supply = np.zeros((len(flow), len(problem.residual.cpu)))
-    np.put_along_axis(supply, hosts[problem.demand.graph.link_ends], np.array([[1.0, -1.0]]), axis=1)
+    np.add.at(supply, (np.arange(len(flow))[:, None], hosts[problem.demand.graph.link_ends]), (1.0, -1.0))
     _conserve(program, problem, flow, supply)
 
 
 def add_placement(program: Program, problem: Problem, flow: Ints, cost: ArrayLike, integer: bool) -> Ints:
-    """`place[node, host]`: one host for each node, at most one node on each, and the flows between them."""
+    """`place[node, host]`: one host for each node, and the flows between them.
+
+    A relaxation is for rounding to distinct hosts, so only an integer program uses a request's freedom to share.
+    """
     allowed, link_ends = candidates(problem), problem.demand.graph.link_ends
     place = program.variables(cost, allowed, integer)
     program.add(program.rows(1, np.ones(len(allowed)))[:, None], place)
-    program.add(program.rows(0, np.ones(allowed.shape[1])), place)
+    if integer and problem.request.share_hosts:
+        _fit_together(program, problem, place)
+    else:
+        program.add(program.rows(0, np.ones(allowed.shape[1])), place[problem.demand.ties != PINNED])
     balance = _conserve(program, problem, flow, np.zeros((len(flow), allowed.shape[1])))
     program.add(balance, place[link_ends[:, 0]], -1.0)
     program.add(balance, place[link_ends[:, 1]])
     return place
+
+
+def _fit_together(program: Program, problem: Problem, place: Ints) -> None:
+    for needs, free in zip(problem.room.needs.T, problem.room.free.T, strict=True):
+        if unit := needs.max():
+            program.add(
+                program.rows(-np.inf, np.clip(free, 0, needs.sum()) / unit), place, needs[:, None] / unit
+            )
 
 
 def _conserve(program: Program, problem: Problem, flow: Ints, supply: Floats) -> Ints:

@@ -1,12 +1,13 @@
 """Turn a solver's flows into loopless paths whose shares are whole ticks, sum exactly, and fit."""
 
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from embedders.kernels.routing import one_quick_path
 from embedders.model import Embedding, Route
-from embedders.model.arrays import TICKS, Flags, Floats, Graph, Ints, ticks
+from embedders.model.arrays import NO_LIMIT, TICKS, Flags, Floats, Graph, Ints, ticks
 from embedders.model.problem import Problem
 
 TRICKLE = 1e-7
@@ -21,22 +22,31 @@ def embedding_of(problem: Problem, hosts: Ints, flows: Floats, split: bool) -> E
     free = np.rint(problem.residual.bw_free * TICKS).astype(np.int64)
     pairs = hosts[demand.graph.link_ends].tolist()
     wanted = [ticks(bw) for bw in demand.bw.tolist()]
+    limits = demand.graph.delay.tolist()
     shares = [
-        _take_shares(list(_decompose(graph, flow, *pair)), amount, free, split)
-        for flow, pair, amount in zip(flows, pairs, wanted, strict=True)
+        _take_shares(_paths_within(graph, flow, pair, limit), amount, free, split)
+        for flow, pair, amount, limit in zip(flows, pairs, wanted, limits, strict=True)
     ]
-    for share, pair, amount in zip(shares, pairs, wanted, strict=True):
-        if not share or (
-            share.total() < amount and not (split and _top_up(graph, share, amount, free, pair))
+    for share, pair, amount, limit in zip(shares, pairs, wanted, limits, strict=True):
+        if (not share or share.total() < amount) and not (
+            split and _top_up(graph, share, amount, free, pair, limit)
         ):
             return None
     return _named(problem, hosts, shares)
 
 
 def shorten_weightless(problem: Problem, flows: Floats) -> Floats:
-    """Open every live link to the virtual links of no bandwidth, whose detours cost a program nothing."""
-    live = (problem.residual.bw_free >= 0)[:, None]
-    return np.where((problem.demand.bw == 0)[:, None, None], live, flows)
+    """Open every live link to the virtual links of no bandwidth and no limit, whose detours cost a program nothing."""
+    live, demand = (problem.residual.bw_free >= 0)[:, None], problem.demand
+    return np.where(((demand.bw == 0) & (demand.graph.delay == NO_LIMIT))[:, None, None], live, flows)
+
+
+def _paths_within(graph: Graph, flow: Floats, pair: list[int], limit: int) -> list[tuple[Path, float]]:
+    """The paths of a flow that keep to a limit on delay. Within one host there is one path, of no links."""
+    paths: Iterable[tuple[Path, float]] = (
+        [((), 1.0)] if pair[0] == pair[1] else _decompose(graph, flow, *pair)
+    )
+    return [(path, fraction) for path, fraction in paths if graph.delay[list(path)].sum() <= limit]
 
 
 def _decompose(graph: Graph, flow: Floats, source: int, target: int) -> Iterator[tuple[Path, float]]:
@@ -60,20 +70,22 @@ def _take_shares(paths: list[tuple[Path, float]], amount: int, free: Ints, split
     return shares
 
 
-def _top_up(graph: Graph, shares: Counter[Path], amount: int, free: Ints, pair: list[int]) -> bool:
-    """Place the ticks that rounding lost: on the link's own paths, or failing that on any."""
+def _top_up(
+    graph: Graph, shares: Counter[Path], amount: int, free: Ints, pair: list[int], limit: int
+) -> bool:
+    """Place what rounding lost, or what took too slow a path: on the link's own paths, or failing that on any."""
     for path in sorted(shares, key=shares.__getitem__, reverse=True):
         _take(shares, path, amount - shares.total(), free)
-    while shares.total() < amount:
-        arcs = _search(graph, np.stack([free > 0] * 2, axis=1), *pair)
-        if not arcs:
+    while not shares or shares.total() < amount:
+        links = one_quick_path(graph, free.astype(np.float64), (pair[0], pair[1], float(amount > 0), limit))
+        if links is None:
             return False
-        _take(shares, tuple(link for link, _ in arcs), amount - shares.total(), free)
+        _take(shares, tuple(links), amount - shares.total(), free)
     return True
 
 
 def _take(shares: Counter[Path], path: Path, most: int, free: Ints) -> None:
-    amount = min(most, int(free[list(path)].min()))
+    amount = int(free[list(path)].min(initial=most))
     free[list(path)] -= amount
     shares[path] += amount
 
@@ -102,6 +114,6 @@ def _named(problem: Problem, hosts: Ints, shares: list[Counter[Path]]) -> Embedd
     for link, share in zip(request.links, shares, strict=True):
         used = +share or share
         for path, amount in used.items():
-            walk = problem.walk(nodes[link.source], np.array(path))
+            walk = problem.walk(nodes[link.source], np.array(path, np.int64))
             routes.append(Route(link.source, link.target, walk, amount / TICKS if len(used) > 1 else None))
     return Embedding(nodes, tuple(routes))

@@ -13,7 +13,7 @@ from embedders.reconfigure.repack.rounds import dispensable, emptied
 
 HOSTS_TRIED = 2
 FULLEST = 0.86
-"""Hosts packed tighter than this share of their CPU soon wake another, and the moves are wasted."""
+"""Hosts packed tighter than this share of any resource soon wake another, and the moves are wasted."""
 
 
 def save_a_host(draft: Draft, request: Request, embedding: Embedding) -> tuple[list[Move], Embedding] | None:
@@ -34,8 +34,15 @@ def save_a_host(draft: Draft, request: Request, embedding: Embedding) -> tuple[l
 
 
 def _spare_hosts(ledger: Ledger) -> Flags:
-    """The awake hosts without which the others have CPU to spare, and are enough for the largest VN."""
+    """The awake hosts without which the others have room to spare, and are enough for the largest VN."""
     awake = ledger.host_users > 0
-    if awake.sum() <= max(len(booking.request.nodes) for booking in ledger.bookings.values()):
+    if awake.sum() <= max(booking.request.fewest_hosts for booking in ledger.bookings.values()):
         return np.zeros_like(awake)
-    return awake & (ledger.cpu_used.sum() <= FULLEST * (ledger.cpu[awake].sum() - ledger.cpu))
+    spare = awake
+    for capacity, used in zip(
+        (ledger.cpu, *ledger.resources.values()),
+        (ledger.cpu_used, *ledger.resources_used.values()),
+        strict=True,
+    ):
+        spare = spare & (used.sum() <= FULLEST * (capacity[awake].sum() - capacity))
+    return spare

@@ -1,6 +1,6 @@
-"""Gathering scattered CPU: a node displaces a smaller one, that one a smaller still, and the last fits a gap.
+"""Gathering scattered room: a node displaces a smaller one, that one a smaller still, and the last fits a gap.
 
-Chains are planned on CPU alone, which is quick, and only a whole plan is given paths.
+Chains are planned on CPU and the other resources of hosts alone, which is quick, and only a whole plan is given paths.
 """
 
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from embedders.model import Request, VirtualNode
-from embedders.model.arrays import Flags
+from embedders.model.arrays import Flags, Floats
 from embedders.model.problem import in_reach
 from embedders.reconfigure.repack.draft import Draft
 
@@ -22,7 +22,7 @@ SECOND_VICTIM = 0.3
 class Resident(NamedTuple):
     """A virtual node that is embedded, and the id of its VN."""
 
-    residual: str
+    vn: str
     node: VirtualNode
 
 
@@ -42,46 +42,63 @@ class Occupancy:
         bookings, place = draft.movable(), draft.ledger.substrate.host_index
         self.ledger, self.budget = draft.ledger, draft.budget
         self.residents = [Resident(b.request.id, node) for b in bookings for node in b.request.nodes]
-        self.residual = np.repeat(np.arange(len(bookings)), [len(b.request.nodes) for b in bookings])
+        self.vn = np.repeat(np.arange(len(bookings)), [len(b.request.nodes) for b in bookings])
         self.host = np.array(
             [place[b.embedding.nodes[n.id]] for b in bookings for n in b.request.nodes], np.int64
         )
-        self.cpu = np.array([resident.node.cpu for resident in self.residents], np.float64)
-        self.movable = np.array(
-            [r.node.pin is None and (r.residual, r.node.id) not in fixed for r in self.residents], np.bool_
+        self.shares = [b.request.share_hosts for b in bookings]
+        self.needs = np.array([self.needs_of(r.node) for r in self.residents]).reshape(
+            -1, 1 + len(self.ledger.resources)
         )
-        self.free = draft.ledger.residual().cpu_free
+        self.movable = np.array(
+            [r.node.pin is None and (r.vn, r.node.id) not in fixed for r in self.residents], np.bool_
+        )
+        residual, (free, capacity) = (
+            self.ledger.residual(),
+            self.ledger.amounts_of(list(self.ledger.resources)),
+        )
+        self.free = np.column_stack((residual.cpu_free, free))
+        totals = np.column_stack((residual.cpu, capacity)).sum(axis=0)
+        self.worth = (totals[0] or 1) / np.where(totals > 0, totals, totals[0] or 1)
+        """What a unit of each resource counts for, in units of CPU: the rarer, the more."""
         self.shifts: list[Shift] = []
         self.dead_ends = 0
+
+    def needs_of(self, node: VirtualNode) -> Floats:
+        """Return a node's CPU, and then its amount of each of the substrate's other resources."""
+        amounts = dict(node.resources)
+        return np.array([node.cpu, *(amounts.get(name, 0.0) for name in self.ledger.resources)])
 
     def reach(self, node: VirtualNode) -> Flags:
         """Return the hosts that a node's pin and radius permit."""
         return in_reach(self.ledger, Request("", (node,), ()))[0]
 
-    def find_room(self, cpu: float, wanted: Flags, usable: Flags, depth: int = 0) -> int | None:
-        """The `wanted` host that `cpu` fits best, once residents have been shifted to `usable` hosts."""
-        while not (fitting := np.flatnonzero(wanted & (cpu <= self.free))).size:
+    def find_room(self, needs: Floats, wanted: Flags, usable: Flags, depth: int = 0) -> int | None:
+        """The `wanted` host that `needs` fit best, once residents have been shifted to `usable` hosts."""
+        while not (fitting := np.flatnonzero(wanted & (needs <= self.free).all(axis=1))).size:
             if (
                 depth >= LONGEST_CHAIN
                 or len(self.shifts) + depth >= self.budget
                 or self.dead_ends >= MOST_DEAD_ENDS
             ):
                 return None
-            victim = self._victim(cpu, wanted)
+            victim = self._victim(needs, wanted)
             if victim is None:
                 return None
             self.dead_ends += not self._evict(victim, usable, depth + 1)
-        return int(fitting[self.free[fitting].argmin()])
+        return int(fitting[(self.free[fitting] @ self.worth).argmin()])
 
-    def _victim(self, cpu: float, wanted: Flags) -> int | None:
+    def _victim(self, needs: Floats, wanted: Flags) -> int | None:
         """The smallest resident whose leaving makes room, or failing that comes close."""
-        at_most = self.free + np.bincount(self.host, self.cpu * self.movable, len(self.free))
-        useful = np.flatnonzero(self.movable & (self.cpu > 0) & (wanted & (cpu <= at_most))[self.host])
+        leaving = [np.bincount(self.host, column * self.movable, len(self.free)) for column in self.needs.T]
+        hopeful = wanted & (needs <= self.free + np.array(leaving).T).all(axis=1)
+        helps = ((self.needs > 0) & (needs > self.free)[self.host]).any(axis=1)
+        useful = np.flatnonzero(self.movable & helps & hopeful[self.host])
         if not useful.size:
             return None
-        missing = np.maximum(cpu - self.free[self.host[useful]] - self.cpu[useful], 0)
-        burden = self.cpu[useful] + SHORTFALL * missing + SECOND_VICTIM * cpu * (missing > 0)
-        return int(useful[burden.argmin()])
+        missing = np.maximum(needs - self.free[self.host[useful]] - self.needs[useful], 0)
+        burden = self.needs[useful] + SHORTFALL * missing + SECOND_VICTIM * needs * (missing > 0)
+        return int(useful[(burden @ self.worth).argmin()])
 
     def _evict(self, victim: int, usable: Flags, depth: int) -> bool:
         """Plan to move `victim` elsewhere. Whether or not that works, it is not picked again."""
@@ -89,10 +106,10 @@ class Occupancy:
         self.movable[victim] = False
         usable = usable.copy()
         usable[source] = False
-        siblings = self.residual == self.residual[victim]
+        siblings = (self.vn == self.vn[victim]) & (not self.shares[self.vn[victim]])
         wanted = usable & self.reach(self.residents[victim].node)
         wanted[self.host[siblings]] = False
-        target = self.find_room(self.cpu[victim], wanted, usable, depth)
+        target = self.find_room(self.needs[victim], wanted, usable, depth)
         if target is None or target in self.host[siblings]:
             while len(self.shifts) > planned:
                 undone = self.shifts.pop()
@@ -103,14 +120,14 @@ class Occupancy:
         return True
 
     def _put(self, resident: int, host: int) -> None:
-        self.free[self.host[resident]] += self.cpu[resident]
-        self.free[host] -= self.cpu[resident]
+        self.free[self.host[resident]] += self.needs[resident]
+        self.free[host] -= self.needs[resident]
         self.host[resident] = host
 
     def carry_out(self, draft: Draft, closed: Flags | None = None) -> Resident | None:
         """Make the shifts in `draft`. Returns the first resident whose links find no paths, if any."""
         for shift in self.shifts:
             resident = self.residents[shift.resident]
-            if not draft.relocate(resident.residual, {resident.node.id}, closed=closed, to=shift.target):
+            if not draft.relocate(resident.vn, {resident.node.id}, closed=closed, to=shift.target):
                 return resident
         return None

@@ -51,7 +51,7 @@ class Draft:
         self, problem: Problem, surcharge: Floats | None = None, effort: float = 1.0
     ) -> Embedding | None:
         """Embed a request as `anneal` would, with `surcharge` added to the prices."""
-        prices = prices_of(problem.residual, problem.demand, self.power, surcharge)
+        prices = prices_of(problem, self.power, surcharge)
         return cheapest_embedding(problem, prices, effort, self.rng)
 
     def relocate(
@@ -96,10 +96,10 @@ def _without(
 ) -> tuple[Request, Embedding]:
     """What stays booked while the rest is embedded anew."""
     return (
-        Request(
-            request.id,
-            tuple(node for node in request.nodes if node.id not in nodes),
-            tuple(link for link in request.links if ends(link.source, link.target) not in loose),
+        replace(
+            request,
+            nodes=tuple(node for node in request.nodes if node.id not in nodes),
+            links=tuple(link for link in request.links if ends(link.source, link.target) not in loose),
         ),
         Embedding(
             {node: host for node, host in embedding.nodes.items() if node not in nodes},
@@ -109,14 +109,14 @@ def _without(
 
 
 def _part(request: Request, embedding: Embedding, nodes: Collection[str], loose: set[Ends]) -> Request:
-    """What is embedded anew. A node that stays is pinned, and needs no CPU beyond what it has."""
-    return Request(
-        request.id,
-        tuple(
+    """What is embedded anew. A node that stays is pinned, and needs nothing beyond what it has."""
+    return replace(
+        request,
+        nodes=tuple(
             node if node.id in nodes else VirtualNode(node.id, 0, host=embedding.nodes[node.id])
             for node in request.nodes
         ),
-        tuple(link for link in request.links if ends(link.source, link.target) in loose),
+        links=tuple(link for link in request.links if ends(link.source, link.target) in loose),
     )
 
 

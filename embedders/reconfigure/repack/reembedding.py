@@ -32,7 +32,7 @@ def _saving(draft: Draft, before: Booking, after: Booking) -> float:
     rest = draft.ledger.copy()
     rest.release(before.request.id)
     problem = Problem.of(rest, before.request)
-    prices = prices_of(problem.residual, problem.demand, draft.power)
+    prices = prices_of(problem, draft.power)
     return _price(rest, prices, before) - _price(rest, prices, after)
 
 
@@ -41,6 +41,7 @@ def _price(ledger: Ledger, prices: Prices, booking: Booking) -> float:
     hosts = [ledger.substrate.host_index[booking.embedding.nodes[node.id]] for node in request.nodes]
     fixed = (
         prices.place[range(len(hosts)), hosts].sum()
+        - (prices.wake_host[hosts].sum() - prices.wake_host[list(taken.cpu)].sum())
         + prices.wake_host[_transit_hosts(ledger, taken)].sum()
         + prices.wake_link[list(taken.bw)].sum()
     )

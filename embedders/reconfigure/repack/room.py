@@ -1,4 +1,4 @@
-"""Making room for a refused request: first CPU for its nodes, then bandwidth for its links."""
+"""Making room for a refused request: first hosts for its nodes, then bandwidth for its links."""
 
 from dataclasses import replace
 
@@ -19,12 +19,12 @@ YIELDING_SHARES = (0.2, 0.5, 1.0)
 def room_for(draft: Draft, request: Request) -> tuple[Draft, Embedding] | None:
     """The moves after which `request` fits, and its embedding then. It may need no moves at all."""
     problem = Problem.of(draft.ledger, request)
-    free = problem.residual.cpu_free
-    if len(request.nodes) > (free >= 0).sum() or problem.demand.cpu.sum() > free[free >= 0].sum():
+    free = problem.room.free[problem.residual.cpu_free >= 0]
+    if request.fewest_hosts > len(free) or (problem.room.needs.sum(axis=0) > free.sum(axis=0)).any():
         return None
     if embedding := draft.embed(problem):
         return draft, embedding
-    roomy = _free_cpu(draft, request)
+    roomy = _free_hosts(draft, request)
     if roomy is None:
         return None
     if roomy.moves and (embedding := roomy.embed(Problem.of(roomy.ledger, request))):
@@ -32,7 +32,7 @@ def room_for(draft: Draft, request: Request) -> tuple[Draft, Embedding] | None:
     return _free_bandwidth(roomy, request)
 
 
-def _free_cpu(draft: Draft, request: Request) -> Draft | None:
+def _free_hosts(draft: Draft, request: Request) -> Draft | None:
     """A draft in which every node has a host. A resident that turns out to be stuck is planned around."""
     stuck: set[tuple[str, str]] = set()
     for _ in range(MOST_PLANS):
@@ -42,20 +42,22 @@ def _free_cpu(draft: Draft, request: Request) -> Draft | None:
         resident = packing.carry_out(trial)
         if resident is None:
             return trial
-        stuck.add((resident.residual, resident.node.id))
+        stuck.add((resident.vn, resident.node.id))
     return None
 
 
 def _reserve_hosts(packing: Occupancy, request: Request) -> bool:
     """Nodes with only one permitted host choose first, then the largest."""
     reach = in_reach(packing.ledger, request)
-    working = packing.free >= 0
+    working = packing.free[:, 0] >= 0
     untaken = working.copy()
     for row in sorted(range(len(reach)), key=lambda row: (reach[row].sum() > 1, -request.nodes[row].cpu)):
-        host = packing.find_room(request.nodes[row].cpu, reach[row] & untaken, working)
+        node = request.nodes[row]
+        needs, shares = packing.needs_of(node), request.share_hosts or node.pin is not None
+        host = packing.find_room(needs, reach[row] & (working if shares else untaken), working)
         if host is None:
             return False
-        packing.free[host] -= request.nodes[row].cpu
+        packing.free[host] -= needs
         untaken[host] = False
     return True
 

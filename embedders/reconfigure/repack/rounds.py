@@ -118,11 +118,12 @@ def _leave(draft: Draft, name: str, host: str, closed: Flags) -> bool:
 
 
 def _clear_a_gap(draft: Draft, name: str, node_id: str, closed: Flags) -> bool:
-    """Shift nodes of other VNs until an open host has the CPU for this one."""
+    """Shift nodes of other VNs until an open host has room for this one."""
     booking = draft.ledger.bookings[name]
     node = next(node for node in booking.request.nodes if node.id == node_id)
     packing = Occupancy(draft, {(name, each.id) for each in booking.request.nodes})
     wanted = ~closed & packing.reach(node)
-    wanted[list(booking.footprint.cpu)] = False
-    found = packing.find_room(node.cpu, wanted, ~closed) is not None
+    if not booking.request.share_hosts:
+        wanted[list(booking.footprint.cpu)] = False
+    found = packing.find_room(packing.needs_of(node), wanted, ~closed) is not None
     return found and bool(packing.shifts) and packing.carry_out(draft, closed) is None

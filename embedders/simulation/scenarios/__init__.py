@@ -13,11 +13,12 @@ import numpy as np
 from numpy.random import Generator
 
 from embedders.errors import InputError
-from embedders.model import Host, Link, Request, Substrate, VirtualLink, VirtualNode, Workload
+from embedders.formats import load_substrate
+from embedders.model import Host, Link, Request, Resources, Substrate, VirtualLink, VirtualNode, Workload
 from embedders.model.arrays import Floats
 from embedders.schema import MOST_LINKS
 from embedders.simulation.scenarios import graphs
-from embedders.simulation.scenarios.parameters import SCENARIOS, Parameters, parameters_of
+from embedders.simulation.scenarios.parameters import REAL_TOPOLOGIES, SCENARIOS, Parameters, parameters_of
 
 __all__ = ["SCENARIOS", "Parameters", "generate"]
 
@@ -31,14 +32,18 @@ def generate(
     """The workload of a scenario, on `substrate` if one is given. `options` are fields of `Parameters`."""
     chosen = parameters_of(scenario, options or {}, own_substrate=substrate is not None)
     _check_size(chosen)
-    for_substrate, for_times, for_requests = np.random.default_rng([abs(seed), int(seed < 0)]).spawn(3)
+    for_substrate, for_times, for_requests, *for_extras = np.random.default_rng(
+        [abs(seed), int(seed < 0)]
+    ).spawn(5)
     area = np.array([[0, 0], [chosen.side, chosen.side]])
-    if substrate is None:
-        substrate = _substrate(chosen, for_substrate)
-    elif chosen.radius:
+    is_real = substrate is not None or chosen.topology in REAL_TOPOLOGIES
+    substrate = _equipped(substrate or _substrate(chosen, for_substrate), chosen, for_extras[0])
+    if is_real and chosen.radius:
         area = _bounding_box(substrate)
     requests = [
-        _request(f"r{number}", arrival, lifetime, area, chosen, for_requests)
+        _constrained(
+            _request(f"r{number}", arrival, lifetime, area, chosen, for_requests), chosen, for_extras[1]
+        )
         for number, (arrival, lifetime) in enumerate(_times(chosen, for_times))
     ]
     if chosen.arrivals == "batches":
@@ -65,6 +70,27 @@ def _check_size(chosen: Parameters) -> None:
 
 def _substrate(chosen: Parameters, rng: Generator) -> Substrate:
     """A fat-tree's switches have no CPU."""
+    names, places, pairs = _topology(chosen, rng)
+    cpus = _amounts(chosen.host_cpu_min, chosen.host_cpu_max, len(names), chosen, rng)
+    bws = _amounts(chosen.link_bw_min, chosen.link_bw_max, len(pairs), chosen, rng)
+    lengths = np.array([math.dist(places[a], places[b]) for a, b in pairs])
+    delays = (lengths * chosen.link_delay_max / (lengths.max(initial=0) or 1)).round(3).tolist()
+    hosts = (
+        Host(name, cpu if chosen.topology != "fat-tree" or name[0] == "h" else 0.0, x, y)
+        for name, cpu, (x, y) in zip(names, cpus, places.tolist(), strict=True)
+    )
+    links = (
+        Link(names[a], names[b], bw, delay=delay)
+        for (a, b), bw, delay in zip(pairs, bws, delays, strict=True)
+    )
+    return Substrate.of(hosts, links)
+
+
+def _topology(chosen: Parameters, rng: Generator) -> tuple[list[str], Floats, graphs.Pairs]:
+    if chosen.topology in REAL_TOPOLOGIES:
+        real = load_substrate(REAL_TOPOLOGIES[chosen.topology])
+        pairs = [(real.host_index[link.source], real.host_index[link.target]) for link in real.links]
+        return list(real.host_index), np.array([(host.x, host.y) for host in real.hosts]), pairs
     names = [f"s{number}" for number in range(chosen.hosts)]
     if chosen.topology == "fat-tree":
         names, pairs = graphs.fat_tree(chosen.ports)
@@ -73,13 +99,45 @@ def _substrate(chosen: Parameters, rng: Generator) -> Substrate:
         pairs = graphs.waxman(places, chosen.links, chosen.reach * chosen.side * math.sqrt(2), rng)
     elif chosen.topology == "random":
         pairs = graphs.uniform(chosen.hosts, chosen.links, rng)
-    cpus = _amounts(chosen.host_cpu_min, chosen.host_cpu_max, len(names), chosen, rng)
-    bws = _amounts(chosen.link_bw_min, chosen.link_bw_max, len(pairs), chosen, rng)
+    return names, places, pairs
+
+
+def _equipped(substrate: Substrate, chosen: Parameters, rng: Generator) -> Substrate:
+    """Each host with any CPU gets those of the scenario's resources that no host has yet."""
+    names = [name for name in chosen.resources.split(",") if name and name not in substrate.resources]
     hosts = (
-        Host(name, cpu if name[0] in "sh" else 0.0, x, y)
-        for name, cpu, (x, y) in zip(names, cpus, places.tolist(), strict=True)
+        replace(
+            host,
+            resources=tuple(
+                sorted(
+                    host.resources + _resources(names, chosen.host_cpu_min, chosen.host_cpu_max, chosen, rng)
+                )
+            ),
+        )
+        if host.cpu
+        else host
+        for host in substrate.hosts
     )
-    return Substrate.of(hosts, (Link(names[a], names[b], bw) for (a, b), bw in zip(pairs, bws, strict=True)))
+    return Substrate(tuple(hosts), substrate.links) if names else substrate
+
+
+def _constrained(request: Request, chosen: Parameters, rng: Generator) -> Request:
+    """The request with the scenario's other resources, limits on delay, and freedom to share hosts."""
+    nodes, links = request.nodes, request.links
+    if chosen.resources:
+        names = sorted(chosen.resources.split(","))
+        nodes = tuple(
+            replace(node, resources=_resources(names, chosen.cpu_min, chosen.cpu_max, chosen, rng))
+            for node in nodes
+        )
+    if chosen.max_delay_max:
+        limits = _amounts(chosen.max_delay_min, chosen.max_delay_max, len(links), chosen, rng)
+        links = tuple(replace(link, max_delay=limit) for link, limit in zip(links, limits, strict=True))
+    return replace(request, nodes=nodes, links=links, share_hosts=chosen.share_hosts)
+
+
+def _resources(names: list[str], least: float, most: float, chosen: Parameters, rng: Generator) -> Resources:
+    return tuple(zip(names, _amounts(least, most, len(names), chosen, rng), strict=True))
 
 
 def _bounding_box(substrate: Substrate) -> Floats:

@@ -19,8 +19,8 @@ class Parameters(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    topology: Literal["random", "waxman", "fat-tree"] = Field(
-        "random", description="random, waxman or fat-tree"
+    topology: Literal["random", "waxman", "fat-tree", "geant", "brain"] = Field(
+        "random", description="random, waxman, fat-tree, geant or brain"
     )
     hosts: int = Field(100, ge=1, le=3000, description="Substrate nodes")
     links: int = Field(500, ge=0, le=500_000, description="Substrate links; scales with hosts unless given")
@@ -33,6 +33,13 @@ class Parameters(BaseModel):
     host_cpu_max: float = _amount(100, "Most CPU of a host")
     link_bw_min: float = _amount(50, "Least bandwidth of a substrate link")
     link_bw_max: float = _amount(100, "Most bandwidth of a substrate link")
+    link_delay_max: float = _amount(0, "Delay of the longest substrate link, in ms; the others' go by length")
+    resources: str = Field(
+        "",
+        max_length=120,
+        pattern=r"^([A-Za-z0-9_]+(,[A-Za-z0-9_]+)*)?$",
+        description="Other resources, as in gpu,ram; each is drawn like CPU",
+    )
     nodes_min: int = Field(2, ge=1, le=MOST_NODES, description="Fewest nodes of a request")
     nodes_max: int = Field(10, ge=1, le=MOST_NODES, description="Most nodes of a request")
     connectivity: float = Field(0.5, ge=0, le=1, description="Chance that two virtual nodes are linked")
@@ -40,8 +47,11 @@ class Parameters(BaseModel):
     cpu_max: float = _amount(50, "Most CPU of a virtual node")
     bw_min: float = _amount(0, "Least bandwidth of a virtual link")
     bw_max: float = _amount(50, "Most bandwidth of a virtual link")
+    max_delay_min: float = _amount(0, "Tightest limit on a virtual link's delay, in ms")
+    max_delay_max: float = _amount(0, "Loosest such limit; 0 for no limits")
+    share_hosts: bool = Field(False, description="Whether a request's nodes may share a host")
     radius: float = _amount(0, "How far a node may lie from its location; 0 for anywhere")
-    decimals: int = Field(2, ge=0, le=6, description="Decimal places of CPU and bandwidth")
+    decimals: int = Field(2, ge=0, le=6, description="Decimal places of the amounts that are drawn")
     arrivals: Literal["poisson", "static", "batches"] = Field(
         "poisson", description="poisson, static or batches"
     )
@@ -53,13 +63,34 @@ class Parameters(BaseModel):
     warmup: float = _amount(30_000, "Time before sampling starts")
 
 
+_VIRNE = {"topology": "waxman", "cpu_max": 20, "decimals": 0}
 _E_ACO = {"hosts": 50, "links": 612, "side": 25, "nodes_max": 5, "cpu_max": 20}
 
+REAL_TOPOLOGIES = {"geant": "topozoo/Geant2012", "brain": "sndlib/brain"}
+
 SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
-    "wx100": (
-        "The settings of Virne's WX100 benchmark",
-        {"topology": "waxman", "cpu_max": 20, "decimals": 0, "rate": 0.14},
+    "wx100": ("The settings of Virne's WX100 benchmark", _VIRNE | {"rate": 0.14}),
+    "wx100-resources": (
+        "Virne's WX100 with GPU and RAM beside CPU",
+        _VIRNE | {"rate": 0.16, "resources": "gpu,ram"},
     ),
+    "wx100-delay": (
+        "Virne's WX100 with limits on delay",
+        _VIRNE
+        | {
+            "rate": 0.08,
+            "nodes_min": 8,
+            "nodes_max": 8,
+            "link_delay_max": 100,
+            "max_delay_min": 100,
+            "max_delay_max": 500,
+        },
+    ),
+    "geant": (
+        "Virne's benchmark on the Topology Zoo's GEANT of 2012",
+        _VIRNE | {"topology": "geant", "rate": 0.016},
+    ),
+    "brain": ("Virne's benchmark on SNDlib's BRAIN", _VIRNE | {"topology": "brain", "rate": 0.004}),
     "rw-pso": ("The online experiment of the RW-PSO paper", {"nodes_max": 20, "requests": 2500}),
     "rw-pso-small": (
         "Its comparison with the optimum: small requests, each alone on the substrate",
@@ -98,12 +129,13 @@ SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
 }
 
-_CAPACITIES = {"host_cpu_min", "host_cpu_max", "link_bw_min", "link_bw_max"}
+_CAPACITIES = {"host_cpu_min", "host_cpu_max", "link_bw_min", "link_bw_max", "link_delay_max"}
 _SAMPLING = {"batches", "interval", "warmup"}
 _UNUSED = {
     "topology=random": {"reach", "ports"},
     "topology=waxman": {"ports"},
     "topology=fat-tree": {"hosts", "links", "reach"},
+    **{f"topology={name}": {"hosts", "links", "reach", "ports", "side"} for name in REAL_TOPOLOGIES},
     "a given substrate": {"topology", "hosts", "links", "reach", "ports", "side", *_CAPACITIES},
     "arrivals=poisson": _SAMPLING,
     "arrivals=static": {"rate", *_SAMPLING},
@@ -142,10 +174,13 @@ def _overridden(usual: Parameters, given: Mapping[str, Any]) -> Parameters:
 
 
 def _check_ranges(chosen: Parameters) -> None:
-    for stem in ("host_cpu", "link_bw", "nodes", "cpu", "bw"):
+    for stem in ("host_cpu", "link_bw", "nodes", "cpu", "bw", "max_delay"):
         least, most = getattr(chosen, f"{stem}_min"), getattr(chosen, f"{stem}_max")
         if least > most:
             raise InputError(f"option {stem}_min={least:g} is above {stem}_max={most:g}")
+    names = chosen.resources.split(",")
+    if "cpu" in map(str.lower, names) or len(set(names)) < len(names):
+        raise InputError(f"option resources={chosen.resources}: name each once, and leave cpu out")
     least, most = chosen.hosts - 1, chosen.hosts * (chosen.hosts - 1) // 2
     if not least <= chosen.links <= most:
         raise InputError(

@@ -89,8 +89,23 @@ def test_a_function_sees_what_is_free_and_where_each_node_may_go(ring, pair):
 
     pair.graph.update(arrival=0, lifetime=9)
     pair.nodes["a"]["host"] = 0
+    pair.nodes["a"]["resources"], ring.nodes[0]["resources"] = {"gpu": 1}, {"gpu": 4, "ram": 8}
     vnelive.simulate(vnelive.Workload(ring, [pair, pair]), first_two)
-    assert seen[-1] == ({"cpu": 90, "cpu_total": 100, "awake": True, "x": None, "y": None}, 80, ["0"])
+    resources = {"resources": {"gpu": 3, "ram": 8}, "resources_total": {"gpu": 4, "ram": 8}}
+    assert seen[-1] == (
+        {"cpu": 90, "cpu_total": 100, "awake": True, "x": None, "y": None} | resources,
+        80,
+        ["0"],
+    )
+
+
+def test_a_function_may_share_a_host_and_gets_a_path_within_the_limit(ring, pair):
+    pair.graph["share_hosts"] = True
+    assert vnelive.embed(ring, pair, lambda *_: {"a": 0, "b": 0}).paths == {("a", "b"): [0]}
+    ring.edges[0, 1]["delay"], pair.edges["a", "b"]["max_delay"] = 9, 8
+    assert vnelive.embed(ring, pair, lambda *_: {"a": 0, "b": 1}).paths == {("a", "b"): [0, 3, 2, 1]}
+    with pytest.raises(vnelive.InfeasibleError, match="a delay of 9 ms, and its max_delay is 8"):
+        vnelive.embed(ring, pair, lambda *_: ({"a": 0, "b": 1}, {("a", "b"): [0, 1]}))
 
 
 def test_a_function_may_choose_paths_in_either_direction(ring, pair):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ from embedders.errors import InputError
 from vnelive.cli import options
 from vnelive.cli.options import LAB_MBIT
 from vnelive.cli.output import note, write_json
+
+if TYPE_CHECKING:
+    from embedders.formats.loading import Loaded
 
 app = typer.Typer()
 
@@ -41,6 +44,7 @@ def convert(
     bw_scale: Annotated[float, typer.Option(help="Multiply each bandwidth that a file states.")] = 1.0,
     cpu_range: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Missing CPU is drawn here.")] = "50:100",
     bw_range: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Missing bandwidth, too.")] = "50:100",
+    geo_delays: options.GeoDelays = False,
     seed: options.Seed = 0,
     encoding: Annotated[str | None, typer.Option(help="The files' code page, such as cp1252.")] = None,
     _json: Annotated[bool, typer.Option("--json", help="No effect: the output is always JSON.")] = False,
@@ -60,6 +64,8 @@ def convert(
         note, seed, *spans, bw_scale, encoding, format_name, tuple(columns.split(",") if columns else ())
     )
     loaded = loading.request(files[0], reading) if request else loading.anything(files, reading)
+    if geo_delays:
+        loaded = _with_delays(loaded, files[0])
     if isinstance(loaded, Request):
         data = request_json(loaded)
     elif isinstance(loaded, Substrate):
@@ -68,6 +74,19 @@ def convert(
     else:
         data = workload_json(loaded)
     write_json(data, output)
+
+
+def _with_delays(loaded: "Loaded", where: str) -> "Loaded":
+    from embedders.model import Request, Workload
+    from embedders.model.geography import with_geographic_delays
+
+    if isinstance(loaded, Request):
+        raise InputError(f"{where}: this is a request, and --geo-delays is for a substrate")
+    substrate, remark = with_geographic_delays(
+        loaded.substrate if isinstance(loaded, Workload) else loaded, where
+    )
+    note(remark)
+    return Workload(substrate, loaded.requests) if isinstance(loaded, Workload) else substrate
 
 
 def _span(text: str, option: str) -> tuple[int, int]:

@@ -22,6 +22,7 @@ def generate(
     substrate: Annotated[
         str | None, typer.Option(help="Use this substrate: a file, a workload or a topohub name.")
     ] = None,
+    geo_delays: options.GeoDelays = False,
     output: options.Output = None,
     describe: Annotated[
         bool, typer.Option("--describe", help="Show the scenario's parameters, and generate nothing.")
@@ -30,10 +31,13 @@ def generate(
 ) -> None:
     """Make a seeded workload for one of the papers' experiments, as JSON."""
     from embedders.formats import load_substrate
+    from embedders.model.geography import with_geographic_delays
     from embedders.schema import workload_json
     from embedders.simulation import scenarios
 
     given = options.key_values(option)
+    if geo_delays and not substrate:
+        raise InputError("--geo-delays needs a --substrate whose nodes have longitudes and latitudes")
     if scenario is None:
         if given or substrate or output or describe:
             raise InputError(f"name a scenario: {', '.join(scenarios.SCENARIOS)}")
@@ -42,11 +46,17 @@ def generate(
         _describe(scenario, given, substrate is not None, as_json)
     else:
         with progress(f"generating {scenario}"):
-            workload = scenarios.generate(
-                scenario, seed, given, load_substrate(substrate, note) if substrate else None
-            )
+            hosts = load_substrate(substrate, note) if substrate else None
+            if hosts and substrate and geo_delays:
+                hosts, remark = with_geographic_delays(hosts, substrate)
+                note(remark)
+            workload = scenarios.generate(scenario, seed, given, hosts)
             data = workload_json(workload)
         write_json(data, output)
+        if not any(link.delay for link in workload.substrate.links) and any(
+            link.max_delay is not None for link in workload.requests[0].links
+        ):
+            note("the substrate has no delays, so the requests' limits hold everywhere; try --geo-delays")
         if output:
             note(f"{output}: {len(workload.requests):,} requests on {len(workload.substrate.hosts):,} hosts")
 

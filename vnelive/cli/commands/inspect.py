@@ -11,7 +11,7 @@ from vnelive.cli import options
 from vnelive.cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from controller.protocol.shapes import Status
+    from controller.protocol.shapes import HostStatus, Status
 
 app = typer.Typer()
 
@@ -31,8 +31,16 @@ def status(
     if as_json:
         print_json(report)
         return
+    resources = sorted({name for node in report["nodes"] for name in node["resources"]})
+    delays = ["Delay"] * any(link["delay"] for link in report["links"])
     nodes = [
-        (node["id"], node["state"], f"{node['cpu_used']:g} / {node['cpu']:g}", node["bridge"])
+        (
+            node["id"],
+            node["state"],
+            f"{node['cpu_used']:g} / {node['cpu']:g}",
+            *(_booked(node, name) for name in resources),
+            node["bridge"],
+        )
         for node in report["nodes"]
     ]
     links = [
@@ -40,18 +48,25 @@ def status(
             f"{link['source']} - {link['target']}",
             link["state"],
             f"{link['bw_used']:g} / {link['bw']:g}",
+            *(f"{link['delay']:g} ms" for _ in delays),
             " ".join(link["interfaces"]),
         )
         for link in report["links"]
     ]
     for headers, rows in (
-        (("Node", "State", "CPU", "Bridge"), nodes),
-        (("Link", "State", "Bandwidth", "Interfaces"), links),
+        (("Node", "State", "CPU", *resources, "Bridge"), nodes),
+        (("Link", "State", "Bandwidth", *delays, "Interfaces"), links),
     ):
         if shown := [row for row in rows if everything or len(rows) <= ROWS_IN_FULL or row[1] != "asleep"]:
             print_table(headers, shown)
             say("")
     _print_summary(report)
+
+
+def _booked(node: "HostStatus", name: str) -> str:
+    return (
+        f"{node['resources_used'][name]:g} / {node['resources'][name]:g}" if name in node["resources"] else ""
+    )
 
 
 def _print_summary(report: "Status") -> None:

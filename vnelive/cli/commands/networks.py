@@ -141,12 +141,14 @@ def _print_network(network: "Network", as_json: bool) -> None:
     if network["links"]:
         say("")
         bw = {frozenset((link["source"], link["target"])): link["bw"] for link in request["links"]}
+        delays = ["Delay"] * any(link["delay"] for link in network["links"])
         paths = (
             (
                 f"{link['source']} - {link['target']}",
                 bw[frozenset((link["source"], link["target"]))],
+                *(f"{link['delay']:g} ms" for _ in delays),
                 " > ".join(link["path"]),
             )
             for link in network["links"]
         )
-        print_table(("Link", "Bandwidth", "Path"), paths)
+        print_table(("Link", "Bandwidth", *delays, "Path"), paths)

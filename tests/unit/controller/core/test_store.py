@@ -1,11 +1,13 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from controller.core import store
+from controller.protocol.errors import InfrastructureError
 from controller.substrate.topology import Topology
 from embedders.errors import InputError
 from embedders.model import Host, Link, Substrate
@@ -41,6 +43,31 @@ def test_a_database_of_version_1_opens_whole(path):
     assert (opened.totals.accepted, opened.totals.rejected, opened.totals.joules > 0) == (1, 1, True)
 
 
+def test_version_1_is_migrated_whole_even_if_its_substrate_file_now_gives_more(path, tmp_path):
+    hosts = [replace(host, resources=(("gpu", 2.0),)) for host in HOSTS]
+    richer = Substrate.of(hosts, (replace(link, delay=5.0) for link in TRIANGLE.links))
+    before = store.inspect(path, TRIANGLE)
+    store.Store(path, richer).close()
+    after = store.inspect(path, richer)
+    assert (before.version, after.version) == (1, 2)
+    assert (after.records, after.totals, after.facts["topology"]) == (
+        before.records,
+        before.totals,
+        before.facts["topology"],
+    )
+    with pytest.raises(InputError, match="has changed"):
+        store.inspect(path, TRIANGLE)
+
+
+def test_a_migration_that_cannot_be_written_leaves_version_1(path):
+    with closing(sqlite3.connect(path)) as rival:
+        rival.execute("PRAGMA journal_mode = WAL")
+        rival.execute("BEGIN IMMEDIATE")
+        with pytest.raises(InfrastructureError, match="cannot be written"):
+            store.Store(path, TRIANGLE)
+    assert (store.inspect(path, TRIANGLE).version, len(store.inspect(path, TRIANGLE).records)) == (1, 3)
+
+
 def test_totals_are_stored_with_the_keys_of_version_1_and_faults_beside_them(path):
     with closing(store.Store(path, TRIANGLE)) as opened:
         keys = opened.found.facts["totals"].keys()
@@ -71,7 +98,7 @@ def execute(statement):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (execute("PRAGMA user_version = 2"), "version 2, which is newer"),
+        (execute("PRAGMA user_version = 3"), "version 3, which is newer"),
         (execute("PRAGMA application_id = 5"), "not a vnelive database"),
         (execute("UPDATE networks SET record = '{}'"), "damaged"),
         (

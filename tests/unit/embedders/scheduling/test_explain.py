@@ -1,5 +1,7 @@
 """A reason names what is proved, or else the step at which the algorithm gave up."""
 
+from dataclasses import replace
+
 import pytest
 
 from embedders.model import Host, Request, Substrate, VirtualNode
@@ -7,7 +9,7 @@ from embedders.model.ledger import Ledger, Outage
 from embedders.scheduling.decisions import Admit
 from embedders.scheduling.explain import CAUSES, hopeless
 from embedders.scheduling.policy import Policy
-from tests.property.cases import along, decide, every_algorithm, request, substrate
+from tests.property.cases import along, decide, every_algorithm, needing, request, substrate
 
 LINE = substrate({"w": 1, "x": 10, "y": 10, "z": 10}, {"x y": 10, "y z": 10})
 PLACED = Substrate.of([Host("x", 9, 0, 0), Host("y", 9, 5, 0)], [])
@@ -21,7 +23,9 @@ def near(*places):
     ("wanted", "cause", "reason"),
     [
         (request(dict.fromkeys("abcde", 0)), "hosts", "its 5 nodes need one each, and the substrate has 4"),
-        (request({"a": 1, "b": 1}, a="x", b="x"), "location", "nodes a and b are both pinned to x"),
+        (request({"a": 4, "b": 4}, a="x", b="x"), "cpu", "pinned to x need 8, and it has 6 free"),
+        (needing(request({"a": 1}), gpu=2), "resources", "not enough gpu: node a needs 2"),
+        (replace(request(dict.fromkeys("abcde", 3)), share_hosts=True), "cpu", "need 15 in all"),
         (near(0), "location", "node n0 has a radius, and no host has a position"),
         (request({"a": 1}, a="z"), "failure", "every host that node a may use has failed"),
         (request(dict.fromkeys("abcd", 0)), "failure", "only 3 of them can get one"),
@@ -45,7 +49,10 @@ def test_what_is_proved_is_named(wanted, cause, reason):
 
 def test_radii_are_blamed_and_not_cpu():
     assert "within radius 1 of node n0" in decide(Ledger(PLACED), near(9), "anneal").reason
-    assert "pins and radii leave one for only 1" in decide(Ledger(PLACED), near(0, 1), "anneal").reason
+    assert (
+        "only 1 of them can get one that pins and radii permit"
+        in decide(Ledger(PLACED), near(0, 1), "anneal").reason
+    )
 
 
 def test_a_path_that_a_failure_has_cut_is_no_lack_of_bandwidth():

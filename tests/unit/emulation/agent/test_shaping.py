@@ -1,6 +1,6 @@
 import pytest
 
-from emulation.agent.rates import rate_in
+from emulation.agent.shaping import rate_in
 
 HTB = """qdisc htb 5: root refcnt 3 r2q 10 default 0x1 direct_packets_stat 0
 class htb 5:12 root prio 0 rate 8bit ceil 8bit burst 1600b cburst 1600b

@@ -1,4 +1,4 @@
-"""The rates to which this machine's interfaces are shaped, as by `mn --link tc,bw=10`."""
+"""The rates and the delays to which this machine's interfaces are shaped, as by `mn --link tc,bw=10,delay=5ms`."""
 
 import json
 import re
@@ -9,10 +9,11 @@ SHAPERS = ("htb", "hfsc", "tbf", "netem", "cake")
 
 _RATE = r" ([0-9.]+)([KMGT]?)bit\b"
 _MBIT = {"": 1e-6, "K": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
+_MS = {"us": 1e-3, "ms": 1.0, "s": 1e3}
 
 
-def shaped_rates() -> dict[str, float]:
-    """Mbit/s for each interface that has a limit. Raises ToolError."""
+def shaping() -> dict[str, dict[str, float]]:
+    """The `rates` in Mbit/s and the `delays` in ms of the interfaces that have one. Raises ToolError."""
     disciplines = json.loads(linux.run("tc", "-json", "qdisc", "show") or "[]")
     shaped = sorted({one["dev"] for one in disciplines if one["kind"] in SHAPERS})
     # Classes have no JSON before iproute2 6.2, and do not name their interface. Its root discipline marks its part.
@@ -21,8 +22,17 @@ def shaped_rates() -> dict[str, float]:
     if len(parts) != len(shaped):
         raise linux.ToolError("the queueing disciplines changed while they were being read")
     return {
-        name: rate for name, part in zip(shaped, parts, strict=True) if (rate := rate_in(part)) is not None
+        key: {
+            name: value for name, part in zip(shaped, parts, strict=True) if (value := read(part)) is not None
+        }
+        for key, read in (("rates", rate_in), ("delays", delay_in))
     }
+
+
+def delay_in(printed: str) -> float | None:
+    """The delay that netem adds, without its jitter, in what `tc` shows of one interface."""
+    found = re.search(r"(?m)^qdisc netem .* delay ([0-9.]+)(us|ms|s)\b", printed)
+    return round(float(found[1]) * _MS[found[2]], 6) if found else None
 
 
 def rate_in(printed: str) -> float | None:

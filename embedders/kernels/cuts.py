@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from embedders.kernels.delays import ARRIVAL, new_spread, spread_from_all
 from embedders.kernels.jit import kernel
-from embedders.model.arrays import Flags, Floats, Graph, Ints
+from embedders.model.arrays import NO_LIMIT, Flags, Floats, Graph, Ints
 from embedders.model.problem import Problem
 
 
@@ -24,11 +25,47 @@ def least_delay(problem: Problem, link: int, bw: float) -> float:
     direct = sources[near] & targets[far] & (delay <= problem.demand.graph.delay[link])
     if direct.any() or (not problem.apart[link] and (sources & targets).any()):
         return 0.0
-    from scipy.sparse import csgraph, csr_array
-
-    arcs = csr_array((delay, (near.astype(np.int32), far.astype(np.int32))), shape=(len(sources),) * 2)
-    reached = csgraph.dijkstra(arcs, indices=np.flatnonzero(sources), min_only=True)
+    reached = _least_delays(graph, problem.residual.bw_free, sources, bw)
     return float((reached[near] + delay)[targets[far]].min(initial=np.inf))
+
+
+def permitted(problem: Problem) -> Flags:
+    """The allowed hosts of each node, less those from which a limit on delay cannot reach its neighbour's.
+
+    Only a node with few hosts, such as a pinned one, makes that worth the search.
+    """
+    demand = problem.demand
+    if not demand.ties.any() or demand.graph.delay.min(initial=NO_LIMIT) == NO_LIMIT:
+        return demand.allowed
+    return _narrowed(problem.residual.graph, problem.residual.bw_free, demand.graph, demand.allowed.copy())
+
+
+@kernel
+def _least_delays(graph: Graph, bw_free: Floats, sources: Flags, bw: float) -> Ints:
+    scratch = new_spread(graph)
+    spread_from_all(graph, bw_free, sources, bw, NO_LIMIT, scratch)
+    return scratch[ARRIVAL]
+
+
+@kernel
+def _narrowed(graph: Graph, bw_free: Floats, request: Graph, allowed: Flags) -> Flags:
+    """Each node that has lost hosts narrows its neighbours' in turn, until nothing changes."""
+    scratch, changed = new_spread(graph), np.ones(len(allowed), np.bool_)
+    node = 0
+    while node < len(allowed):
+        if not changed[node]:
+            node += 1
+            continue
+        changed[node] = False
+        for slot in range(request.start[node], request.start[node + 1]):
+            other, limit = request.neighbour[slot], request.delay[request.via[slot]]
+            if limit != NO_LIMIT:
+                spread_from_all(graph, bw_free, allowed[node], 0.0, limit, scratch)
+                for host in range(allowed.shape[1]):
+                    if allowed[other, host] and scratch[ARRIVAL, host] > limit:
+                        allowed[other, host], changed[other] = False, True
+        node = 0
+    return allowed
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from embedders.kernels.jit import kernel, step
-from embedders.model.arrays import NO_LIMIT, Floats, Graph, Ints
+from embedders.model.arrays import NO_LIMIT, Flags, Floats, Graph, Ints
 
 Wanted = tuple[int, int, float, int]
 """The hosts at the two ends of a path, its bandwidth, and its limit on delay."""
@@ -52,10 +52,36 @@ def spread(graph: Graph, bw_free: Floats, wanted: Wanted, scratch: Ints) -> int:
     With a target of -1 it goes on until every host within the limit has its least delay in `ARRIVAL`.
     """
     source, target, bw, limit = wanted
+    _clear(scratch, limit)
+    scratch[ARRIVAL, source], scratch[_ONWARD, 0] = 0, source
+    return _go_on(graph, bw_free, (1, target, bw, limit), scratch)
+
+
+@step
+def spread_from_all(
+    graph: Graph, bw_free: Floats, sources: Flags, bw: float, limit: int, scratch: Ints
+) -> None:
+    """Give each host in `ARRIVAL` its least delay from any of the sources, or one above the limit."""
+    _clear(scratch, limit)
+    size = 0
+    for host in range(len(sources)):
+        if sources[host]:
+            scratch[ARRIVAL, host], scratch[_ONWARD, size] = 0, host
+            size += 1
+    _go_on(graph, bw_free, (size, -1, bw, limit), scratch)
+
+
+@step
+def _clear(scratch: Ints, limit: int) -> None:
     for host in range(scratch.shape[1]):
         scratch[ARRIVAL, host], scratch[_HOPS, host] = limit + 1, 0
-    scratch[ARRIVAL, source], scratch[_ONWARD, 0] = 0, source
-    hops, size = 0, 1
+
+
+@step
+def _go_on(graph: Graph, bw_free: Floats, state: tuple[int, int, float, int], scratch: Ints) -> int:
+    """`state` has the number of hosts that the search starts from, in place of one source."""
+    size, target, bw, limit = state
+    hops = 0
     while size and not (target >= 0 and scratch[ARRIVAL, target] <= limit):
         hops += 1
         for place in range(size):

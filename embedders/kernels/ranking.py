@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from embedders.kernels.cuts import permitted
 from embedders.kernels.jit import kernel
 from embedders.model.arrays import Flags, Floats, Graph
 from embedders.model.problem import Problem
@@ -22,10 +23,12 @@ def adjacent_bw(graph: Graph, bw: Floats) -> Floats:
 
 def candidates(problem: Problem) -> Flags:
     """For each virtual node, the permitted hosts with room for it, and with enough adjacent bandwidth."""
-    residual = problem.residual
-    return problem.demand.allowed & (
-        bw_leaving(problem)[:, None] <= adjacent_bw(residual.graph, residual.bw_free)
-    )
+    return permitted(problem) & well_connected(problem)
+
+
+def well_connected(problem: Problem) -> Flags:
+    """For each virtual node, the hosts whose links together have room for its own."""
+    return bw_leaving(problem)[:, None] <= adjacent_bw(problem.residual.graph, problem.residual.bw_free)
 
 
 def bw_leaving(problem: Problem) -> Floats:

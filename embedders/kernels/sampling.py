@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from embedders.kernels.jit import kernel, step
+from embedders.kernels.jit import kernel
 from embedders.kernels.matching import UNPLACED, settle
 from embedders.model.arrays import PINNED, Flags, Floats, Ints, Ties
 
 
-@step
+@kernel
 def roulette(weights: Floats, candidate: Flags, taken: Flags, draw: float) -> int:
     """The candidate, not yet taken, on which a `draw` from [0, 1) lands; -1 if there is none.
 

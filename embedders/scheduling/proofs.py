@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedders.kernels.cuts import least_delay, link_without_path
+from embedders.kernels.cuts import least_delay, link_without_path, permitted
 from embedders.kernels.matching import most_placed
-from embedders.kernels.ranking import adjacent_bw, bw_leaving, candidates
+from embedders.kernels.ranking import adjacent_bw, bw_leaving, candidates, well_connected
 from embedders.model import VirtualNode
 from embedders.model.arrays import NO_LIMIT, TICKS, Flags, Floats
 from embedders.model.ledger import Ledger
@@ -36,6 +36,7 @@ def why_impossible(ledger: Ledger, problem: Problem, splits: bool) -> Rejection 
         or _why_no_path(problem)
         or _why_no_bandwidth(problem, splits)
         or _why_too_slow(problem, splits)
+        or _why_too_far(problem)
     )
 
 
@@ -62,8 +63,8 @@ def _why_not_located(ledger: Ledger, problem: Problem, reach: Flags) -> Rejectio
         return Rejection(
             "hosts", f"not enough hosts: its {len(reach)} nodes need {needed}, and the substrate has {hosts}"
         )
-    for node, permitted in zip(request.nodes, reach, strict=True):
-        if not permitted.any():
+    for node, hosts_of_node in zip(request.nodes, reach, strict=True):
+        if not hosts_of_node.any():
             return Rejection("location", _why_out_of_reach(ledger, node))
     words = _too_few(problem, reach)
     return Rejection("location", f"{words} that pins and radii permit") if words else None
@@ -79,8 +80,8 @@ def _why_out_of_reach(ledger: Ledger, node: VirtualNode) -> str:
 
 def _why_no_room(problem: Problem, reach: Flags) -> Rejection | None:
     room, working = problem.room, reach & (problem.residual.cpu_free >= 0)
-    for node, permitted in zip(problem.request.nodes, working, strict=True):
-        if not permitted.any():
+    for node, hosts in zip(problem.request.nodes, working, strict=True):
+        if not hosts.any():
             return Rejection("failure", f"every host that node {node.id} may use has failed")
     if words := _too_few(problem, working):
         return Rejection("failure", f"hosts have failed: {words} that is permitted and still works")
@@ -99,8 +100,8 @@ def _why_no_room(problem: Problem, reach: Flags) -> Rejection | None:
 def _lacking(problem: Problem, working: Flags, needs: Floats, free: Floats) -> str | None:
     """How one resource alone stands in the way, if it does."""
     nodes, pins = problem.request.nodes, pins_of(problem.substrate, problem.request)
-    for node, permitted, needed in zip(nodes, working, needs, strict=True):
-        if needed > (most := free[permitted].max()):
+    for node, hosts, needed in zip(nodes, working, needs, strict=True):
+        if needed > (most := free[hosts].max()):
             where = f"its host {node.pin}" if node.pin is not None else "the best host that it may use"
             return f"node {node.id} needs {needed:g}, and {where} has {round(most, 6):g} free"
     for host in np.unique(pins[pins >= 0]).tolist():
@@ -149,7 +150,7 @@ def _link_too_wide(problem: Problem) -> str | None:
 
 def _node_too_busy(problem: Problem) -> str | None:
     """The links of a node leave by the links of its host."""
-    residual, candidate = problem.residual, candidates(problem)
+    residual, candidate = problem.residual, problem.demand.allowed & well_connected(problem)
     if not (hosted := candidate.any(axis=1)).all():
         index = int(hosted.argmin())
         most = adjacent_bw(residual.graph, residual.bw_free)[problem.demand.allowed[index]].max()
@@ -174,3 +175,11 @@ def _why_too_slow(problem: Problem, splits: bool) -> Rejection | None:
                     f"{paths} between hosts that can take its ends has at least {least / TICKS:g}",
                 )
     return None
+
+
+def _why_too_far(problem: Problem) -> Rejection | None:
+    if _can_be_placed(problem, permitted(problem)):
+        return None
+    return Rejection(
+        "delay", "too much delay: no hosts that can take its nodes are near enough for all its limits"
+    )

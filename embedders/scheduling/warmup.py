@@ -8,7 +8,6 @@ from embedders.model import Embedding, Host, Link, Request, Route, Substrate, Vi
 from embedders.model.ledger import Ledger
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Reconfigure, generator
-from embedders.scheduling.explain import hopeless
 from embedders.scheduling.policy import Choice, Policy
 from embedders.scheduling.relocation import Migrate
 
@@ -17,7 +16,9 @@ def warm(policy: Policy) -> None:
     """Run the policy's algorithm and reconfigurer on a ring of six hosts."""
     for request in (_pair("easy", 10, 10), _pair("too-wide", 10, 95)):
         Admit((request,), policy.algorithm).decide(_fragmented_ring())
-    hopeless(_fragmented_ring(), [_pair("easy", 10, 10)], splits=False)
+    nodes = VirtualNode("a", 1, host="0"), VirtualNode("b", 1, host="3")
+    too_slow = Request("too-slow", nodes, (VirtualLink("a", "b", 1, max_delay=1),))
+    Admit((too_slow,), policy.algorithm).decide(_fragmented_ring())
     if policy.reconfigurer:
         _warm_reconfigurer(policy.reconfigurer)
 
@@ -52,7 +53,7 @@ def _along(path: str) -> Embedding:
 
 def _fragmented_ring() -> Ledger:
     """Every host and link is in use, over long paths, so that a reconfigurer finds moves worth making."""
-    links = (Link(source, target, 100) for source, target in pairwise("0123450"))
+    links = (Link(source, target, 100, delay=1) for source, target in pairwise("0123450"))
     ledger = Ledger(Substrate.of((Host(name, 100) for name in "012345"), links))
     for path, cpu in (("0123", 10), ("0543", 40), ("1234", 10), ("2105", 10)):
         ledger.book(_pair(path, cpu, 10), _along(path))

@@ -54,7 +54,7 @@ class MemoryLab:
         self.switches = {host.id: Switch(dpid, host.id) for dpid, host in enumerate(hosts, 1)}
         self.cables = {}
         for link in settings.inventory.links:
-            self.add_cable(link.source, link.target)
+            self.add_cable(link.source, link.target, link.delay / 1000)
         self.agent = Agent(self.switches.values())
         self.client = _Client(self)
         self.on_change = lambda: None
@@ -62,9 +62,9 @@ class MemoryLab:
         self.events = []
         self._dialling = eventlet.spawn(self._dial)
 
-    def add_cable(self, one, other):
+    def add_cable(self, one, other, delay=0.0):
         near, far = self.switches[one].add_port(), self.switches[other].add_port()
-        near.peer, far.peer = far, near
+        near.peer, far.peer, near.delay, far.delay = far, near, delay, delay
         self.cables.setdefault(frozenset((one, other)), []).append(near)
 
     def cable(self, one, other):

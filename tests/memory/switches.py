@@ -17,7 +17,10 @@ LATENCY = 0.001
 
 @dataclass(eq=False)
 class Interface:
-    """`plugged` is its carrier, and `deaf` makes it drop what comes while it keeps carrier."""
+    """`plugged` is its carrier, and `deaf` makes it drop what comes while it keeps carrier.
+
+    What it sends takes `delay` seconds.
+    """
 
     switch: "Switch"
     number: int
@@ -26,6 +29,7 @@ class Interface:
     enabled: bool = True
     plugged: bool = True
     deaf: bool = False
+    delay: float = 0.0
 
     @property
     def live(self):
@@ -135,7 +139,8 @@ class Connection:
             if far and far.live and not far.deaf and far.switch.connection:
                 far.switch.connection.receive(far.number, frame)
 
-        self._post(cross)
+        delay = self.switch.ports[port].delay if port in self.switch.ports else 0
+        self._post((lambda: eventlet.spawn_after(delay, cross)) if delay else cross)
 
     def dump(self, meters):
         self.barrier().wait()

@@ -35,6 +35,7 @@ class Story:
                 {"source": one, "target": other, "bw": draw.randint(5, 40)} for one, other in sorted(pairs)
             ],
             "lifetime": lifetime,
+            "share_hosts": draw.random() < 0.4,
         }
         try:
             if self.client.submit(request, **choices)["state"] != "rejected" and not lifetime:
@@ -67,7 +68,9 @@ class Story:
             self.client.reconfigure(self.random.choice(["fa-vnr", "repack"]))
 
     def lose_link(self):
-        self.lab.cable(*self.client.show(self._any())["links"][0]["path"][:2]).change(plugged=False)
+        paths = [link["path"] for link in self.client.show(self._any())["links"] if link["path"][1:]]
+        cable = self.lab.cable(*paths[0][:2]) if paths else next(iter(self.lab.cables.values()))[0]
+        cable.change(plugged=False)
 
     def lose_switch(self):
         self.lab.cut_off(self.client.show(self._any())["nodes"]["a"])

@@ -194,6 +194,31 @@ def test_without_sudo_a_lab_runs_in_user_space_and_migrates_and_repairs(tmp_path
     assert (up.returncode, traces()) == (0, before)
 
 
+def test_delay_is_real_and_a_move_off_a_slow_path_loses_nothing(tmp_path):
+    ring = substrate("12341")  # its links are s1-s2, s1-s4, s2-s3 and s3-s4
+    for link, delay in zip(ring["links"], (200, 400, 100, 400), strict=True):
+        link["delay"] = delay
+    path = rig.saved(HOME, "slow.json", ring)
+    with student(f"sudo ./run up {path} --bw-unit 0.05 --reconfigure none --fresh", tmp_path / "up") as up:
+        up.printed("datapath: kernel\n(?s:.*)ready: ")
+        lab = RunningLab(Path("/root/.local/state/vnelive"))
+        until(lambda: lab.client.status()["watts"] == 0, SLOW)
+        lab.client.submit(chain("far", "s1", None, share_hosts=True))
+        for host, delay in (("s3", 300), ("s2", 200), ("s1", 0)):
+            assert lab.client.migrate("far", "b", host)["links"][0]["delay"] == delay
+            least = float(
+                re.search(r"= ([\d.]+)/", sh(lab, "ping -c10 -i0.2 -W30 198.18.0.2", "far", "a"))[1]
+            )
+            assert 2 * delay <= least <= 2 * delay + 20
+        with pair(lab, "far").pinging(100) as pings:
+            for host in ("s3", "s1", "s3", "s2", "s3", "s1"):
+                lab.client.migrate("far", "b", host)
+                sh(lab, "ping -c1 -W30 198.18.0.2", "far", "a")
+        assert (pings.sent > 50, pings.lost, pings.duplicates) == (True, 0, 0)
+        assert (lab.client.status()["warnings"], rig.faults(lab)) == ([], [])
+        assert "failed" not in (tmp_path / "up").read_text()
+
+
 def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_path):
     before, state = traces(), HOME / "vne"
     with ExitStack() as stack:
@@ -203,19 +228,20 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
 
         controller = start(f"./run controller --state {state} --reconfigure none", "controller")
         controller.printed("listening: ")
-        options = (
-            "--controller remote --switch ovs,protocols=OpenFlow13 --topo linear,3 --mac --link tc,bw=10"
-        )
-        mininet = start(f"sudo mn {options}", "mn")
+        options = "--controller remote --switch ovs,protocols=OpenFlow13 --topo linear,3 --mac"
+        mininet = start(f"sudo mn {options} --link tc,bw=10,delay=2ms", "mn")
         start(f"sudo ./run agent --state {state}", "agent").printed("ready: ")
         mininet.printed("Starting CLI")
         controller.printed("ready: ")
         lab = RunningLab(state)
         until(lambda: len(lab.client.status()["links"]) == 2, SLOW)
         until(lambda: lab.client.status()["datapath"] == "kernel", SLOW)
-        until(lambda: [link["bw"] for link in lab.client.status()["links"]] == [10, 10], SLOW)
+        until(
+            lambda: [(link["bw"], link["delay"]) for link in lab.client.status()["links"]] == [(10, 2)] * 2,
+            SLOW,
+        )
 
-        hosts = joined("hosts", attached(1), attached(3), {"id": "ours", "cpu": 50, "host": "s2"}, bw=1)
+        hosts = joined("hosts", attached(1), attached(3), {"id": "ours", "cpu": 50, "host": "s3"}, bw=1)
         address = lab.client.submit(hosts)["addresses"]["ours"]
         pinged, _, report = typed(
             mininet,

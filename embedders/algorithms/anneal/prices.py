@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from embedders.kernels.cuts import permitted
 from embedders.kernels.jit import kernel
 from embedders.kernels.ranking import adjacent_bw, bw_leaving
 from embedders.model.arrays import SLACK, Demand, Flags, Floats, Graph, Ints, Residual
@@ -64,7 +65,7 @@ def prices_of(problem: Problem, power: float, surcharge: Floats | None = None) -
         residual.graph, residual.bw_free
     )
     return Prices(
-        np.where(demand.allowed & (needed <= around) & wide_enough, _whole(place), FORBIDDEN),
+        np.where(permitted(problem) & (needed <= around) & wide_enough, _whole(place), FORBIDDEN),
         np.maximum(_whole(demand.bw / mean_bw), LIGHTEST_LINK),
         _whole(per_watt * residual.host_watts * ~residual.host_awake),
         _whole(per_watt * residual.link_watts * ~residual.link_awake),

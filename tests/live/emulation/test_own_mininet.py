@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -34,16 +35,20 @@ from mininet.node import OVSSwitch, RemoteController
 Mininet.inited = True  # leaves the real machine's kernel limits alone
 net = Mininet(switch=partial(OVSSwitch, datapath="user"), autoSetMacs=True)
 c0 = net.addController("c0", RemoteController, port=6653)
-s1, s2, s3, s4 = (net.addSwitch(f"s{n}") for n in range(1, 5))
 h1, h2, h3 = (net.addHost(f"h{n}") for n in range(1, 4))
-for one, other in [(h1, s1), (h2, s2), (h3, s3), (s1, s2), (s1, s2), (s2, s3), (s3, s4), (s4, s1)]:
-    shaping = eval(sys.argv[1]).get(one.name + other.name)
-    net.addLink(one, other, **({"cls": TCLink, **shaping} if shaping else {}))
+links, shaping = map(eval, sys.argv[1:])
+for name in sorted({name for link in links for name in link} - {"h1", "h2", "h3"}):
+    globals()[name] = net.addSwitch(name)
+for one, other in links:
+    net.addLink(one, other, **({"cls": TCLink, **shaping[one + other]} if one + other in shaping else {}))
 net.start()
 print("started", flush=True)
 for line in sys.stdin:
     print(repr(eval(line)), flush=True)
 """
+
+RING = [(pair[:2], pair[2:]) for pair in ("h1s1", "h2s2", "h3s3", "s1s2", "s1s2", "s2s3", "s3s4", "s4s1")]
+SINGLE = [("h1", "s1"), ("h2", "s1"), ("h3", "s1")]
 
 DROP_LABELLED = """
 tc class add dev $0 parent 5: classid 5:9 htb rate 1mbit; tc qdisc add dev $0 parent 5:9 pfifo limit 0
@@ -79,9 +84,15 @@ class Machine:
     def submit(self, request):
         return self.ask("submit", "-", "--algorithm", "rw-maxmatch", input=json.dumps(request))
 
-    def start_mininet(self, **shaping):
+    def start_mininet(self, links=RING, **shaping):
         self.mininet = self.start(
-            sys.executable, "-c", MININET, repr(shaping), stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
+            sys.executable,
+            "-c",
+            MININET,
+            repr(links),
+            repr(shaping),
+            stdin=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
         )
 
     def evaluate(self, expression):
@@ -209,3 +220,23 @@ def test_links_have_the_rates_of_their_queues_and_verify_claims_only_what_packet
     machine.run("sh", "-ec", DROP_LABELLED, leaving).check_returncode()
     machine.evaluate("h1.cmd('ping -qi0.1 10.0.0.2 &')")
     until(lambda: packets()[::2] == (False, "packets from h1 to h2 enter, and none is delivered"), 60)
+
+
+def test_the_hosts_of_a_single_switch_form_one_vn(machine):
+    machine.start(VNELIVE, "controller", "--port", 0, "--reconfigure", "none")
+    machine.start_mininet(SINGLE)
+    hosts = [attached(number) for number in (1, 2, 3)]
+    for port, host in enumerate(hosts, 1):
+        host["attach"].update(switch="s1", port=port)
+    assert not machine.pings("h1", "10.0.0.2")
+    assert [link["path"] for link in machine.submit(joined("all", *hosts))["links"]] == [["s1"], ["s1"]]
+    assert all(machine.pings(f"h{one}", f"10.0.0.{other}") for one, other in permutations((1, 2, 3), 2))
+    until(lambda: all(check["ok"] and check["checked"] for check in machine.ask("verify")["checks"]))
+
+    def metered():
+        printed = machine.run("ovs-ofctl", "-O", "OpenFlow13", "meter-stats", "s1").stdout
+        return [int(count) for count in re.findall(r"packet_in_count:(\d+)", printed)]
+
+    before = metered()
+    machine.evaluate("h1.cmd('ping -qc50 -i0.01 10.0.0.3')")
+    until(lambda: [now - then >= 50 for now, then in zip(metered(), before, strict=True)] == [True] * 4)

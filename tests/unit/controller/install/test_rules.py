@@ -1,8 +1,9 @@
 """Deployments and their rules, checked by sending frames through a model of the switches."""
 
 import random
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, permutations
 
+import networkx as nx
 import pytest
 
 from controller.install.allocation import LABELS, Allocator, addresses
@@ -29,22 +30,33 @@ def full_mesh(size, meters=1000):
     return topology
 
 
-def forward(topology, rules, at, source, target):
-    """The switches that a frame crosses and the port by which it leaves, or None if it is dropped."""
-    frame, crossed = {"vlan_vid": UNTAGGED, "eth_src": source, "eth_dst": target}, []
+def forward(topology, rules, at, source, target, meters=None):
+    """The switches that a frame crosses and the port by which it leaves, or None if it is dropped.
+
+    The meters that it passes are added to `meters`.
+    """
+    frame, crossed, table = {"vlan_vid": UNTAGGED, "eth_src": source, "eth_dst": target}, [], 0
     while True:
         fields = {**frame, "in_port": at.number}.items()
-        flows = [
-            rule for rule in rules if isinstance(rule, Flow) and rule.dpid == at.dpid and rule.match <= fields
-        ]
+        here = (
+            rule for rule in rules if isinstance(rule, Flow) and (rule.dpid, rule.table) == (at.dpid, table)
+        )
+        flows = [flow for flow in here if flow.match <= fields]
         if not flows:
             return None
-        crossed.append(f"s{at.dpid}")
         for step in max(flows, key=lambda flow: flow.priority).steps:
+            assert step[0] not in ("push", "pop") or bool(frame["vlan_vid"]) == (step[0] == "pop")
             if step[0] in ("set", "pop"):
                 frame[step[1] if step[0] == "set" else "vlan_vid"] = step[2] if step[0] == "set" else UNTAGGED
+            if step[0] == "meter" and meters is not None:
+                meters.append((at.dpid, step[1]))
+        if step[0] == "goto":
+            assert table < step[1] < 254
+            table = step[1]
+            continue
+        crossed.append(f"s{at.dpid}")
         assert step[1] != at.number, "OpenFlow drops a frame that is sent out of its own port by number"
-        leaves = at if step[1] == BACK_OUT else Port(at.dpid, step[1])
+        leaves, table = at if step[1] == BACK_OUT else Port(at.dpid, step[1]), 0
         if leaves.number in (UPLINK, EDGE):
             return None if frame["vlan_vid"] & TAGGED else (crossed, leaves)
         (at,) = set(topology.cable_at[leaves].ports) - {leaves}
@@ -143,3 +155,26 @@ def test_running_out_of_meters_or_labels_is_a_clean_refusal_until_one_is_release
 def test_our_nodes_take_addresses_beside_attached_machines():
     theirs = VirtualNode("h", 0, attach=Attachment("s1", 1, "02:00:00:00:00:01", "10.1.2.254"))
     assert addresses(Request("vn", (VirtualNode("a", 1), theirs), ())) == ["10.1.2.253", "10.1.2.254"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_frame_that_is_relayed_within_and_between_hosts_passes_the_meter_of_every_link(seed):
+    draw, topology = random.Random(seed), full_mesh(2)
+    shape = nx.relabel_nodes(nx.random_labeled_tree(7, seed=seed), str)
+    placed = {node: draw.choice(["s1", "s1", "s2"]) for node in shape}
+    machines = {
+        node: Attachment(placed[node], EDGE, f"02:00:00:00:00:0{node}", f"10.0.0.{node}") for node in "123"
+    }
+    nodes = tuple(VirtualNode(node, 1, attach=machines.get(node)) for node in shape)
+    request = Request("vn", nodes, tuple(VirtualLink(*link, 5) for link in shape.edges), share_hosts=True)
+    routes = (Route(*link, tuple(dict.fromkeys(map(placed.get, link)))) for link in shape.edges)
+    deployment = Allocator(topology).allocate(1, request, Embedding(placed, tuple(routes)))
+    rules, ends = network_rules(deployment, 1.0).values(), deployment.endpoints
+    own = {(one.source, one.target): (ends[one.source].port.dpid, one.meter) for one in deployment.tunnels}
+    for source, target in permutations(shape, 2):
+        meters = []
+        assert (
+            forward(topology, rules, ends[source].port, ends[source].mac, ends[target].mac, meters)[1]
+            == ends[target].port
+        )
+        assert meters == [own[link] for link in pairwise(nx.shortest_path(shape, source, target))]

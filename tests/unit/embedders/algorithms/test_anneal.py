@@ -13,7 +13,7 @@ from embedders.model.ledger import Ledger, Outage
 from embedders.scheduling.policy import Policy
 from embedders.simulation.scenarios import generate
 from embedders.simulation.simulator import simulate
-from tests.property.cases import along, assert_valid, decide, request, substrate
+from tests.property.cases import along, assert_valid, decide, needing, request, substrate, within
 
 
 def embed(ledger: Ledger, wanted: Request, seed: int = 0, **options: float) -> Embedding | None:
@@ -161,3 +161,30 @@ def test_it_accepts_more_than_rw_maxmatch_and_for_less():
 def test_options_out_of_bounds_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Policy.of("anneal", options=options)
+
+
+def test_a_node_that_needs_no_gpu_leaves_the_cpu_of_the_only_host_that_has_one():
+    hosts = [Host("a", 100, resources=(("gpu", 4),)), *(Host(name, 100) for name in "bcde")]
+    for seed in range(5):
+        assert decide(
+            Ledger(Substrate.of(hosts, [])), request({"n": 90}), "anneal", seed
+        ).embedding.nodes != {"n": "a"}
+
+
+def test_a_scarce_resource_is_packed_tightly_whichever_it_is():
+    ledger = Ledger(Substrate.of((Host(name, 100, resources=(("ram", 100),)) for name in "abcd"), []))
+    for host, ram in zip("abcd", (100, 100, 90, 70), strict=True):
+        ledger.book(needing(request({"n": 1}, name=host), ram=ram), Embedding({"n": host}, ()))
+    assert decide(ledger, needing(request({"n": 1}), ram=10), "anneal").embedding.nodes == {"n": "c"}
+
+
+def test_a_chain_between_two_pins_is_spaced_out_to_keep_its_limits():
+    names = [f"s{number}" for number in range(41)]
+    line = Substrate.of(
+        (Host(name, 1) for name in names), (Link(*pair, 9, delay=1) for pair in pairwise(names))
+    )
+    wanted = request(
+        dict.fromkeys("abcde", 1), {f"{a} {b}": 1 for a, b in pairwise("abcde")}, a="s0", e="s40"
+    )
+    nodes = decide(Ledger(line), within(wanted, 10), "anneal").embedding.nodes
+    assert list(nodes.values()) == names[::10]

@@ -1,16 +1,17 @@
 """What `repack` moves, and what it leaves alone. `decide` has the ledger check each move in turn."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
 
-from embedders.model import Embedding, Request, Substrate
+from embedders.model import Embedding, Host, Request, Substrate
 from embedders.model.ledger import Ledger, Outage
 from embedders.scheduling.decisions import Admit, Decision, Reconfigure, Task
 from embedders.scheduling.policy import Policy
 from embedders.simulation.scenarios import generate
 from embedders.simulation.simulator import simulate
-from tests.property.cases import along, assert_valid, request, substrate
+from tests.property.cases import along, assert_valid, needing, request, substrate
 
 
 def mesh(hosts: str) -> Substrate:
@@ -218,3 +219,21 @@ def test_more_requests_are_accepted_within_the_budget(scenario, options):
     repacked = simulate(workload, Policy.of("anneal", "repack"), decide=decide).summary()
     assert repacked["acceptance"] > plain["acceptance"]
     assert repacked["node_moves"] < 1.5 * repacked["requests"]
+
+
+def test_room_is_made_of_any_resource():
+    ledger = Ledger(Substrate.of((Host(name, 100, resources=(("gpu", 4),)) for name in "xy"), []))
+    for host in "xy":
+        ledger.book(needing(request({"n": 1}, name=host), gpu=2), Embedding({"n": host}, ()))
+    policy = Policy.of("anneal", "repack")
+    decisions = Admit((needing(request({"n": 1}), gpu=3),), policy.algorithm, policy.reconfigurer).decide(
+        ledger
+    )
+    assert [decision.event for decision in decisions] == ["migrate", "accept"]
+
+
+def test_a_round_gathers_the_nodes_of_a_vn_that_shares_hosts():
+    ledger, policy = Ledger(substrate({"x": 10, "y": 10}, {"x y": 10})), Policy.of("anneal", "repack")
+    ledger.book(replace(request({"a": 1, "b": 1}, {"a b": 1}), share_hosts=True), along("xy"))
+    (move,) = Reconfigure(policy.reconfigurer).decide(ledger)
+    assert len(set(move.embedding.nodes.values())) == 1

@@ -98,3 +98,25 @@ def test_a_given_substrate_is_kept_and_requests_lie_within_it():
 def test_a_bad_parameter_is_refused_by_name(options, message):
     with pytest.raises(InputError, match=message):
         generate("rw-pso", 0, options)
+
+
+def test_resources_and_limits_are_drawn_without_changing_the_rest():
+    plain = generate("wx100", 3, {"requests": 30})
+    more = {
+        "resources": "ram,gpu",
+        "link_delay_max": 9,
+        "max_delay_min": 4,
+        "max_delay_max": 20,
+        "share_hosts": True,
+    }
+    rich = generate("wx100", 3, {"requests": 30, **more})
+    assert [(one.arrival, one.revenue) for one in rich.requests] == [
+        (one.arrival, one.revenue) for one in plain.requests
+    ]
+    assert [host.cpu for host in rich.substrate.hosts] == [host.cpu for host in plain.substrate.hosts]
+    assert (rich.substrate.resources, max(link.delay for link in rich.substrate.links)) == (("gpu", "ram"), 9)
+    assert {link.max_delay for one in rich.requests for link in one.links} == set(range(4, 21))
+    assert {amount for one in rich.requests for node in one.nodes for _, amount in node.resources} == set(
+        range(21)
+    )
+    assert all(one.share_hosts for one in rich.requests)

@@ -1,6 +1,6 @@
 import pytest
 
-from emulation.agent.shaping import rate_in
+from emulation.agent.shaping import delay_in, rate_in
 
 HTB = """qdisc htb 5: root refcnt 3 r2q 10 default 0x1 direct_packets_stat 0
 class htb 5:12 root prio 0 rate 8bit ceil 8bit burst 1600b cburst 1600b
@@ -26,3 +26,10 @@ class hfsc 5:1 parent 5: sc m1 0bit d 0us m2 1Gbit ul m1 0bit d 0us m2 1Gbit
 )
 def test_the_rate_is_the_lowest_limit_that_our_frames_meet(printed, mbits):
     assert rate_in(printed) == mbits
+
+
+@pytest.mark.parametrize(
+    ("shown", "ms"), [("delay 5ms  1ms", 5), ("delay 250us", 0.25), ("delay 1.5s", 1500), ("loss 1%", None)]
+)
+def test_the_delay_is_netems(shown, ms):
+    assert delay_in(f"{HTB}qdisc netem 10: parent 5:1 limit 1000 {shown}") == ms

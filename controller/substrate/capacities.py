@@ -1,10 +1,11 @@
-"""What users should know of the links' capacities: which are only assumed, and which do not hold."""
+"""What users should know of the links' capacities and delays: which are only assumed, and which do not hold."""
 
 from collections.abc import Iterator
 
 from controller.substrate.topology import Topology
 from embedders.model import ends
 from embedders.model.arrays import TICKS
+from embedders.model.footprint import too_slow
 from embedders.model.ledger import Ledger
 from embedders.schema.faults import listed
 
@@ -12,7 +13,7 @@ MOST_NAMED = 3
 
 
 def doubts(topology: Topology, ledger: Ledger) -> Iterator[tuple[str, str | None]]:
-    """For each kind of doubt, its warning, or None if no link has it."""
+    """For each kind of doubt, its warning, or None if there is no cause for it."""
     assumed, overstated, overbooked = [], [], []
     for link, used in zip(ledger.substrate.links, (ledger.bw_used / TICKS).tolist(), strict=True):
         key, name = ends(link.source, link.target), f"{link.source}-{link.target}"
@@ -23,7 +24,12 @@ def doubts(topology: Topology, ledger: Ledger) -> Iterator[tuple[str, str | None
             overstated.append(f"{name} ({link.bw:g}, shaped to {rate:g})")
         if used > link.bw + 1 / TICKS:
             overbooked.append(f"{name} ({used:g} of {link.bw:g})")
-    for kind, links, warning in (
+    late = [
+        name
+        for name, one in ledger.bookings.items()
+        if too_slow(ledger.substrate, one.request, one.embedding)
+    ]
+    for kind, names, warning in (
         (
             "assumed",
             assumed,
@@ -32,5 +38,10 @@ def doubts(topology: Topology, ledger: Ledger) -> Iterator[tuple[str, str | None
         ),
         ("overstated", overstated, "the inventory gives more bandwidth than there is on {}"),
         ("overbooked", overbooked, "more bandwidth is booked than there is on {}; delete or move a VN"),
+        (
+            "late",
+            late,
+            "links have been slowed, so that a path of {} breaks its max_delay; delete or move it",
+        ),
     ):
-        yield f"{kind} bandwidth", warning.format(listed(links, MOST_NAMED)) if links else None
+        yield f"{kind} links", warning.format(listed(names, MOST_NAMED)) if names else None

@@ -81,9 +81,6 @@ def _within_radius(node: VirtualNode, host: Host) -> bool:
 
 def _bw_taken(substrate: Substrate, request: Request, embedding: Embedding) -> dict[int, int]:
     wanted = {ends(link.source, link.target): ticks(link.bw) for link in request.links}
-    limits = {
-        ends(link.source, link.target): link.max_delay for link in request.links if link.max_delay is not None
-    }
     carried: Counter[tuple[str, str]] = Counter()
     taken: dict[int, int] = {}
     for route in embedding.routes:
@@ -98,21 +95,26 @@ def _bw_taken(substrate: Substrate, request: Request, embedding: Embedding) -> d
             if index is None:
                 raise InfeasibleError(f"the substrate has no link {hop[0]}-{hop[1]}")
             taken[index] = taken.get(index, 0) + amount
-        if link in limits:
-            _check_delay(substrate, route, limits[link])
     for link, amount in wanted.items():
         if carried.get(link) != amount:
             raise InfeasibleError(f"the paths of link {link[0]}-{link[1]} do not carry its bandwidth")
     return taken
 
 
-def _check_delay(substrate: Substrate, route: Route, limit: float) -> None:
-    delay = sum(ticks(substrate.links[substrate.link_index[hop]].delay) for hop in pairwise(route.path))
-    if delay > ticks(limit):
-        raise InfeasibleError(
-            f"the path of link {route.source}-{route.target} has a delay of {delay / TICKS:g} ms, "
-            f"and its max_delay is {limit:g}"
-        )
+def too_slow(substrate: Substrate, request: Request, embedding: Embedding) -> str | None:
+    """The words for it, if a path breaks its limit on delay. That is no part of `footprint`, as delays may change."""
+    limits = {
+        ends(link.source, link.target): link.max_delay for link in request.links if link.max_delay is not None
+    }
+    for route in embedding.routes if limits else ():
+        limit = limits.get(ends(route.source, route.target))
+        delay = sum(ticks(substrate.links[substrate.link_index[hop]].delay) for hop in pairwise(route.path))
+        if limit is not None and delay > ticks(limit):
+            link = f"{route.source}-{route.target}"
+            return (
+                f"the path of link {link} has a delay of {delay / TICKS:g} ms, and its max_delay is {limit:g}"
+            )
+    return None
 
 
 def _check_path(route: Route, embedding: Embedding) -> None:

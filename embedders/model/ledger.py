@@ -10,7 +10,7 @@ from embedders.errors import InfeasibleError
 from embedders.model import Embedding, Ends, Request, Substrate
 from embedders.model.arrays import SLACK, TICKS, Floats, Residual, graph_of, ticks
 from embedders.model.energy import EnergyModel
-from embedders.model.footprint import Footprint, footprint
+from embedders.model.footprint import Footprint, footprint, too_slow
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,8 @@ class Ledger:
         taken = footprint(self.substrate, request, embedding)
         if (self.outage.hosts or self.outage.links) and self.outage.touches(embedding):
             raise InfeasibleError("it uses a host or a link that has failed")
+        if fault := too_slow(self.substrate, request, embedding):
+            raise InfeasibleError(fault)
         present = self.bookings.get(request.id)
         held = present.footprint if present else Footprint({}, {})
         for index, amount in taken.cpu.items():

@@ -33,7 +33,7 @@ def why_impossible(ledger: Ledger, problem: Problem, splits: bool) -> Rejection 
     return (
         _why_not_located(ledger, problem, reach)
         or _why_no_room(problem, reach)
-        or _why_no_path(problem)
+        or _why_no_path(ledger, problem)
         or _why_no_bandwidth(problem, splits)
         or _why_too_slow(problem, splits)
         or _why_too_far(problem)
@@ -120,16 +120,18 @@ def _cut_off(problem: Problem, bw: Floats, bw_free: Floats | None = None) -> int
     return link_without_path(problem, free, bw)
 
 
-def _why_no_path(problem: Problem) -> Rejection | None:
+def _why_no_path(ledger: Ledger, problem: Problem) -> Rejection | None:
     nothing = np.zeros(len(problem.demand.bw))
     index = _cut_off(problem, nothing)
     if index is None:
         return None
     link = problem.request.links[index]
     reason = f"no path joins the hosts that nodes {link.source} and {link.target} may use and that have room"
-    if _cut_off(problem, nothing, problem.residual.bw) is None:
+    if _cut_off(problem, nothing, problem.residual.bw) is not None:
+        return Rejection("connectivity", reason)
+    if ledger.outage.hosts or ledger.outage.links:
         return Rejection("failure", f"{reason}, now that hosts or links have failed")
-    return Rejection("connectivity", reason)
+    return Rejection("bandwidth", f"not enough bandwidth: {reason}, but over links that are overbooked")
 
 
 def _why_no_bandwidth(problem: Problem, splits: bool) -> Rejection | None:

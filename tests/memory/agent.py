@@ -17,7 +17,7 @@ class Agent:
 
     def __init__(self, switches):
         self._switches = {switch.dpid: switch for switch in switches}
-        self.running, self.rates = True, {}
+        self.running, self.rates, self.delays = True, {}, {}
         self.uplinks, self.networks, self.refuses = {}, {}, set()
 
     def stop(self):
@@ -31,7 +31,12 @@ class Agent:
             for name, nodes in self.networks.items()
         }
         facts = {"lab": True, "cpu_limits": True, "datapath": "user", "datapath_reason": None, "warnings": []}
-        return facts | {"uplinks": list(self.uplinks), "rates": dict(self.rates), "networks": networks}
+        return facts | {
+            "uplinks": list(self.uplinks),
+            "rates": dict(self.rates),
+            "delays": dict(self.delays),
+            "networks": networks,
+        }
 
     def provide_uplinks(self, dpids):
         for dpid in dpids:

@@ -48,6 +48,16 @@ def test_a_link_that_is_slowed_under_a_vn_is_reported_until_the_vn_is_gone(lab):
     lab.client.submit(chain("early", "s2", "s3", bw=50))
     shape(lab, 1, 10)
     lab.until(lambda: warns(lab, "booked than there is on s2-s3 (50 of 20)"))
-    assert lab.client.submit(chain("late", "s2", "s3", bw=1))["state"] == "rejected"
+    assert "overbooked" in lab.client.submit(chain("late", "s2", "s3", bw=1))["reason"]
     lab.client.delete("early")
     lab.until(lambda: not warns(lab, "booked"))
+
+
+def test_a_delay_that_is_added_under_a_vn_is_reported_and_keeps_new_ones_away(lab):
+    early, late = (chain(name, "s2", "s3") for name in ("early", "late"))
+    early["links"][0]["max_delay"] = late["links"][0]["max_delay"] = 5
+    lab.client.submit(early)
+    lab.agent.delays[lab.client.status()["links"][1]["interfaces"][0]] = 8
+    lab.until(lambda: warns(lab, "a path of early breaks its max_delay"))
+    assert lab.client.show("early")["links"][0]["delay"] == 8
+    assert "too much delay" in lab.client.submit(late)["reason"]

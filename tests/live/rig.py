@@ -1,6 +1,7 @@
 """What the live tests share: waiting, and looking at a lab from outside."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -66,6 +67,11 @@ def pair(lab, name, source="a", target="b"):
 
 def reaches(lab, name, source="a", target="b"):
     return pair(lab, name, source, target).ping(1).received == 1
+
+
+def round_trip(lab, name):
+    """The least of five round trips from node a to node b, in ms."""
+    return float(re.search(r"= ([\d.]+)/", sh(lab, "ping -c5 -i0.2 -W30 198.18.0.2", name, "a"))[1])
 
 
 def dumps(lab):

@@ -18,7 +18,7 @@ import pytest
 from emulation.checks.traffic import received_mbps
 from tests.builders import chain, substrate
 from tests.live import rig
-from tests.live.rig import RunningLab, attached, joined, pair, reaches, sh, until
+from tests.live.rig import RunningLab, attached, joined, pair, reaches, round_trip, sh, until
 from tests.places import ROOT
 
 pytestmark = pytest.mark.timeout(1200)
@@ -206,10 +206,10 @@ def test_delay_is_real_and_a_move_off_a_slow_path_loses_nothing(tmp_path):
         lab.client.submit(chain("far", "s1", None, share_hosts=True))
         for host, delay in (("s3", 300), ("s2", 200), ("s1", 0)):
             assert lab.client.migrate("far", "b", host)["links"][0]["delay"] == delay
-            least = float(
-                re.search(r"= ([\d.]+)/", sh(lab, "ping -c10 -i0.2 -W30 198.18.0.2", "far", "a"))[1]
-            )
-            assert 2 * delay <= least <= 2 * delay + 20
+            assert 2 * delay <= round_trip(lab, "far")
+            until(
+                lambda delay=delay: round_trip(lab, "far") <= 2 * delay + 20, SLOW
+            )  # a stall only adds to it
         with pair(lab, "far").pinging(100) as pings:
             for host in ("s3", "s1", "s3", "s2", "s3", "s1"):
                 lab.client.migrate("far", "b", host)

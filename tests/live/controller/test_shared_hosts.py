@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from tests.builders import chain, substrate
-from tests.live.rig import cli, faults, pair, reaches, sh
+from tests.live.rig import cli, faults, pair, reaches, round_trip, sh
 from vnelive import Lab
 
 pytestmark = pytest.mark.alone
@@ -67,6 +67,5 @@ def test_a_limit_is_kept_and_delay_is_either_real_or_said_not_to_be(lab):
         for link in (lab.client.submit(quick)["links"] + lab.client.show("slow")["links"])
     ]
     assert (paths, reaches(lab, "quick")) == ([(7, 0), (2, 40)], True)
-    least = float(re.search(r"= ([\d.]+)/", sh(lab, "ping -c5 -i0.1 198.18.0.2", "slow", "a"))[1])
     warned = any("delay is not emulated" in warning for warning in lab.client.status()["warnings"])
-    assert warned == (least < 80)
+    assert warned == (round_trip(lab, "slow") < 80)

@@ -30,6 +30,7 @@ def test_twelve_nodes_run_on_seven_hosts(lab):
     assert reaches(lab, "big", "n0", "n11")
     assert not faults(lab)
     assert re.search(r"s4 .* 2 / 2 ", cli(lab.state, "status").stdout)
+    assert re.search(r"CPU +gpu +Host.*n5 +45 +2 +s4 ", cli(lab.state, "show", "big").stdout, re.DOTALL)
 
 
 def test_a_link_within_a_host_is_metered_and_isolated(lab):

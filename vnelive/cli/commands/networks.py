@@ -133,11 +133,18 @@ def _print_network(network: "Network", as_json: bool) -> None:
     request = network["request"]
     if network["nodes"]:
         say("")
+        resources = sorted({name for node in request["nodes"] for name in node.get("resources", ())})
         places = (
-            (node["id"], node["cpu"], network["nodes"][node["id"]], network["addresses"][node["id"]])
+            (
+                node["id"],
+                node["cpu"],
+                *(node.get("resources", {}).get(name, "") for name in resources),
+                network["nodes"][node["id"]],
+                network["addresses"][node["id"]],
+            )
             for node in request["nodes"]
         )
-        print_table(("Node", "CPU", "Host", "Address"), places)
+        print_table(("Node", "CPU", *resources, "Host", "Address"), places)
     if network["links"]:
         say("")
         bw = {frozenset((link["source"], link["target"])): link["bw"] for link in request["links"]}

@@ -1,11 +1,13 @@
 """What the agent can be asked to do. `keep` is declarative, so asking twice does no harm."""
 
+import contextlib
 import math
 import os
 import re
 import socket
 import subprocess
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
@@ -22,6 +24,7 @@ from emulation.agent.uplinks import Uplinks
 
 SLOTS = 60_000
 MOST_PINGS = 20
+LONGEST_PING_GAP = 0.2
 LONGEST_PING_WAIT = 15
 
 SetLink = Callable[[str, str, bool], None]
@@ -158,24 +161,27 @@ class Agent:
         """
         patience = min(2 + math.ceil(2 * max(0.0, float(delay)) / 1000), LONGEST_PING_WAIT)
         count = min(max(1, int(count)), MOST_PINGS)
-        with self._lock:
-            source = self._node(network, node)
-            if ip not in (str(peer.ip) for peer in source.spec.peers):
-                raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
-            with linux.inside(source.namespace):
-                process = linux.start(
-                    ["env", "LC_ALL=C", "ping", "-nqA", f"-c{count}", f"-W{patience}", "-s1472", "-Mdo", ip]
-                )
+        # Each echo has a process of its own. After a first reply, ping ignores -W and waits only for
+        # twice its slowest round trip, so it would count a reply that is merely late as lost.
+        command = ["env", "LC_ALL=C", "ping", "-nq", "-c1", f"-W{patience}", "-s1472", "-Mdo", ip]
+        echoes = []
         try:
-            printed = process.communicate(timeout=DEADLINE)[0]
-        except subprocess.TimeoutExpired:
-            process.kill()
-            printed = process.communicate()[0]
-        received, times = re.search(r"(\d+) received", printed), re.search(r"= [\d.]+/([\d.]+)/", printed)
+            for _ in range(count):
+                with self._lock:
+                    source = self._node(network, node)
+                    if ip not in (str(peer.ip) for peer in source.spec.peers):
+                        raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
+                    with linux.inside(source.namespace):
+                        echoes.append(linux.start(command))
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    echoes[-1].wait(LONGEST_PING_GAP)
+        finally:
+            deadline = time.monotonic() + DEADLINE
+            times = [ms for echo in echoes if (ms := _round_trip(echo, deadline)) is not None]
         return {
             "sent": count,
-            "received": int(received[1]) if received else 0,
-            "rtt_ms": times and float(times[1]),
+            "received": len(times),
+            "rtt_ms": round(sum(times) / len(times), 3) if times else None,
         }
 
     def link(self, source: str, target: str, up: bool) -> None:
@@ -219,3 +225,14 @@ class Agent:
                 self.remove(network)
             self.uplinks.close()
             self.cgroups.remove_all()
+
+
+def _round_trip(echo: "subprocess.Popen[str]", deadline: float) -> float | None:
+    """The ms that a single ping took, or None if it had no reply."""
+    try:
+        printed = echo.communicate(timeout=max(0.1, deadline - time.monotonic()))[0]
+    except subprocess.TimeoutExpired:
+        echo.kill()
+        printed = echo.communicate()[0]
+    found = re.search(r"= [\d.]+/([\d.]+)/", printed)
+    return float(found[1]) if found else None

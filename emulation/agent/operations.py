@@ -1,6 +1,5 @@
 """What the agent can be asked to do. `keep` is declarative, so asking twice does no harm."""
 
-import contextlib
 import math
 import os
 import re
@@ -173,7 +172,7 @@ class Agent:
                         raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
                     with linux.inside(source.namespace):
                         echoes.append(linux.start(command))
-                with contextlib.suppress(subprocess.TimeoutExpired):
+                with suppress(subprocess.TimeoutExpired):
                     echoes[-1].wait(LONGEST_PING_GAP)
         finally:
             deadline = time.monotonic() + DEADLINE

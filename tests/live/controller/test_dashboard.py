@@ -240,6 +240,14 @@ def test_ping_and_link_take_only_ids_that_exist(lab):
     assert json.load(call(lab, "/api/v1/dashboard/ping", ping))["received"] == 3
 
 
+def test_a_late_reply_to_a_ping_is_not_called_lost(lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    # Two echoes fit the bucket, and the third waits for about a quarter of a second.
+    sh(lab, "tc qdisc replace dev eth0 root tbf rate 40kbit burst 3200 latency 2s", "blue", "a")
+    ping = {"network": "blue", "source": "a", "target": "b"}
+    assert json.load(call(lab, "/api/v1/dashboard/ping", ping))["received"] == 3
+
+
 def test_a_lost_controller_shows_as_lost_and_then_recovers(page, lab):
     lab.client.submit(chain("kept", "s1", "s2"))
     expect(page.locator("#networks button")).to_have_text(["kept"])

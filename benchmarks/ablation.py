@@ -8,12 +8,17 @@ A cell is the mean change with its 95% interval. The seeds are those on which th
 import argparse
 import sys
 import time
+from dataclasses import replace
 from functools import cache
+from itertools import count
 from multiprocessing import Pool
 from unittest.mock import patch
 
 import numpy as np
 
+from embedders.model import Substrate, Workload
+from embedders.model.energy import EnergyModel
+from embedders.model.profiles import SHIPPED
 from embedders.scheduling.policy import Policy
 from embedders.scheduling.warmup import warm
 from embedders.simulation.scenarios import generate
@@ -23,7 +28,8 @@ from vnelive.sweep.estimates import Estimate
 FIRST_SEED = 100
 SPARSE, STAR, BY_CPU, BY_BW = "geant", "brain", "vne-abc requests=1000", "rw-pso requests=500"
 LIGHT, FULL = "e-aco-light requests=700", "fa-vnr requests=600"
-RESOURCES = "wx100-resources"
+RESOURCES, GPUS = "wx100-resources", "vne-abc requests=1000 resources=gpu rare=5"
+BOOTING = f"{LIGHT} power_profile=cluster"
 NEVER = (8, 9)
 
 # Each constant has the value that switches it off, and a scenario in which it should matter.
@@ -31,8 +37,10 @@ ANNEAL = {
     "PACKING": (0, BY_CPU),
     "PACKING_ONSET": (1, BY_CPU),
     "SLIVER": (10, BY_CPU),
-    "MANY_HOSTS": (1, SPARSE),
+    "MANY_HOSTS": (1, BY_CPU),
     "USING_UP": (0, RESOURCES),
+    "STRANDING": (0, GPUS),
+    "RICHEST": (1, GPUS),
     "SCARCITY": (0, STAR),
     "HUBS": (0, STAR),
     "HUBS_WHEN_FULL": (0, SPARSE),
@@ -45,18 +53,16 @@ ANNEAL = {
     "LOW_MERIT_AWAKE": (0, LIGHT),
     "TIGHT_LINKS": (1000, LIGHT),
     "DRAINING": (0, LIGHT),
-    "LONGEST_DETOUR": (0, "large hosts=300 rate=0.04 requests=500"),
+    "LONGEST_DETOUR": (0, "large requests=500"),
     "CROWDING": (0.0, BY_BW),
-    "OVERBOOKING": (1000.0, "wx100"),
     "SWEEPS": (1, "wx100"),
-    "SHORTEST_RUN": (1, SPARSE),
+    "MANY_LINKS": (1, STAR),
     "NODES_FOR_A_SWEEP": (1000, "wx100 nodes_min=80 nodes_max=90 connectivity=0.03 rate=0.002 requests=40"),
     "HEAT": (1, SPARSE),
     "PERSISTENCE": (1, SPARSE),
     "OPTIMISM": (0.0, SPARSE),
     "DRAWS": (0, "wx100"),
     "ROUTINGS": (10**6, BY_BW),
-    "BOLDNESS": (64, SPARSE),
 }
 REPACK = {
     "HOSTS_TRIED": (0, LIGHT),
@@ -66,22 +72,39 @@ REPACK = {
     "MOVE_PRICE": (0, LIGHT),
     "EFFORT": (1, FULL),
     "MOST_TRIED": (0, FULL),
-    "SAVING_UNDER_LOAD": (0.35, FULL),
+    "SAVING_UNDER_LOAD": (0.35, "wx100 requests=600"),
     "MOST_PLANS": (1, FULL),
     "MOST_DEAD_ENDS": (1, FULL),
     "LONGEST_CHAIN": (1, FULL),
     "SHORTFALL": (0, FULL),
     "SECOND_VICTIM": (0, FULL),
-    "MOST_REROUTED": (0, SPARSE + " requests=500"),
+    "MOST_REROUTED": (0, FULL),
+    "CPU_SWINGS": (0, BOOTING),
+    "BW_SWINGS": (0, BOOTING),
 }
 COLUMNS = ("Acceptance, points", "Revenue to cost, points", "Base watts, %", "Moves, %", "Time, %")
-PACKAGES = ("embedders.algorithms.anneal", "embedders.reconfigure.repack")
+PACKAGES = ("embedders.algorithms.anneal", "embedders.reconfigure.repack", "embedders.model.headroom")
 
 
 @cache
-def workload(words: str, seed: int):
+def case(words: str, seed: int) -> tuple[Workload, EnergyModel | None]:
     scenario, *pairs = words.split()
-    return generate(scenario, seed, dict(pair.split("=") for pair in pairs))
+    options = dict(pair.split("=") for pair in pairs)
+    profile, rare = options.pop("power_profile", None), int(options.pop("rare", 1))
+    energy = EnergyModel(profile=SHIPPED[profile]) if profile else None
+    return with_rare_resources(generate(scenario, seed, options), rare), energy
+
+
+def with_rare_resources(workload: Workload, every: int) -> Workload:
+    """Of so many hosts, and of so many virtual nodes, only one keeps its other resources."""
+    places = count()
+
+    def thinned(parts: tuple) -> tuple:
+        return tuple(replace(part, resources=()) if next(places) % every else part for part in parts)
+
+    substrate = Substrate.of(thinned(workload.substrate.hosts), workload.substrate.links)
+    requests = tuple(replace(request, nodes=thinned(request.nodes)) for request in workload.requests)
+    return replace(workload, substrate=substrate, requests=requests)
 
 
 def measure(words: str, seed: int, reconfigurer: str, constant: str | None) -> list[float]:
@@ -91,11 +114,11 @@ def measure(words: str, seed: int, reconfigurer: str, constant: str | None) -> l
     patches = [patch.object(home, constant, value) for home in homes if constant and hasattr(home, constant)]
     if constant and not patches:
         raise LookupError(f"there is no constant {constant}")
-    loaded = workload(words, seed)
+    workload, energy = case(words, seed)
     for one in patches:
         one.start()
     started = time.process_time()
-    summary = simulate(loaded, Policy.of("anneal", reconfigurer)).summary()
+    summary = simulate(workload, Policy.of("anneal", reconfigurer), energy).summary()
     patch.stopall()
     figures = (summary[key] for key in ("acceptance", "revenue_to_cost", "base_watts", "node_moves"))
     return [*figures, time.process_time() - started]

@@ -2,7 +2,7 @@
 
 usage: python -m benchmarks.quality [--seeds N] [--period T] [SCENARIO ...]
 
-The seeds start at 1000, and no constant was tuned on them. The last column is seed by seed.
+The seeds start at 2000, and no constant was tuned on them. The last column is seed by seed.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from embedders.scheduling.policy import DEFAULT_PERIOD, Policy
 from embedders.simulation.scenarios import generate
 from vnelive.sweep.estimates import Estimate
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 SCENARIOS = ["wx100", "wx100-resources", "wx100-delay", "geant", "brain"]
 SCENARIOS += ["rw-pso", "vne-abc", "fa-vnr", "large", "e-aco-light", "e-aco-heavy"]
 SOLVERS = [("grc", "none"), ("anneal", "none"), ("anneal", "repack")]

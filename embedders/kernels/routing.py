@@ -141,14 +141,17 @@ def _one_quick_path(graph: Graph, bw_free: Floats, wanted: Wanted, path: Ints) -
     return quick_path(graph, bw_free, wanted, new_spread(graph), path)
 
 
-def map_links(problem: Problem, hosts: Ints, order: Ints | None = None) -> Answer:
-    """Complete a node mapping with shortest paths, in `order` or else in the order of the request."""
+def map_links(problem: Problem, hosts: Ints, widest_first: bool = False) -> Answer:
+    """Complete a node mapping with shortest paths, in the order of the request or the widest first.
+
+    The widest links have the fewest paths to choose from.
+    """
     if hosts.min() < 0:
         return NO_HOST_LEFT
     graph, demand = problem.residual.graph, problem.demand
     paths, hops = new_paths(graph, len(demand.bw))
     hops -= 1
-    order = np.arange(len(demand.bw)) if order is None else order
+    order = np.argsort(-demand.bw, kind="stable") if widest_first else np.arange(len(demand.bw))
     bw_free = problem.residual.bw_free.copy()
     if route_links(graph, bw_free, demand, hosts, order, new_search(graph), paths, hops) < np.inf:
         return problem.embedding(hosts, paths, hops)

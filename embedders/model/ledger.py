@@ -37,6 +37,8 @@ class Outage:
 
     def touches(self, embedding: Embedding) -> bool:
         """Whether an embedding uses anything that has failed."""
+        if not (self.hosts or self.links):
+            return False
         return not self.hosts.isdisjoint(embedding.nodes.values()) or any(
             not self.hosts.isdisjoint(route.path) or not self.links.isdisjoint(route.hops())
             for route in embedding.routes
@@ -100,7 +102,7 @@ class Ledger:
     def check(self, request: Request, embedding: Embedding) -> Booking:
         """Raise InfeasibleError unless `embedding` fits, in place of any that the request has now."""
         taken = footprint(self.substrate, request, embedding)
-        if (self.outage.hosts or self.outage.links) and self.outage.touches(embedding):
+        if self.outage.touches(embedding):
             raise InfeasibleError("it uses a host or a link that has failed")
         if fault := too_slow(self.substrate, request, embedding):
             raise InfeasibleError(fault)
@@ -217,6 +219,15 @@ class Ledger:
             OPEN_ENDED if one.lifetime is None else one.lifetime * self.energy.time_unit for one in requests
         ]
         return math.fsum(seconds) / len(seconds) if any(seconds) else OPEN_ENDED
+
+    def untouched(self) -> list[Booking]:
+        """The VNs that no failure touches, in an order that does not depend on when they were booked."""
+        bookings = (self.bookings[name] for name in sorted(self.bookings))
+        return [booking for booking in bookings if not self.outage.touches(booking.embedding)]
+
+    def watts(self) -> float:
+        """All the power that the bookings add."""
+        return self.base_watts() + self.load_watts()
 
     def base_watts(self) -> float:
         """The fixed power that the bookings add, once all that they need is on and all else is off."""

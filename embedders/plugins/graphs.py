@@ -72,13 +72,13 @@ def embedding_of(answer: object, problem: Problem, algorithm: str) -> Answer | N
 
 
 def with_shortest_paths(nodes: dict[str, str], problem: Problem) -> Answer:
-    """The widest links go first, since they have the fewest paths to choose from."""
+    """Complete a user's node mapping with shortest paths, the widest links first."""
     place = problem.substrate.host_index
     hosts = [place.get(nodes.get(node.id, ""), -1) for node in problem.request.nodes]
     if -1 in hosts or len(nodes) != len(hosts):
         # The ledger names the node at fault.
         return Embedding(nodes, ())
-    return map_links(problem, np.array(hosts, dtype=np.int64), np.argsort(-problem.demand.bw, kind="stable"))
+    return map_links(problem, np.array(hosts, dtype=np.int64), widest_first=True)
 
 
 def hosts_in(nodes: object) -> dict[str, str]:

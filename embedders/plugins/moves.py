@@ -20,9 +20,7 @@ def state_graphs(ledger: Ledger) -> tuple[nx.Graph, dict[str, nx.Graph]]:
     """The substrate as an algorithm sees it, and the VNs that no failure touches, in the order of their ids."""
     nothing = Problem.of(ledger, Request("", (VirtualNode("", 0),), ()))
     return graphs.substrate_graph(nothing), {
-        name: _network_graph(ledger, booking)
-        for name, booking in sorted(ledger.bookings.items())
-        if not ledger.outage.touches(booking.embedding)
+        booking.request.id: _network_graph(ledger, booking) for booking in ledger.untouched()
     }
 
 

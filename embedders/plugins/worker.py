@@ -22,9 +22,8 @@ from embedders.model.cycles import Standby
 from embedders.model.energy import EnergyModel
 from embedders.model.ledger import Booking, Ledger, Outage
 from embedders.plugins.interpreter import poll, python_module
-from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Decision, Task
-from embedders.scheduling.policy import Policy
+from embedders.scheduling.policy import Choice, Policy
 
 if TYPE_CHECKING:
     from embedders.plugins.user_code import Spec
@@ -193,7 +192,7 @@ def _serve(channel: socket.socket) -> None:
         job: _Job = _receive(channel)
         if job.solvers not in warmed:
             algorithm, reconfigurer = job.solvers
-            warm(Policy.of(algorithm if registry.is_built_in(algorithm) else "cb-maxmatch", reconfigurer))
+            warm(Policy(Choice(algorithm), None if reconfigurer == "none" else Choice(reconfigurer)))
             warmed.add(job.solvers)
         _send(channel, None)
         if job.basis:

@@ -53,9 +53,8 @@ def fa_vnr_ilp(ledger: Ledger, options: FaVnrIlpOptions, _rng: Generator) -> lis
     """Where VNs of the best state would wait for each other's room, the best that is reached in the order of ids."""
     movable = [
         booking
-        for _, booking in sorted(ledger.bookings.items())
+        for booking in ledger.untouched()
         if len(booking.embedding.routes) == len(booking.request.links)
-        and not ledger.outage.touches(booking.embedding)
     ]
     size = sum(
         2 * len(b.request.links) * len(ledger.bw) + len(b.request.nodes) * len(ledger.cpu) for b in movable

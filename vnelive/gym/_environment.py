@@ -124,12 +124,9 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
         totals["requests"] += 1
         if not isinstance(placing.answer, Embedding):
             return Outcome(request.id, False, request.revenue, 0.0, 0.0, request.lifetime)
-        before = ledger.base_watts() + ledger.load_watts()
+        before = ledger.watts()
         self._scheduler.commit(Decision("accept", request, placing.answer), request.arrival or 0.0)
-        cost, watts = (
-            ledger.bookings[request.id].footprint.cost,
-            ledger.base_watts() + ledger.load_watts() - before,
-        )
+        cost, watts = ledger.bookings[request.id].footprint.cost, ledger.watts() - before
         totals["accepted"] += 1
         totals["revenue"] += request.revenue
         totals["cost"] += cost

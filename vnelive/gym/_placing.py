@@ -62,7 +62,7 @@ class Placing:
     def _turn_to_next(self) -> None:
         node, problem = next(self._order, None), self.problem
         if node is None:
-            self.answer = map_links(problem, self._hosts, np.argsort(-problem.demand.bw, kind="stable"))
+            self.answer = map_links(problem, self._hosts, widest_first=True)
             return
         self.node, self.mask = node, self._candidates[node].copy()
         if problem.request.share_hosts:

@@ -19,7 +19,6 @@ from embedders.model.ratings import Ratings
 UNIT = 256
 FORBIDDEN = 1 << 29
 DEAREST = 1 << 20
-LIGHTEST_LINK = UNIT // 32
 
 PACKING = 40.0
 PACKING_ONSET = 12
@@ -81,7 +80,7 @@ def prices_of(problem: Problem, power: float, surcharge: Floats | None = None) -
     possible = with_links_wide_enough(problem, permitted(problem) & (needed <= around))
     return Prices(
         np.where(possible, _whole(place), FORBIDDEN),
-        np.maximum(_whole(demand.bw / mean_bw), LIGHTEST_LINK),
+        np.maximum(_whole(demand.bw / mean_bw), 1),
         _whole(per_watt * waking),
         _whole(per_watt * residual.host_watts * asleep),
         _whole(per_watt * residual.link_watts * ~residual.link_awake),

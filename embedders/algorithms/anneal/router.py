@@ -1,7 +1,7 @@
 """The cheapest path for one virtual link, beside the paths that its request has taken so far.
 
-A path may overbook a link that the request's other paths have filled. That is dear, and makes no embedding, but it
-tells a placement that nearly fits from one that is far from it.
+A path may overbook a link that the request's other paths have filled. That is dearer than any detour, and makes no
+embedding, but it tells a placement that nearly fits from one that is far from it.
 """
 
 from typing import NamedTuple
@@ -12,13 +12,11 @@ from embedders.algorithms.anneal.placement import HOST_BITS
 from embedders.algorithms.anneal.prices import DEAREST, UNIT, Prices
 from embedders.kernels.delays import is_quick_enough, new_spread, quick_path
 from embedders.kernels.jit import long_step, step
-from embedders.model.arrays import SLACK, Demand, Flags, Floats, Graph, Ints, Residual
+from embedders.model.arrays import SLACK, Demand, Floats, Graph, Ints, Residual
 
 MOST_HOPS_IN_ALL = 1 << 23
 CROWDING = 0.3
 """A hop that takes all that its link has left costs this much more, as a share."""
-OVERBOOKING = 8.0
-"""The price of the bandwidth by which a link is overbooked, in hops."""
 
 FILLED, OVERBOOKED, PLAIN = range(3)
 """What a router tallies: its hops in use, those that overbook a link, and their price with no surcharge."""
@@ -38,10 +36,7 @@ class Frontier(NamedTuple):
 
 
 class Router(NamedTuple):
-    """Virtual link e runs over the substrate links `hops[first[e]:last[e]]`.
-
-    While `strict[0]` is set, overbooking is dearer than any detour.
-    """
+    """Virtual link e runs over the substrate links `hops[first[e]:last[e]]`."""
 
     graph: Graph
     bw_free: Floats
@@ -61,8 +56,6 @@ class Router(NamedTuple):
     tally: Ints
     frontier: Frontier
     crowding: float
-    overbooking: float
-    strict: Flags
 
 
 def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
@@ -99,8 +92,6 @@ def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
             new_spread(graph),
         ),
         CROWDING,
-        OVERBOOKING,
-        np.zeros(1, np.bool_),
     )
 
 
@@ -130,8 +121,8 @@ def price_of_hop(router: Router, link: int, hop: int, reached: int) -> int:
     """What it costs a virtual link to cross the substrate link `hop`, and so to reach a host."""
     usual, bw, free = router.hop_price[link], router.bw[link], router.bw_free[hop] - router.bw_taken[hop]
     if free < bw:
-        price = usual + int(router.overbooking * (UNIT / 2 + usual * min(1.0, 1 - free / (bw + SLACK))))
-        price += 8 * DEAREST * router.strict[0]
+        excess = min(usual, 4 * UNIT) * min(1.0, 1 - free / (bw + SLACK))
+        price = usual + 8 * DEAREST + int(16 * DEAREST * excess / UNIT)
     else:
         price = usual + int(usual * router.crowding * bw / (free + SLACK))
     price += 0 if router.bw_taken[hop] > SLACK else router.wake_link[hop]

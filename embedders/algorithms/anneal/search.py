@@ -30,12 +30,12 @@ from embedders.model import Embedding, Route
 from embedders.model.arrays import Ints
 from embedders.model.problem import Problem
 
-SWEEPS = 60
+SWEEPS = 50
 """At an effort of 1, each node is drawn anew this many times, over all runs.
 
-Draws are quicker among few hosts, so there they are up to three times as many.
+Draws are quicker among few hosts, and routings among few links, so there they are up to five times as many.
 """
-SHORTEST_RUN = 3
+MANY_LINKS = 500
 NODES_FOR_A_SWEEP = 6
 HEAT = UNIT // 4
 PERSISTENCE = 4
@@ -61,9 +61,9 @@ def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Gen
     if not choices.all():
         return None
     movable = int((choices > 1).sum())
-    sweeps = max(SHORTEST_RUN, movable // NODES_FOR_A_SWEEP)
-    speed = max(1, MANY_HOSTS / len(residual.cpu))
-    runs = max(1, round(effort * SWEEPS / sweeps * min(3, speed)))
+    sweeps = max(1, movable // NODES_FOR_A_SWEEP)
+    speed = max(1, MANY_HOSTS / len(residual.cpu), MANY_LINKS / max(len(residual.bw), 1))
+    runs = max(1, round(effort * SWEEPS / sweeps * min(5, speed)))
     classes, found = classes_of(demand), nothing_found(len(choices))
     router = new_router(residual, demand, prices)
     fits = _anneal(
@@ -73,7 +73,7 @@ def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Gen
         router,
         new_noise(rng, len(residual.cpu)),
         Schedule(runs, sweeps, HEAT, PERSISTENCE, OPTIMISM),
-        untangling_for(effort, min(2, speed) * movable, len(demand.bw)),
+        untangling_for(effort, min(2, speed) * movable, len(demand.bw), HEAT),
         found,
     )
     return _named(problem, found.fitting, router) if fits else None
@@ -101,10 +101,7 @@ def _anneal(
     untangling: Untangling,
     found: Found,
 ) -> bool:
-    """On success, `found` has the hosts and `router` the paths.
-
-    A cheap placement that overbooks can hide a dear one that fits, so the runs that follow a failure are strict.
-    """
+    """On success, `found` has the hosts and `router` the paths."""
     runs, sweeps, heat, persistence, optimism = schedule
     for run in range(persistence * runs):
         warmth = heat * max(0, run - runs) ** 2 // runs**2
@@ -127,6 +124,5 @@ def _anneal(
             untangle(placement, distances, router, noise, untangling, found)
             if found.fitting_price[0] < NO_PATH:
                 return route(router, found.fitting, NO_PATH) < NO_PATH
-            router.strict[0] = True
             found.score[PRICE] = found.score[GUESS] = NO_PATH
     return False

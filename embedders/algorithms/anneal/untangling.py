@@ -9,7 +9,6 @@ from embedders.algorithms.anneal.moves import resample
 from embedders.algorithms.anneal.noise import Noise
 from embedders.algorithms.anneal.paths import NO_PATH, route
 from embedders.algorithms.anneal.placement import NOWHERE, Placement, clear, estimate, put
-from embedders.algorithms.anneal.prices import UNIT
 from embedders.algorithms.anneal.router import OVERBOOKED, PLAIN, Router
 from embedders.algorithms.anneal.sharing import saved_by_sharing
 from embedders.kernels.jit import long_step
@@ -19,8 +18,6 @@ DRAWS = 20
 """At an effort of 1, each node's host is drawn this many times, or among few hosts twice as many."""
 ROUTINGS = 3000
 """But no more than this many virtual links are routed."""
-BOLDNESS = 3 * UNIT
-"""The heat at which hosts are drawn. It is high, as the hosts that are best by estimate have been tried."""
 
 PRICE, GUESS, DETOURS = range(3)
 
@@ -42,7 +39,7 @@ class Untangling(NamedTuple):
 
     draws: int
     routings: int
-    boldness: int
+    heat: int
 
 
 def nothing_found(nodes: int) -> Found:
@@ -51,10 +48,10 @@ def nothing_found(nodes: int) -> Found:
     return Found(fitting, np.array([NO_PATH]), cheapest, np.array([NO_PATH, NO_PATH, 0]))
 
 
-def untangling_for(effort: float, movable: float, links: int) -> Untangling:
+def untangling_for(effort: float, movable: float, links: int, heat: int) -> Untangling:
     """Return the schedule for a request with this many links, and nodes that have a choice of hosts."""
     draws, routings = round(effort * DRAWS * movable), round(effort * ROUTINGS / max(links, 1))
-    return Untangling(draws, routings, BOLDNESS)
+    return Untangling(draws, routings, heat)
 
 
 @long_step
@@ -94,7 +91,7 @@ def untangle(
             return
         node = draw % nodes
         here = placement.host[node]
-        partner = resample(placement, distances, node, noise, plan.boldness)
+        partner = resample(placement, distances, node, noise, plan.heat)
         there = placement.host[node]
         if there == here:
             continue

@@ -39,7 +39,7 @@ class Occupancy:
 
     def __init__(self, draft: Draft, fixed: set[tuple[str, str]]) -> None:
         """`fixed` names the VN and the id of each node that must stay, besides those that are pinned."""
-        bookings, place = draft.movable(), draft.ledger.substrate.host_index
+        bookings, place = draft.ledger.untouched(), draft.ledger.substrate.host_index
         self.ledger, self.budget = draft.ledger, draft.budget
         self.residents = [Resident(b.request.id, node) for b in bookings for node in b.request.nodes]
         self.vn = np.repeat(np.arange(len(bookings)), [len(b.request.nodes) for b in bookings])

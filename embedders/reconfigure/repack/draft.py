@@ -10,7 +10,7 @@ from embedders.algorithms.anneal.prices import prices_of, watt_price
 from embedders.algorithms.anneal.search import cheapest_embedding
 from embedders.model import Embedding, Ends, Move, Request, VirtualNode, ends
 from embedders.model.arrays import Flags, Floats
-from embedders.model.ledger import Booking, Ledger
+from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
 
 MOVE_PRICE = 0.35
@@ -36,16 +36,6 @@ class Draft:
     def fork(self) -> "Draft":
         """Return a copy on which more moves can be tried, and then kept or dropped."""
         return replace(self, ledger=self.ledger.copy(), moves=list(self.moves))
-
-    def movable(self) -> list[Booking]:
-        """The VNs that no failure touches, in an order that does not depend on when they were booked."""
-        outage, bookings = self.ledger.outage, self.ledger.bookings
-        failed = outage.hosts or outage.links
-        return [
-            bookings[name]
-            for name in sorted(bookings)
-            if not (failed and outage.touches(bookings[name].embedding))
-        ]
 
     def embed(
         self, problem: Problem, surcharge: Floats | None = None, effort: float = 1.0

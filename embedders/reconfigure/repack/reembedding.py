@@ -14,7 +14,9 @@ MOST_TRIED = 40
 def reembed(draft: Draft, allowance: int, saving: float) -> Draft:
     """Move up to `allowance` nodes, longest detours first, for at least `saving` mean hops a move."""
     reserve = draft.budget - allowance
-    bookings = sorted(draft.movable(), key=lambda booking: booking.request.revenue - booking.footprint.cost)
+    bookings = sorted(
+        draft.ledger.untouched(), key=lambda booking: booking.request.revenue - booking.footprint.cost
+    )
     for before in bookings[:MOST_TRIED]:
         name, trial = before.request.id, draft.fork()
         links = {ends(link.source, link.target) for link in before.request.links}

@@ -6,7 +6,7 @@ import numpy as np
 
 from embedders.model import Embedding, Ends, Request, ends
 from embedders.model.arrays import TICKS, Flags
-from embedders.model.ledger import Booking
+from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem, in_reach
 from embedders.reconfigure.repack.chains import Occupancy
 from embedders.reconfigure.repack.draft import Draft
@@ -14,21 +14,37 @@ from embedders.reconfigure.repack.draft import Draft
 MOST_PLANS = 3
 MOST_REROUTED = 12
 
+Plan = tuple[Draft, Embedding]
 
-def room_for(draft: Draft, request: Request, barred: Flags) -> tuple[Draft, Embedding] | None:
+
+def room_for(draft: Draft, request: Request, barred: Flags) -> Plan | None:
     """The moves, if any, after which `request` fits with no node on a `barred` host, and its embedding then."""
     problem = _problem(draft, request, barred)
     free = problem.room.free[(problem.residual.cpu_free >= 0) & ~barred]
     if request.fewest_hosts > len(free) or (problem.room.needs.sum(axis=0) > free.sum(axis=0)).any():
         return None
     if embedding := draft.embed(problem):
-        return draft, embedding
+        return _if_fair(draft.ledger, request, (draft, embedding))
     roomy = _free_hosts(draft, request, barred)
     if roomy is None:
         return None
-    if roomy.moves and (embedding := roomy.embed(_problem(roomy, request, barred))):
-        return roomy, embedding
-    return _free_bandwidth(roomy, request, barred)
+    if not roomy.moves:
+        return _if_fair(draft.ledger, request, _free_bandwidth(roomy, request, barred))
+    embedding = roomy.embed(_problem(roomy, request, barred))
+    return (roomy, embedding) if embedding else _free_bandwidth(roomy, request, barred)
+
+
+def _if_fair(before: Ledger, request: Request, room: Plan | None) -> Plan | None:
+    """Keep `room` if the request and its moves take at most a present VN's equal share of all bandwidth.
+
+    Where links are what runs out, to squeeze in a larger one turns away more than one later request.
+    """
+    if room is None:
+        return None
+    after = room[0].ledger
+    taken = sum(after.check(request, room[1]).footprint.bw.values())
+    added = taken + int(after.bw_used.sum()) - int(before.bw_used.sum())
+    return room if added * len(before.bookings) <= int(before.bw.sum()) else None
 
 
 def _problem(draft: Draft, request: Request, barred: Flags) -> Problem:
@@ -67,11 +83,11 @@ def _reserve_hosts(packing: Occupancy, request: Request, barred: Flags) -> bool:
     return True
 
 
-def _free_bandwidth(draft: Draft, request: Request, barred: Flags) -> tuple[Draft, Embedding] | None:
+def _free_bandwidth(draft: Draft, request: Request, barred: Flags) -> Plan | None:
     """Embed the request as if the booked bandwidth were free, then move what is in its way."""
     problem = _problem(draft, request, barred)
     free, yielding = problem.residual.bw_free, np.zeros(len(problem.residual.bw))
-    for booking in draft.movable():
+    for booking in draft.ledger.untouched():
         for link, amount in booking.footprint.bw.items():
             yielding[link] += amount / TICKS
     embedding = draft.embed(replace(problem, residual=problem.residual._replace(bw_free=free + yielding)))
@@ -79,7 +95,10 @@ def _free_bandwidth(draft: Draft, request: Request, barred: Flags) -> tuple[Draf
         return None
     trial = draft.fork()
     trial.ledger.restore(request, embedding)
-    return (trial, embedding) if _relieve(trial, request) else None
+    if not _relieve(trial, request):
+        return None
+    trial.ledger.release(request.id)
+    return trial, embedding
 
 
 def _relieve(draft: Draft, newcomer: Request) -> bool:
@@ -87,7 +106,9 @@ def _relieve(draft: Draft, newcomer: Request) -> bool:
     ledger, tries = draft.ledger, MOST_REROUTED
     for index in np.flatnonzero(ledger.bw_used > ledger.bw).tolist():
         link = ledger.substrate.links[index]
-        users = [b for b in draft.movable() if b.footprint.bw.get(index) and b.request.id != newcomer.id]
+        users = [
+            b for b in draft.ledger.untouched() if b.footprint.bw.get(index) and b.request.id != newcomer.id
+        ]
         excess = ledger.bw_used[index] - ledger.bw[index]
         users.sort(
             key=lambda booking: (

@@ -6,7 +6,6 @@ from embedders.algorithms.anneal.prices import merit, watt_price
 from embedders.model import ends
 from embedders.model.arrays import Flags
 from embedders.model.headroom import unmissed
-from embedders.model.ledger import Ledger
 from embedders.reconfigure.repack.chains import Occupancy
 from embedders.reconfigure.repack.draft import Draft
 from embedders.reconfigure.repack.reembedding import reembed
@@ -43,7 +42,7 @@ def emptied(draft: Draft, host: int) -> Draft | None:
     if not _vacate(trial, host, draft.ledger.host_users == 0):
         return None
     moving = (draft.budget - trial.budget) * draft.move_watts()
-    return trial if _watts(trial.ledger) + moving < _watts(draft.ledger) else None
+    return trial if trial.ledger.watts() + moving < draft.ledger.watts() else None
 
 
 def dispensable(draft: Draft, among: Flags) -> list[int]:
@@ -63,17 +62,13 @@ def dispensable(draft: Draft, among: Flags) -> list[int]:
     return hosts[np.argsort(value[hosts] / ledger.host_watts[hosts], kind="stable")].tolist()
 
 
-def _watts(ledger: Ledger) -> float:
-    return ledger.base_watts() + ledger.load_watts()
-
-
 def _vacate(draft: Draft, host: int, closed: Flags) -> bool:
     """Move the host's residents, largest first, and then the paths that cross it, avoiding `closed` hosts."""
     name = draft.ledger.substrate.hosts[host].id
     closed = closed | (np.arange(len(closed)) == host)
     users = [
         booking
-        for booking in draft.movable()
+        for booking in draft.ledger.untouched()
         if host in booking.footprint.cpu or any(name in route.path for route in booking.embedding.routes)
     ]
     users.sort(key=lambda booking: -booking.footprint.cpu.get(host, -1))

@@ -71,6 +71,15 @@ def test_a_larger_node_gives_way_to_a_pinned_one():
     assert admit(ledger, request({"a": 10}, a="x")) == [("migrate", "x95"), ("accept", "vn")]
 
 
+@pytest.mark.parametrize(("others", "event"), [(0, "accept"), (1, "reject")])
+def test_no_path_gives_way_to_a_request_that_would_take_more_than_its_share_of_bandwidth(others, event):
+    ledger = Ledger(substrate(dict.fromkeys("xyz", 10), {"x y": 100, "x z": 40, "z y": 40}))
+    ledger.book(pair("old", 30, a="x", b="y"), along("xy"))
+    for number in range(others):
+        ledger.book(pair(f"other{number}", 1, a="x", b="z"), along("xz"))
+    assert admit(ledger, pair("vn", 100))[-1] == (event, "vn")
+
+
 def test_a_path_gives_way_to_a_link_that_has_no_other():
     ledger = Ledger(substrate(dict.fromkeys("xyz", 10), {"x y": 100, "x z": 40, "z y": 40}))
     ledger.book(pair("old", 30, a="x", b="y"), along("xy"))

@@ -41,10 +41,10 @@ def stage(lab: Lab, page: Page) -> None:
         lab.client.submit(request(name, hosts))
     page.wait_for_timeout(PACE_MS)
     page.get_by_role("button", name="shop").click()
-    page.get_by_label("Substrate link").select_option(label="Denver \N{EN DASH} Sunnyvale")
-    page.get_by_role("button", name="Fail link").click()
+    page.get_by_label("Host or link").select_option(label="Denver \N{EN DASH} Sunnyvale")
+    page.get_by_role("button", name="Fail", exact=True).click()
     expect(page.locator("#log")).to_contain_text("(repair)")
-    page.get_by_label("Substrate link").select_option("")
+    page.get_by_label("Host or link").select_option("")
     page.mouse.move(0, 0)
 
 

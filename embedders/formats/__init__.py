@@ -9,11 +9,14 @@ A source is a path, or "-" for standard input. `notify` hears what was merged, d
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from embedders.formats import loading
+from embedders.errors import InputError
+from embedders.formats import loading, native
+from embedders.formats.detect import json_or_yaml
 from embedders.formats.graphs import interpret
 from embedders.formats.graphs.in_memory import raw_graph_of
 from embedders.formats.reading import Notify, Reading
 from embedders.model import Request, Substrate, Workload
+from embedders.schema.faults import shown
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -29,6 +32,14 @@ def load_substrate(source: "str | Path | nx.Graph", notify: Notify | None = None
 def load_request(source: str | Path, notify: Notify | None = None, name: str | None = None) -> Request:
     """Read one request from a file, or from standard input for `-`. `name` stands in for a missing id."""
     return loading.request(source, Reading(notify), name)
+
+
+def request_in(text: str, where: str, name: str | None = None) -> Request:
+    """Read one request from JSON or YAML in our own format. No file is opened."""
+    data = json_or_yaml(text, where)
+    if not isinstance(data, dict):
+        raise InputError(f"{where}: expected a mapping with nodes and links; found {shown(data)}")
+    return native.request_of(data, where, Reading(), name)
 
 
 def load_workload(source: str | Path, notify: Notify | None = None) -> Workload:

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass, field
 from ipaddress import IPv4Address
 from typing import Any
@@ -22,6 +22,7 @@ from emulation.agent.networks import Networks
 from emulation.agent.plugs import Plugs, SetLink
 from emulation.agent.shaping import shaping
 from emulation.agent.spec import Hostname, NodeSpec
+from emulation.agent.streams import Stream, Streams
 from emulation.agent.uplinks import Uplinks
 
 _SPECS, _NAMES = TypeAdapter(dict[str, NodeSpec]), TypeAdapter(dict[Hostname, IPv4Address])
@@ -42,7 +43,7 @@ class Agent:
 
     OPERATIONS = (
         *("report", "provide_uplinks", "keep", "remove", "drops"),
-        *("ping", "link", "host", "entry", "open_socket", "open_netlink", "fate"),
+        *("ping", "stream", "link", "host", "entry", "open_socket", "open_netlink", "fate"),
     )
 
     def __init__(
@@ -58,6 +59,7 @@ class Agent:
         self.uplinks = Uplinks()
         self._plugs = Plugs(set_link) if set_link else None
         self._networks = Networks(state, self.uplinks, self.cgroups)
+        self._streams = Streams()
         self._shaping: dict[str, dict[str, float]] = {}
         self._lock = threading.RLock()
         with linux.inside(self.uplinks.namespace):
@@ -159,14 +161,33 @@ class Agent:
         """Send a few full-size echo requests from a node to another of its VN, and to nowhere else."""
 
         def start(command: Sequence[str]) -> "subprocess.Popen[str]":
-            with self._lock:
-                source = self._networks.node(network, node)
-                if ip not in (str(peer.ip) for peer in source.spec.peers):
-                    raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
-                with linux.inside(source.namespace):
-                    return linux.start(command)
+            with self._sending(network, node, ip):
+                return linux.start(command)
 
         return echoes.ping(start, ip, count, delay)
+
+    def stream(self, name: str, network: str, node: str, ip: str, kbps: float, stop: bool) -> dict[str, Any]:
+        """Start, keep up or stop a stream of pings over links of `kbps`, and return its counts."""
+
+        def start() -> Stream:
+            with self._sending(network, node, ip):
+                icmp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM, socket.IPPROTO_ICMP)
+            return Stream(icmp, ip, float(kbps))
+
+        stream = self._streams.keep(name, start)
+        if stop:
+            stream.stop()
+        return stream.report()
+
+    @contextmanager
+    def _sending(self, network: str, node: str, ip: str) -> Iterator[None]:
+        """Enter a node's network, if `ip` is that of another node of its VN."""
+        with self._lock:
+            source = self._networks.node(network, node)
+            if ip not in (str(peer.ip) for peer in source.spec.peers):
+                raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
+            with linux.inside(source.namespace):
+                yield
 
     def link(self, source: str, target: str, up: bool) -> list[Ends]:
         """Unplug a substrate link, or plug it in again. Returns every link that is out now."""

@@ -15,7 +15,7 @@ from typing import Any
 from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
 from emulation.agent import enter
-from emulation.checks.pings import Pings, send_pings
+from emulation.agent.pings import Pings, send_pings
 from emulation.linux import ToolError
 
 PATIENCE = 60.0

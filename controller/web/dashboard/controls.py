@@ -1,60 +1,95 @@
-"""The two things that the page asks of the agent. Both take ids alone: never an address or a command."""
+"""What the page asks beyond the public API. It names nodes by id, and never gives an address or a command."""
 
 from typing import Annotated
 
-from flask import Blueprint, jsonify
+from flask import Blueprint
 from flask.typing import ResponseReturnValue
 from pydantic import Field, StrictBool
 
 from controller.core.assembly import Controller
+from controller.install.deployment import Deployment, kbps_of
 from controller.protocol.errors import NotFoundError
 from controller.web import forms
 from embedders.errors import InfeasibleError, InputError
+from embedders.formats import request_in
+from embedders.model import Embedding
 from embedders.scheduling import registry
-from embedders.schema import Form, Name
+from embedders.schema import Form, Name, request_json
+
+LONGEST_TEXT = 100_000
+"""YAML is read on the event loop, where a long text would hold up everything else."""
 
 
-class Ping(Form):
-    """The body that asks one virtual node to ping another."""
+class Pair(Form):
+    """A virtual node that is to send, and the one that is to answer."""
 
     network: Name
     source: Name
     target: Name
+
+
+class Ping(Pair):
+    """The body that asks for a few pings."""
+
     count: Annotated[int, Field(ge=1, le=20, strict=True)] = 3
 
 
-class LinkChange(Form):
-    """The body that unplugs a substrate link, or plugs it in again."""
+class Stream(Pair):
+    """The body that starts, keeps up or stops the stream of pings that the page calls `name`."""
 
-    source: Name
-    target: Name
-    up: StrictBool
+    name: Name
+    stop: StrictBool = False
+
+
+class Pasted(Form):
+    """A request as it was typed, and the id that it gets if it has none."""
+
+    text: Annotated[str, Field(max_length=LONGEST_TEXT)]
+    id: Name
 
 
 def add_routes(routes: Blueprint, core: Controller) -> None:
-    """Add the routes that ping inside a VN and unplug a link."""
+    """Add the routes that read a pasted request, and that send traffic inside a VN."""
+
+    @routes.post("/request")
+    def read_request() -> ResponseReturnValue:
+        form = forms.filled(Pasted)
+        return request_json(request_in(form.text, "the request", form.id))
 
     @routes.post("/ping")
     def ping() -> ResponseReturnValue:
         form = forms.filled(Ping)
-        record = core.operations.find(form.network)
-        deployment = record.deployment
-        if deployment is None or record.embedding is None:
-            raise InfeasibleError(f"{form.network} is not embedded, so it has no node to ping")
-        for node in (form.source, form.target):
-            if node not in deployment.endpoints:
-                raise NotFoundError(
-                    str(registry.unknown(f"node of {form.network}", node, deployment.endpoints))
-                )
-        if form.source == form.target:
-            raise InputError("a ping needs two different nodes")
+        embedding, deployment = _running(core, form)
         ip = deployment.endpoints[form.target].ip
-        delay = sum(core.topology.substrate().delay_of(route.path) for route in record.embedding.routes)
+        delay = sum(core.topology.substrate().delay_of(route.path) for route in embedding.routes)
         return core.agent.call(
             "ping", network=form.network, node=form.source, ip=ip, count=form.count, delay=delay
         )
 
-    @routes.post("/link")
-    def change_link() -> ResponseReturnValue:
-        form = forms.filled(LinkChange)
-        return jsonify(core.operations.set_plugged((form.source, form.target), form.up))
+    @routes.post("/stream")
+    def stream() -> ResponseReturnValue:
+        form = forms.filled(Stream)
+        _, deployment = _running(core, form)
+        rates = (kbps_of(tunnel.bw, core.books.settings.bw_unit) for tunnel in deployment.tunnels)
+        return core.agent.call(
+            "stream",
+            name=form.name,
+            network=form.network,
+            node=form.source,
+            ip=deployment.endpoints[form.target].ip,
+            kbps=min(rates, default=0),
+            stop=form.stop,
+        )
+
+
+def _running(core: Controller, pair: Pair) -> tuple[Embedding, Deployment]:
+    record = core.operations.find(pair.network)
+    if record.deployment is None or record.embedding is None:
+        raise InfeasibleError(f"{pair.network} is not embedded, so it has no node to ping")
+    for node in (pair.source, pair.target):
+        if node not in record.deployment.endpoints:
+            unknown = registry.unknown(f"node of {pair.network}", node, record.deployment.endpoints)
+            raise NotFoundError(str(unknown))
+    if pair.source == pair.target:
+        raise InputError("a ping needs two different nodes")
+    return record.embedding, record.deployment

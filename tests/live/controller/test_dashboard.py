@@ -22,6 +22,7 @@ expect.set_options(timeout=30_000)
 @pytest.fixture(scope="module")
 def running():
     square = substrate("12341", "13")
+    square["nodes"][2]["resources"] = {"gpu": 4}
     square["nodes"].append({"id": MARKUP, "cpu": 1})
     square["links"].append({"source": "s4", "target": MARKUP, "bw": 100})
     with Lab(square, sleep_after=0.3, reconfigure="none") as lab:
@@ -61,7 +62,7 @@ def press(page, name):
 
 
 def paste(page, request):
-    page.select_option("#preset", "Pasted JSON")
+    page.select_option("#preset", "YAML or JSON")
     page.fill("#pasted", request if isinstance(request, str) else json.dumps(request))
 
 
@@ -99,10 +100,10 @@ def test_a_network_lands_moves_is_repaired_and_leaves_the_substrate_asleep(tab, 
     expect(page.locator("#guests .moving text")).to_have_text(MARKUP)
     expect(page.locator("#log")).to_contain_text(re.compile(rf"{re.escape(MARKUP)} moved from s. to {host}"))
     page.get_by_label("Paths").check()
-    expect(rows).to_contain_text([f"10{host} → s1"])
+    expect(rows).to_contain_text([f"100\N{NO-BREAK SPACE}ms{host} → s1"])
 
-    page.get_by_label("Substrate link").select_option(label=f"s1 \N{EN DASH} {host}")
-    press(page, "Fail link")
+    page.get_by_label("Host or link").select_option(label=f"s1 \N{EN DASH} {host}")
+    press(page, "Fail")
     expect(page.locator("#links .failed .cross")).to_be_visible()
     expect(page.locator("#log")).to_contain_text("(repair)")
     expect(page.locator("#links .failed .strand")).to_have_count(0)
@@ -152,7 +153,7 @@ def test_a_preview_installs_nothing_and_is_then_submitted_by_keyboard(page, lab)
     previewed = page.locator("#guests title").all_text_contents()
     for key in ("Shift+Tab", "Enter"):
         page.keyboard.press(key)
-    expect(page.locator("#facts")).to_have_text("active · rw-maxmatch")
+    expect(page.locator("#facts")).to_contain_text("active · rw-maxmatch")
     expect(page.locator("#guests title")).to_have_text(previewed)
     assert reaches(lab, lab.client.list()[0]["id"])
 
@@ -163,8 +164,9 @@ def test_a_rejection_and_a_faulty_request_show_their_reasons(page, lab):
     press(page, "Submit")
     expect(page.locator("#reason")).to_have_text(lab.client.submit(huge)["reason"])
     for text, reason in (
-        ("nodes:", "not JSON"),
-        ("[]", "must be an object"),
+        ("nodes:\n\t- {id: a}", "line 2"),
+        ("[]", "expected a mapping"),
+        ("x" * 200_000, "text"),
         ('{"nodes": [{"id": 1}]}', "cpu"),
     ):
         paste(page, text)
@@ -212,8 +214,116 @@ def test_traffic_is_measured_on_the_links_that_carry_it(page, lab):
         expect(page.locator("#rates text")).to_have_text([re.compile(r"[\d.]+ kbit/s")])
 
 
+def test_traffic_runs_through_a_migration_without_loss_and_is_counted(page, lab):
+    lab.client.submit(chain("blue", "s1", None))
+    press(page, "blue")
+    press(page, "Traffic")
+    flow = page.locator("#flow output")
+    expect(flow).to_contain_text(re.compile(r"blue, a to b: [\d,]{3,} pings sent, 0 lost"))
+    page.get_by_label("Counters").check()
+    expect(page.locator("#table tbody tr")).to_contain_text([re.compile(r"\d{3} kbit/s")] * 2)
+    page.get_by_label("Node to migrate").select_option("b")
+    press(page, "Migrate")
+    expect(page.locator("#notice")).to_contain_text("b is on")
+    press(page, "Stop traffic")
+    expect(page.locator("#notice")).to_contain_text(re.compile(r"has ended.* pings sent, 0 lost"))
+    sent = int(re.search(r"([\d,]+) pings", page.inner_text("#notice"))[1].replace(",", ""))
+    until(lambda: [row["packets"] for row in lab.client.traffic("blue")] == [sent, sent])
+
+
+def test_lost_traffic_is_counted_and_a_closed_tab_ends_it(page, lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    sh(lab, "echo 1 > /proc/sys/net/ipv4/icmp_echo_ignore_all", "blue", "b")
+    press(page, "blue")
+    press(page, "Traffic")
+    expect(page.locator("#flow .lossy")).to_contain_text(re.compile(r", [1-9][\d,]* lost"))
+    page.goto("about:blank")
+    until(lambda: sh(lab, "tail -n +2 /proc/net/icmp", "blue", "a").strip() == "")
+
+
+def test_a_running_network_is_changed_in_place_or_told_why_not(page, lab):
+    before = lab.client.submit(chain("null", "s1", "s2"))
+    press(page, "null")
+    press(page, "Change")
+    press(page, "Preview")
+    expect(page.locator("#notice")).to_contain_text("nothing changes")
+    text = page.input_value("#pasted")
+    page.fill("#pasted", text.replace("nodes:", "nodes:\n- {id: c, cpu: 5000}"))
+    press(page, "Apply")
+    expect(page.locator("#notice")).to_contain_text("null is unchanged")
+    grown = text.replace("nodes:", "nodes:\n- {id: c, cpu: 5, resources: {gpu: 3}}")
+    page.fill("#pasted", grown + "- {source: b, target: c, bw: 5, max_delay: 9}\n")
+    press(page, "Preview")
+    expect(page.locator("#guests .planned")).to_have_count(3)
+    expect(page.locator("#guests .guest")).to_have_count(3)
+    assert lab.client.show("null")["nodes"] == before["nodes"]
+    press(page, "Apply")
+    expect(page.locator("#submit")).to_have_text("Submit")
+    after = lab.client.show("null")
+    assert after["nodes"] == before["nodes"] | {"c": "s3"} and after["cookie"] == before["cookie"]
+    assert reaches(lab, "null", "a", "c")
+    expect(page.locator("#table")).to_contain_text(re.compile(r"5\sCPU, 3\sgpu"))
+    expect(page.locator("#hosts .resources", has_text="gpu")).to_have_text("gpu 3/4")
+    expect(page.locator("#facts")).to_contain_text(f"{lab.client.show('null')['watts']:.0f} W")
+    page.get_by_label("Paths").check()
+    expect(page.locator("#table")).to_contain_text(re.compile(r"0 of 9\sms"))
+
+
+def test_a_host_is_chosen_on_the_map_failed_and_restored(page, lab):
+    host = lab.client.submit(chain("blue", "s1", None))["nodes"]["b"]
+    page.locator("#hosts .host", has_text=f"{host}: awake").locator(".inside").click()
+    press(page, "Fail")
+    expect(page.locator("#hosts .failed title")).to_contain_text(f"{host}: failed")
+    until(lambda: lab.client.show("blue")["nodes"]["b"] != host)
+    assert reaches(lab, "blue")
+    press(page, "Restore")
+    expect(page.locator("#map .failed")).to_have_count(0)
+
+
+def test_a_busy_map_colours_by_load_until_the_user_chooses(page, lab):
+    expect(page.locator("#colouring")).to_have_value("network")
+    for number in range(8):
+        lab.client.submit(chain(f"vn{number}", "s1", "s2", "s3", "s4", MARKUP, cpu=0.1, bw=1))
+    lab.client.submit(chain("heavy", "s1", "s2", bw=80))
+    expect(page.locator("#colouring")).to_have_value("load")
+    expect(page.locator("#networks button")).to_have_count(9)
+    expect(page.locator("#links .strand")).to_have_count(0)
+    pipes = page.locator("#links .link:not(.idle) .pipe")
+    colours = pipes.evaluate_all("pipes => pipes.map(pipe => pipe.style.stroke)")
+    assert len(set(colours[:-1])) == 1 and colours[-1] != colours[0]
+    page.select_option("#colouring", "network")
+    expect(page.locator("#links .strand")).to_have_count(33)
+
+
+def test_booting_servers_delays_and_both_layouts_are_shown(tab):
+    line = substrate("123")
+    for host, x in zip(line["nodes"], (0, 100, 50), strict=True):
+        host |= {"x": x, "y": 0}
+    line["links"][0]["delay"] = 4
+
+    def from_the_left():
+        return sorted(
+            ("s1", "s2", "s3"),
+            key=lambda name: tab.locator("#hosts .host", has_text=name).bounding_box()["x"],
+        )
+
+    with Lab(line, power_profile="cluster") as lab:
+        tab.goto(printed_link(lab))
+        tab.select_option("#preset", "Pair")
+        expect(tab.locator("#connection")).to_have_text("Live")
+        press(tab, "Submit")
+        expect(tab.locator("#hosts .booting")).to_have_count(2)
+        expect(tab.locator("#awake")).to_contain_text("2 booting")
+        expect(tab.locator("#facts")).to_contain_text(re.compile(r"booting · ready in \d+ s"))
+        tab.select_option("#colouring", "delay")
+        expect(tab.locator("#rates text")).to_have_text(["4 ms"])
+        assert from_the_left() == ["s1", "s3", "s2"]
+        tab.select_option("#placing", "connectivity")
+        until(lambda: from_the_left() == ["s1", "s2", "s3"])
+
+
 def test_only_the_static_page_is_public_and_it_has_a_strict_policy(lab):
-    for path, body in (("snapshots", None), ("ping", {}), ("link", {})):
+    for path, body in (("snapshots", None), ("ping", {}), ("stream", {}), ("request", {})):
         assert call(lab, f"/api/v1/dashboard/{path}", body, token="wrong").status == 401
     policy = call(lab, "/", token="wrong").headers["Content-Security-Policy"]
     assert "default-src 'none'" in policy and "unsafe" not in policy
@@ -221,20 +331,17 @@ def test_only_the_static_page_is_public_and_it_has_a_strict_policy(lab):
     assert call(lab, "/static/../page.py").status == 404
 
 
-def test_ping_and_link_take_only_ids_that_exist(lab):
+def test_pings_take_only_ids_that_exist(lab):
     lab.client.submit(chain("blue", "s1", "s2"))
-    ping, link = (
-        {"network": "blue", "source": "a", "target": "b"},
-        {"source": "s1", "target": "s2", "up": False},
-    )
+    ping = {"network": "blue", "source": "a", "target": "b"}
     for route, body, status in (
         ("ping", ping | {"network": "red"}, 404),
         ("ping", ping | {"target": "c"}, 404),
         ("ping", ping | {"target": "a"}, 400),
         ("ping", ping | {"count": 21}, 400),
         ("ping", ping | {"size": 9000}, 400),
-        ("link", link | {"target": "s9"}, 404),
-        ("link", link | {"up": "no"}, 400),
+        ("stream", ping | {"name": "x", "target": "c"}, 404),
+        ("stream", ping | {"name": "x", "kbps": 10**9}, 400),
     ):
         assert call(lab, f"/api/v1/dashboard/{route}", body).status == status, body
     assert json.load(call(lab, "/api/v1/dashboard/ping", ping))["received"] == 3

@@ -6,6 +6,7 @@ const PROBLEM_MS = 12000;
 let fading;
 
 export const element = (id) => document.getElementById(id);
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 export function notify(text, problem = false) {
   const notice = d3.select("#notice").text(text).classed("problem", problem);

@@ -1,6 +1,7 @@
 // The stream of snapshots, opened again whenever it is lost. EventSource cannot send a token, so fetch reads it.
 
 import { open } from "./api.js";
+import { pause } from "./controls.js";
 import { askForToken, token } from "./login.js";
 import { absorb, update } from "./state.js";
 
@@ -16,7 +17,7 @@ export async function follow(onConnect) {
       await askForToken("The controller refused that token.");
     } else {
       update({ connection: "lost" });
-      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      await pause(RETRY_MS);
     }
   }
 }

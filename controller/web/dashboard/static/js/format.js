@@ -7,7 +7,8 @@ export const percent = d3.format(".0%");
 export const share = (part, total) => (total > 0 ? part / total : 0);
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 export const rate = (mbps) => `${d3.format(".3~s")(mbps * 1e6).replace(/(?=[a-zA-Z]?$)/, " ")}bit/s`;
-export const energy = (joules) => `${d3.format(".3~s")(joules / 3600).replace(/(?=[^\d]?$)/, " ")}Wh`;
+export const bytes = (number) => `${d3.format(".3~s")(number).replace(/(?=[a-zA-Z]?$)/, " ")}B`;
+export const energy = (joules) => `${d3.format(".3~s")(joules / 3600).replace(/(?=[^\d]?$)/, "\u00a0")}Wh`;
 
 export function shorten(text, most) {
   const letters = [...text];
@@ -16,3 +17,8 @@ export function shorten(text, most) {
 
 // Names an undirected link, whichever end comes first. No id holds a control character.
 export const linkKey = (one, other) => [one, other].sort().join("\n");
+
+// A network's share of the modelled power and energy, or nothing if it is not booked.
+export function powerOf({ id }, { shares }) {
+  return Object.hasOwn(shares, id) ? [`${whole(shares[id].watts)} W`, energy(shares[id].joules)] : [];
+}

@@ -2,6 +2,7 @@
 
 const USUAL_FONT_PX = 14;
 const TICKS = 200;
+const DENSE = 3; // links for each node
 const MOST_STRETCH = 2.2;
 
 // The size to draw an SVG at. Its units grow with the page's text, so a large screen magnifies the drawing.
@@ -39,9 +40,12 @@ function fitInto(points, width, height) {
 
 function untangle(points, links, located) {
   for (const point of located) [point.fx, point.fy] = [point.x, point.y];
-  const springs = d3.forceLink(links.map(({ source, target }) => ({ source, target })));
+  const springs = d3.forceLink(links.map(({ source, target, bw_used: used }) => ({ source, target, used })));
+  // Where nearly all is linked to all, only the links in use can say which hosts belong together.
+  const dense = links.length > DENSE * points.length;
+  if (dense) springs.strength(({ used }) => (used ? 0.25 : points.length / links.length / 20));
   d3.forceSimulation(points)
-    .force("links", springs.id((point) => point.id).distance(60))
+    .force("links", springs.id((point) => point.id).distance(dense ? 220 : 60))
     .force("charge", d3.forceManyBody().strength(-400))
     .force("x", d3.forceX().strength(0.04))
     .force("y", d3.forceY().strength(0.04))

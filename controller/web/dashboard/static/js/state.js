@@ -14,7 +14,8 @@ export const state = {
   history: [],
   selected: null,
   draft: null, // a preview or a rejection: shown like a network, though the controller does not keep it
-  link: null,
+  part: null, // the host's id or the link's key that is chosen
+  changing: null, // the id of the network whose request is being edited
 };
 
 let redraw = () => {};
@@ -34,11 +35,11 @@ export function update(changes) {
 }
 
 export function select(id) {
-  update({ selected: id, draft: null });
+  update({ selected: id, draft: null, changing: null });
 }
 
 export function deselect() {
-  update({ selected: null, draft: null, link: null });
+  update({ selected: null, draft: null, part: null, changing: null });
 }
 
 export function inspected() {

@@ -2,6 +2,7 @@
 
 import { element } from "../controls.js";
 import { amount, percent, share, shorten } from "../format.js";
+import { update } from "../state.js";
 
 const LONGEST_NAME = 32;
 const LONGEST_NAME_WHEN_CROWDED = 12;
@@ -17,6 +18,7 @@ export function drawHosts(hosts, guestsOn, view) {
     .data(hosts, (host) => host.id)
     .join(create)
     .attr("class", (host) => `host ${host.state}`)
+    .classed("chosen", (host) => host.id === view.chosen)
     .classed("in-focus", (host) => view.inFocus.has(host.id))
     .attr("transform", (host) => `translate(${view.place(host.id)})`);
   drawn.select("title").text(describe);
@@ -34,11 +36,15 @@ export function drawHosts(hosts, guestsOn, view) {
       if (namesInside && host.state !== "failed") return "";
       return shorten(host.id, roomy ? LONGEST_NAME : LONGEST_NAME_WHEN_CROWDED);
     });
+  drawn
+    .select(".resources")
+    .attr("y", (host) => (host.state === "awake" ? radius : size(host)) + (namesInside ? 14 : 31))
+    .text((host) => (roomy ? others(host).map(([name, used, all]) => `${name} ${amount(used)}/${amount(all)}`).join(" ") : ""));
   const arc = d3.arc().innerRadius(core).outerRadius(radius - 0.5);
   drawn
     .select(".slices")
     .selectAll("path")
-    .data((host) => slices(host, guestsOn.get(host.id) ?? []))
+    .data((host) => slices(host, guestsOn.get(host.id) ?? [], view.scale))
     .join("path")
     .attr("class", "tenant")
     .classed("in-focus", (slice) => slice.data.focused)
@@ -47,7 +53,10 @@ export function drawHosts(hosts, guestsOn, view) {
 }
 
 function create(enter) {
-  const host = enter.append("g").on("click", (_, { id }) => (element("destination").value = id));
+  const host = enter.append("g").on("click", (_, { id }) => {
+    element("destination").value = id;
+    update({ part: id });
+  });
   host.append("title");
   host.append("circle").attr("class", "gauge");
   host.append("g").attr("class", "slices");
@@ -55,14 +64,24 @@ function create(enter) {
   host.append("path").attr("class", "cross").attr("d", "M-7-7 7 7M7-7-7 7");
   host.append("text").attr("class", "inside");
   host.append("text").attr("class", "name");
+  host.append("text").attr("class", "resources");
   return host;
 }
 
-function slices(host, guests) {
+function slices(host, tenants, scale) {
+  const guests = scale ? [{ cpu: host.cpu_used, colour: scale.host(host) }] : tenants;
   const filled = share(d3.sum(guests, (guest) => guest.cpu), host.cpu);
   return d3.pie().sortValues(null).value((guest) => guest.cpu).endAngle(2 * Math.PI * filled)(guests);
 }
 
-function describe({ id, state, cpu, cpu_used: used }) {
-  return `${id}: ${state}\nCPU booked: ${amount(used)} of ${amount(cpu)} (${percent(share(used, cpu))})`;
+// Each resource beside CPU, with what is booked of it and what the host has.
+function others({ resources, resources_used: used }) {
+  return Object.entries(resources).map(([name, all]) => [name, used[name], all]);
+}
+
+function describe(host) {
+  const booked = [["CPU", host.cpu_used, host.cpu], ...others(host)].map(
+    ([name, used, all]) => `${name} booked: ${amount(used)} of ${amount(all)} (${percent(share(used, all))})`,
+  );
+  return [`${host.id}: ${host.state}`, ...(host.server ? [`Server: ${host.server}`] : []), ...booked].join("\n");
 }

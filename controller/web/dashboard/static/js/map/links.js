@@ -9,30 +9,36 @@ const THINNEST_PIPE = 2;
 const THINNEST_STRAND = 1.2;
 const THINNEST_IN_FOCUS = 3.5;
 const RATE_LENGTH = 50;
+const RATES_WHEN_ROOMY = 40;
 const RATES_WHEN_CROWDED = 5;
 
-export function drawLinks(links, strandsOn, view, chosen) {
+export function drawLinks(links, strandsOn, view) {
   const placed = links.map((link) => measure(link, strandsOn, view));
   const length = d3.sum(placed, (link) => (link.strands.length ? 2 * link.reach : 0));
   const bore = Math.round(Math.max(THINNEST_PIPE, Math.min(view.radius * 0.8, (INK * view.area) / length)));
   const drawn = d3
     .select("#links")
     .selectAll(".link")
-    .data(d3.sort(placed, prominence), (link) => link.key)
+    .data(d3.sort(placed, prominence, (link) => (view.scale ? share(link.bw_used, link.bw) : 0)), (link) => link.key)
     .join(create)
     .attr("class", (link) => `link ${link.state}`)
-    .classed("chosen", (link) => link.key === chosen)
+    .classed("chosen", (link) => link.key === view.chosen)
     .classed("in-focus", (link) => link.focused)
     .classed("idle", (link) => !link.strands.length)
     .attr("transform", (link) => `translate(${link.middle}) rotate(${link.degrees})`);
   drawn.select("title").text(describe);
   drawn.select(".target").attr("d", ({ reach }) => `M${-reach} ${-bore / 2 - 3}H${reach}v${bore + 6}H${-reach}z`);
-  drawn.select(".pipe").attr("d", ({ reach }) => `M${-reach} 0H${reach}`).attr("stroke-width", bore);
+  const scaled = (link) => view.scale && link.state !== "failed" && (view.scale.ofDelay || link.strands.length > 0);
+  drawn
+    .select(".pipe")
+    .attr("d", ({ reach }) => `M${-reach} 0H${reach}`)
+    .attr("stroke-width", (link) => (scaled(link) ? THINNEST_STRAND + bore * share(link.bw_used, link.bw) : bore))
+    .style("stroke", (link) => (scaled(link) ? view.scale.link(link) : null));
   drawn.select(".packets").attr("d", packetPath);
   drawn
     .select(".strands")
     .selectAll("path")
-    .data((link) => bundle(link, bore), (strand) => strand.network)
+    .data((link) => bundle(link, bore, view), (strand) => strand.network)
     .join((enter) => enter.append("path").attr("class", "strand tenant arriving"))
     .classed("in-focus", (strand) => strand.focused)
     .classed("planned", (strand) => strand.planned)
@@ -63,7 +69,7 @@ function measure(link, strandsOn, view) {
 }
 
 function create(enter) {
-  const link = enter.append("g").on("click", (_, { key }) => update({ link: key }));
+  const link = enter.append("g").on("click", (_, { key }) => update({ part: key }));
   link.append("title");
   link.append("path").attr("class", "target");
   link.append("path").attr("class", "pipe");
@@ -78,7 +84,9 @@ function packetPath({ reach, mbps: [forward, back] }) {
   return forward >= back ? `M${-reach} 0H${reach}` : `M${reach} 0H${-reach}`;
 }
 
-function bundle({ strands, bw, reach }, bore) {
+// Under a scale of colours, only the selected network keeps its own.
+function bundle({ strands: all, bw, reach }, bore, { scale }) {
+  const strands = scale ? all.filter((strand) => strand.focused) : all;
   const thinnest = (strand) => (strand.focused ? THINNEST_IN_FOCUS : THINNEST_STRAND);
   const widths = strands.map((strand) => Math.max(thinnest(strand), bore * share(strand.bw, bw)));
   const edges = d3.cumsum(widths);
@@ -91,22 +99,26 @@ function bundle({ strands, bw, reach }, bore) {
 }
 
 function drawRates(links, view, bore) {
-  const labelled = (link) => link.busiest > QUIET_MBPS && 2 * (link.reach - view.radius) > RATE_LENGTH;
-  const busy = d3.sort(links.filter(labelled), (link) => -link.busiest);
+  const [figure, least, words] = view.scale?.ofDelay
+    ? [(link) => link.delay, 0, (ms) => `${amount(ms)} ms`]
+    : [(link) => link.busiest, QUIET_MBPS, rate];
+  const labelled = (link) => figure(link) > least && 2 * (link.reach - view.radius) > RATE_LENGTH;
+  const busy = d3.sort(links.filter(labelled), (link) => -figure(link));
   d3.select("#rates")
     .selectAll("text")
-    .data(view.roomy ? busy : busy.slice(0, RATES_WHEN_CROWDED))
+    .data(busy.slice(0, view.roomy ? RATES_WHEN_ROOMY : RATES_WHEN_CROWDED))
     .join("text")
     .attr("class", "rate")
     .attr("transform", (link) => `translate(${link.middle}) rotate(${((link.degrees + 270) % 180) - 90})`)
     .attr("y", -bore / 2 - 6)
-    .text((link) => rate(link.busiest));
+    .text((link) => words(figure(link)));
 }
 
-function describe({ source, target, state, bw, bw_used: used, mbps }) {
+function describe({ source, target, state, bw, bw_used: used, delay, mbps }) {
   return [
     `${source} – ${target}: ${state}`,
     `Bandwidth booked: ${amount(used)} of ${amount(bw)} (${percent(share(used, bw))})`,
+    `Delay: ${amount(delay)} ms`,
     `Measured: ${rate(mbps[0])} to ${target}, ${rate(mbps[1])} back`,
   ].join("\n");
 }

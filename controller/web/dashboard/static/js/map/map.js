@@ -6,6 +6,7 @@ import { drawGuests } from "./guests.js";
 import { drawHosts } from "./hosts.js";
 import { drawLinks } from "./links.js";
 import { tenancy } from "./tenancy.js";
+import { byConnectivity, scaleFor } from "./views.js";
 
 const SHORT_NAME = 3;
 const ROOMY_RADIUS = 20;
@@ -42,18 +43,26 @@ export function drawMap(state) {
   const { width, height } = canvasOf(svg);
   const spacing = Math.sqrt((width * height) / Math.max(1, nodes.length));
   const radiusAt = (scale) => Math.max(15, Math.min(24, spacing * scale * 0.2));
-  const key = JSON.stringify([width, height, nodes.map((host) => host.id), links.length]);
+  const unplaced = byConnectivity(nodes);
+  const key = JSON.stringify([width, height, unplaced, nodes.map((host) => host.id), links.length]);
   if (key !== layout.key) {
     const radius = radiusAt(1);
-    const box = [[radius * 2.6, radius * 1.6 + 26], [width - radius * 2.6, height - radius * 2]];
-    layout = { key, places: layOut(nodes, links, box, Math.min(spacing * 0.76, radius * 5)) };
+    const captions = nodes.some((host) => Object.keys(host.resources).length) ? 14 : 0;
+    const box = [[radius * 2.6, radius * 1.6 + 44], [width - radius * 2.6, height - radius * 2 - captions]];
+    const hosts = unplaced ? nodes.map(({ id }) => ({ id })) : nodes;
+    layout = { key, places: layOut(hosts, links, box, Math.min(spacing * 0.76, radius * 5)) };
     zoom.translateExtent([[0, 0], [width, height]]);
   }
   // Zooming spreads the hosts out rather than magnifying them, so that a crowded part becomes legible.
   const transform = d3.zoomTransform(svg.node());
   const radius = radiusAt(transform.k);
   const focus = Object.keys(inspected()?.nodes ?? {}).length ? inspected() : undefined;
+  // The preview of a change stands in for the network that runs.
+  const others = state.networks.filter(({ id }) => state.draft?.state !== "planned" || id !== state.draft.id);
+  const tenants = tenancy(state.draft ? [...others, state.draft] : others, focus);
   const view = {
+    scale: scaleFor(links, d3.sum(tenants.onLink.values(), (strands) => strands.length)),
+    chosen: state.part,
     radius,
     width,
     area: width * height * transform.k ** 2,
@@ -62,9 +71,9 @@ export function drawMap(state) {
     inFocus: new Set([...Object.values(focus?.nodes ?? {}), ...(focus?.links.flatMap((link) => link.path) ?? [])]),
     place: (id) => transform.apply([layout.places.get(id).x, layout.places.get(id).y]),
   };
-  const tenants = tenancy(state.draft ? [...state.networks, state.draft] : state.networks, focus);
   svg.classed("crowded", !view.roomy).classed("tangled", links.length > MANY_LINKS).classed("focused", Boolean(focus));
-  drawLinks(links, tenants.onLink, view, state.link);
+  svg.classed("scaled", Boolean(view.scale));
+  drawLinks(links, tenants.onLink, view);
   drawHosts(nodes, tenants.onHost, view);
   drawGuests(nodes, tenants.onHost, view);
 }

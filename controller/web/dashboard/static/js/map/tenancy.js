@@ -19,8 +19,11 @@ export function tenancy(networks, focus) {
 }
 
 export function demands(network) {
-  const asked = new Map(network.request.links.map((link) => [linkKey(link.source, link.target), link.bw]));
-  return network.links.map((link) => ({ ...link, bw: asked.get(linkKey(link.source, link.target)) }));
+  const asked = new Map(network.request.links.map((link) => [linkKey(link.source, link.target), link]));
+  return network.links.map((link) => {
+    const { bw, max_delay: limit } = asked.get(linkKey(link.source, link.target));
+    return { ...link, bw, limit };
+  });
 }
 
 function bandwidthByLink(network) {

@@ -1,12 +1,13 @@
-// New requests: one at a time, with or without a preview, or as a random stream.
+// New requests, one at a time or as a random stream, and changes to a network that runs. Both have a preview.
 
-import { call } from "../api.js";
-import { element, fillMenu, notify, onPress } from "../controls.js";
+import { call, networkPath } from "../api.js";
+import { element, fillMenu, notify, onPress, pause } from "../controls.js";
 import { PRESETS, presetRequest, randomRequest } from "../requests.js";
 import { select, state, update } from "../state.js";
+import { asYaml } from "../yaml.js";
 
 const RANDOM = "Random";
-const PASTED = "Pasted JSON";
+const PASTED = "YAML or JSON";
 const STREAM_GAP_MS = d3.randomUniform(1000, 3500);
 const STREAM_LIFETIME = d3.randomInt(10, 40);
 
@@ -15,6 +16,25 @@ const [preset, algorithm, pasted] = ["preset", "algorithm", "pasted"].map(elemen
 let previewed = null; // what was previewed is what is then submitted, even if it was drawn at random
 let stream = null;
 let serial = 0;
+let setAside = null; // what was pasted before a network's own request took its place
+
+export function drawComposer({ changing, networks }) {
+  if (changing !== null && !networks.some(({ id }) => id === changing)) update({ changing: null });
+  if (changing === null && setAside !== null) [pasted.value, setAside, previewed] = [setAside, null, null];
+  pasted.hidden = changing === null && preset.value !== PASTED;
+  for (const id of ["choices", "stream"]) element(id).hidden = changing !== null;
+  element("cancel").hidden = changing === null;
+  element("submit").textContent = changing === null ? "Submit" : "Apply";
+}
+
+export function edit({ id, request }) {
+  setAside ??= pasted.value;
+  [pasted.value, pasted.hidden, previewed] = [asYaml(request), false, null];
+  update({ changing: id, draft: null });
+  pasted.focus();
+  pasted.setSelectionRange(0, 0);
+  pasted.scrollTop = 0;
+}
 
 export async function loadAlgorithms() {
   const solvers = await call("GET", "algorithms").catch(() => null);
@@ -33,21 +53,14 @@ function freshId(stem) {
 }
 
 function compose() {
-  if (preset.value === PASTED) return readPasted();
+  if (preset.value === PASTED) return readPasted(freshId("pasted"));
   if (preset.value === RANDOM) return { id: freshId("random"), ...randomRequest(state.status) };
   const stem = preset.value.split(" ").at(-1).toLowerCase();
   return { id: freshId(stem), ...presetRequest(preset.value, state.status) };
 }
 
-function readPasted() {
-  let request;
-  try {
-    request = JSON.parse(pasted.value);
-  } catch (error) {
-    throw new Error(`The request is not JSON (${error.message}). \`vnelive convert FILE\` reads other formats.`);
-  }
-  if (request?.constructor !== Object) throw new Error("The request must be an object with nodes and links.");
-  return { id: freshId("pasted"), ...request };
+function readPasted(id) {
+  return call("POST", "dashboard/request", { text: pasted.value, id });
 }
 
 function send(request, choices = {}) {
@@ -59,34 +72,45 @@ function show(network) {
   else select(network.id);
 }
 
+// A change that does not fit leaves the network as it was, and the text stays for another try.
+async function change(id, dryRun) {
+  update({ draft: null });
+  const network = await call("PUT", networkPath(id), { ...(await readPasted(id)), dry_run: dryRun });
+  if (network.state === "rejected") throw new Error(`${id} is unchanged: ${network.reason}`);
+  notify(`${dryRun ? "Preview" : id}: ${network.changes.join("; ") || "nothing changes"}`);
+  show(network);
+}
+
 async function flow(own) {
   while (stream === own) {
     if (state.connection === "live") {
       const request = { id: freshId("stream"), lifetime: STREAM_LIFETIME(), ...randomRequest(state.status) };
       await send(request).catch((error) => notify(error.message, true));
     }
-    await new Promise((resolve) => setTimeout(resolve, STREAM_GAP_MS()));
+    await pause(STREAM_GAP_MS());
   }
 }
 
 fillMenu("preset", [...PRESETS, RANDOM, PASTED].map((name) => [name, name]));
 preset.addEventListener("change", () => {
   previewed = null;
-  pasted.hidden = preset.value !== PASTED;
-  pasted.value ||= JSON.stringify(presetRequest("Pair", state.status), null, 1);
+  pasted.value ||= asYaml(presetRequest("Pair", state.status));
   update({ draft: null });
 });
 pasted.addEventListener("input", () => (previewed = null));
 
 onPress("preview", async () => {
-  previewed = compose();
+  if (state.changing !== null) return change(state.changing, true);
+  previewed = await compose();
   show(await send(previewed, { dry_run: true }));
 });
 onPress("submit", async () => {
-  const request = (state.draft && previewed) || compose();
+  if (state.changing !== null) return change(state.changing, false);
+  const request = (state.draft && previewed) || (await compose());
   previewed = null;
   show(await send(request));
 });
+onPress("cancel", () => select(state.changing));
 onPress("stream", () => {
   stream = stream ? null : Symbol("stream");
   d3.select("#stream").text(stream ? "Stop stream" : "Start stream").classed("running", Boolean(stream));

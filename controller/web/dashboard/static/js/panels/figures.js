@@ -7,11 +7,12 @@ export function drawFigures({ status }) {
   const decided = totals.accepted + totals.rejected;
   const saved = totals.all_on_joules - totals.joules;
   const awake = nodes.filter((host) => host.state === "awake").length;
+  const booting = nodes.filter((host) => host.state === "booting").length;
   const acceptance = decided ? percent(totals.accepted / decided) : "–";
   const figures = [
     ["watts", "Modelled power", `${whole(status.watts)} W`, `of ${whole(status.all_on_watts)} all on`],
     ["saved", "Modelled energy saved", percent(share(saved, totals.all_on_joules)), energy(saved)],
-    ["awake", "Hosts awake", awake, `of ${nodes.length}`],
+    ["awake", "Hosts awake", awake, `of ${nodes.length}${booting ? `, ${booting} booting` : ""}`],
     ["acceptance", "Accepted", acceptance, `${totals.accepted} of ${decided}`],
     ["revenue", "Revenue to cost", totals.cost ? (totals.revenue / totals.cost).toFixed(2) : "–", ""],
   ];

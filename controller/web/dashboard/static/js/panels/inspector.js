@@ -3,12 +3,11 @@
 import { call, networkPath } from "../api.js";
 import { colourOf } from "../colours.js";
 import { element, fillMenu, notify, onPress } from "../controls.js";
-import { whole } from "../format.js";
+import { powerOf, whole } from "../format.js";
 import { inspected, select, update } from "../state.js";
+import { edit } from "./composer.js";
 import { drawSketch } from "./sketch.js";
 import { drawTable } from "./tables.js";
-
-const PINGS = 20;
 
 const chosen = (id) => element(id).value;
 
@@ -17,13 +16,14 @@ export function drawInspector({ status, draft }) {
   element("inspector").hidden = !network;
   if (!network) return;
   const left = network.expires_in ? [`${whole(network.expires_in)} s left`] : [];
-  const condition = network.state === "planned" ? "preview" : network.state;
+  const waiting = network.ready_in === undefined ? [] : [`ready in ${whole(network.ready_in)} s`];
+  const condition = [network.state === "planned" ? "preview" : network.state, ...waiting, network.algorithm];
   d3.select("#inspector").style("--colour", colourOf(network));
   d3.select("#name").text(network.id).attr("title", network.id);
-  element("facts").textContent = [condition, network.algorithm, ...left].join(" · ");
+  element("facts").textContent = [...condition, ...(draft ? [] : powerOf(network, status)), ...left].join(" · ");
   element("reason").textContent = network.reason ?? "";
-  element("delete").hidden = Boolean(draft);
-  element("actions").hidden = !network.cookie;
+  element("edits").hidden = Boolean(draft);
+  element("actions").hidden = !network.cookie || network.state === "booting";
   fillMenus(network, status.nodes);
   const tab = document.querySelector("#tabs :checked").value;
   element("details").dataset.tab = tab;
@@ -54,11 +54,4 @@ onPress("migrate", async () => {
   element("destination").value = "";
   notify(`${move.node} is on ${network.nodes[move.node]}`);
 });
-onPress("ping", async () => {
-  const [source, target] = [chosen("sender"), chosen("receiver")];
-  if (!target) throw new Error("A ping needs two nodes.");
-  const ping = { network: inspected().id, source, target, count: PINGS };
-  const { sent, received, rtt_ms: time } = await call("POST", "dashboard/ping", ping);
-  const speed = received ? `, in ${time} ms on average` : "";
-  notify(`${source} to ${target}: ${received} of ${sent} pings answered${speed}`, received < sent);
-});
+onPress("change", () => edit(inspected()));

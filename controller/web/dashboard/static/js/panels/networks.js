@@ -3,15 +3,15 @@
 import { call } from "../api.js";
 import { colourOf } from "../colours.js";
 import { element, notify, onPress } from "../controls.js";
-import { count } from "../format.js";
+import { count, powerOf } from "../format.js";
 import { deselect, inspected, select } from "../state.js";
 
-const SOME = "Select one to see its topology, hosts, paths and flow rules.";
+const SOME = "Select one to see its topology, hosts, paths, traffic and flow rules.";
 const NONE = "None yet. Submit a request, and watch the hosts wake for it.";
 const ENDINGS = ["reject", "expire", "delete"];
 const MARKS = { pending: " …", booting: " …", degraded: " ⚠" };
 
-export function drawNetworks({ networks, events, selected }) {
+export function drawNetworks({ status, networks, events, selected }) {
   const shown = inspected();
   d3.select("#networks")
     .selectAll("button")
@@ -19,7 +19,7 @@ export function drawNetworks({ networks, events, selected }) {
     .join("button")
     .attr("class", (network) => network.state)
     .attr("aria-pressed", (network) => network === shown)
-    .attr("title", (network) => `${network.id}: ${network.state}`)
+    .attr("title", (network) => `${network.id}: ${[network.state, ...powerOf(network, status)].join(", ")}`)
     .style("--colour", colourOf)
     .text((network) => network.id + (MARKS[network.state] ?? ""))
     .on("click", (_, network) => select(network === shown ? null : network.id));

@@ -1,19 +1,22 @@
-// A virtual network's hosts, paths and flow rules, each as a table.
+// A virtual network's hosts, paths, counters and flow rules, each as a table.
 
 import { call, networkPath } from "../api.js";
-import { amount, rate } from "../format.js";
+import { amount, bytes, rate, whole } from "../format.js";
 import { demands } from "../map/tenancy.js";
 import { update } from "../state.js";
 
 const VLAN_PRESENT = 0x1000;
+const COUNT_EVERY_MS = 1000;
 
 const TABLES = {
-  hosts: { columns: ["Node", "Host", "CPU", "Address"], rows: hostRows },
-  paths: { columns: ["Link", "Bw", "Path"], rows: pathRows },
+  hosts: { columns: ["Node", "Host", "Needs", "Address"], rows: hostRows },
+  paths: { columns: ["Link", "Bw", "Delay", "Path"], rows: pathRows },
+  traffic: { columns: ["Direction", "Rate", "Sent", "Dropped"], rows: trafficRows },
   rules: { columns: ["Switch", "Match", "Actions"], rows: ruleRows },
 };
 
 let fetched = { key: null, rules: [] };
+let counted = { key: null };
 
 export function drawTable(tab, network) {
   const { columns, rows } = TABLES[tab];
@@ -31,11 +34,44 @@ export function drawTable(tab, network) {
 
 function hostRows({ request, nodes, addresses }) {
   const own = (values, id) => (Object.hasOwn(values, id) ? values[id] : "–");
-  return request.nodes.map(({ id, cpu }) => [id, own(nodes, id), amount(cpu ?? 0), own(addresses, id)]);
+  const needs = ({ cpu = 0, resources = {} }) =>
+    [["CPU", cpu], ...Object.entries(resources)].map(([name, units]) => `${amount(units)}\u00a0${name}`).join(", ");
+  return request.nodes.map((node) => [node.id, own(nodes, node.id), needs(node), own(addresses, node.id)]);
 }
 
 function pathRows(network) {
-  return demands(network).map((link) => [`${link.source} – ${link.target}`, amount(link.bw), link.path.join(" → ")]);
+  return demands(network).map(({ source, target, bw, delay, limit, path }) => [
+    `${source} – ${target}`,
+    amount(bw),
+    `${amount(delay)}${limit === undefined ? "" : ` of ${amount(limit)}`}\u00a0ms`,
+    path.join(" → "),
+  ]);
+}
+
+// Counting holds up a software switch, so it is done only while this table is shown.
+function trafficRows(network) {
+  const key = JSON.stringify([network.id, network.cookie]);
+  if (key !== counted.key) counted = { key, rows: [], bytes: new Map(), time: 0, due: 0 };
+  if (network.cookie && performance.now() >= counted.due) count(network.id, counted);
+  return counted.rows;
+}
+
+async function count(id, into) {
+  into.due = Infinity;
+  const answer = await call("GET", networkPath(id)).catch(() => null); // the next snapshot tries again
+  const now = performance.now();
+  into.due = now + COUNT_EVERY_MS;
+  if (!answer) return;
+  const seconds = (now - into.time) / 1000;
+  into.rows = answer.traffic.map((row) => {
+    const way = `${row.source} → ${row.target}`;
+    const before = seconds < 10 ? into.bytes.get(way) : undefined;
+    into.bytes.set(way, row.stale ? undefined : row.bytes);
+    const speed = before === undefined ? "–" : rate((8e-6 * (row.bytes - before)) / seconds);
+    return [way, row.stale ? "no answer" : speed, bytes(row.bytes), whole(row.dropped)];
+  });
+  into.time = now;
+  update({});
 }
 
 // Rules are too many to send with each snapshot, so they are fetched when the embedding is new.

@@ -11,7 +11,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 TOO_LATE = 3.0
 """A ping is lost if it has no answer once the sending is over and nothing has come for this many seconds."""
@@ -29,8 +29,22 @@ class Pings:
     """The counts of one run of pings. A ping that is answered twice is received once."""
 
     sent: int = 0
-    received: int = 0
-    duplicates: int = 0
+    answers: Counter[int] = field(default_factory=Counter, repr=False)
+    """How often each ping, by its number, has been answered."""
+
+    @property
+    def received(self) -> int:
+        """How many got an answer."""
+        return len(self.answers)
+
+    @property
+    def duplicates(self) -> int:
+        """How many answers came beyond one for each ping."""
+        return self.answers.total() - self.received
+
+    def unanswered(self, first: int) -> int:
+        """How many of the `first` pings have no answer. Another thread may be sending meanwhile."""
+        return sum(number not in self.answers for number in range(first))
 
     @property
     def lost(self) -> int:
@@ -45,7 +59,7 @@ def send_pings(
     icmp.setblocking(False)
     icmp.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _NEVER_FRAGMENT)
     icmp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
-    answers: Counter[int] = Counter()
+    answers = result.answers
     with selectors.DefaultSelector() as selector:
         selector.register(icmp, selectors.EVENT_READ)
         due = time.monotonic()
@@ -60,7 +74,6 @@ def send_pings(
                 due = max(due + interval, now - MOST_OVERDUE * interval)
         while len(answers) < result.sent and selector.select(TOO_LATE):
             _receive(icmp, answers)
-    result.received, result.duplicates = len(answers), answers.total() - len(answers)
 
 
 def _receive(icmp: socket.socket, answers: Counter[int]) -> None:

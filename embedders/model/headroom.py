@@ -9,7 +9,7 @@ import numpy as np
 from embedders.model.arrays import Flags, Floats
 from embedders.model.ledger import Ledger
 
-CPU_SWINGS, BW_SWINGS = 1.5, 2.5
+CPU_SWINGS, BW_SWINGS = 1.5, 3.2
 """The room that is wanted, in standard deviations. Bandwidth needs more, as links cannot be filled to the brim."""
 
 

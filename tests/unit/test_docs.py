@@ -1,10 +1,12 @@
 import re
-from pathlib import Path
+import shlex
 
 import pytest
+import typer
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+from tests.manual import PAGES, blocks
+from tests.places import ROOT
+from vnelive.cli import build
 
 
 def anchors(page):
@@ -40,3 +42,12 @@ def test_the_example_of_a_controller_test_passes():
     exec(example, names)
     (test,) = (value for name, value in names.items() if name.startswith("test_"))
     test()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_printed_command_exists_in_a_checkout_with_its_options(page):
+    commands = typer.main.get_command(build()).commands
+    script = "".join(blocks(page, "sh.*")).replace("\\\n", " ")
+    assert not re.search(r"(?m)^(sudo )?vnelive ", script)
+    for name, words in re.findall(r"(?m)^(?:sudo )?\./run (?!test)(\w+)([^>&\n]*)", script):
+        commands[name].make_context(name, shlex.split(words, comments=True))

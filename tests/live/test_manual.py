@@ -1,0 +1,112 @@
+"""The tutorial and the how-to pages, typed in as they are printed.
+
+A block that is fenced as `sh slow` or `sh by-hand` is not run. tests/unit/test_docs.py checks its options.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager, suppress
+
+import pytest
+
+from tests.live.rig import until
+from tests.manual import blocks
+from tests.places import ROOT
+
+PATIENCE = 600
+# A reader takes seconds over each line, and so finds a repair or a restart over. So two commands that change
+# nothing are tried again. A sweep takes every core, and gives way to the labs of other tests.
+RUN = f"""#!/bin/sh
+case $1 in compare) exec nice "{sys.executable}" -m vnelive "$@" ;; esac
+case $1 in list | verify) for _ in $(seq 30); do "{sys.executable}" -m vnelive "$@" && exit; sleep 1; done ;; esac
+exec "{sys.executable}" -m vnelive "$@"
+"""
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """How to start a script in a folder that looks like a checkout. The tests run as root, so `sudo` does nothing."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    (tmp_path / "bin").mkdir()
+    for name, text in (("run", RUN), ("bin/sudo", '#!/bin/sh\nexec "$@"\n')):
+        (tmp_path / name).write_text(text)
+        (tmp_path / name).chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}/bin:{os.environ['PATH']}", "VNELIVE_STATE": f"{tmp_path}/state"}
+
+    @contextmanager
+    def start(script):
+        log = tmp_path / f"{len(list(tmp_path.glob('*.log')))}.log"
+        with log.open("w") as out:
+            streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": out}
+            process = subprocess.Popen(
+                ["bash", "-exc", script], cwd=tmp_path, env=env, start_new_session=True, **streams
+            )
+        try:
+            yield process, log
+        finally:
+            if process.poll() is None:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGTERM)
+                process.wait(PATIENCE)
+
+    return start
+
+
+def follow(page, shell):
+    """Run a page's blocks in order, and return all that they printed. `up` stays until the next one."""
+    printed = []
+    with ExitStack() as lab:
+        for block in blocks(ROOT / "docs" / page, "sh"):
+            before, up, options = block.partition("sudo ./run up ")
+            with shell(before) as (process, log):
+                assert process.wait(PATIENCE) == 0, log.read_text()
+            printed.append(log.read_text())
+            if up:
+                assert options.count("\n") == 1, "`up` stays in the foreground, so it must end its block"
+                lab.close()
+                await_ready(*lab.enter_context(shell(f"exec {up}{options}")))
+    return "".join(printed)
+
+
+def await_ready(process, log):
+    until(lambda: "ready: " in log.read_text() or process.poll() is not None, PATIENCE)
+    assert process.poll() is None, log.read_text()
+
+
+class TestTutorial:
+    def test_the_link_that_it_breaks_is_in_use(self, shell):
+        moved = follow("tutorial.md", shell).split("migrate blue app")[-1].split("fail link")[0]
+        assert "Denver > Seattle" in moved or "Seattle > Denver" in moved
+
+
+class TestWorkingInAVn:
+    def test_it_leaves_a_capture(self, shell, tmp_path):
+        follow("working-in-a-vn.md", shell)
+        assert (tmp_path / "app.pcap").stat().st_size > 100
+
+
+class TestOtherPages:
+    @pytest.mark.parametrize(
+        ("page", "made"),
+        [
+            ("experiments.md", ["watts.pdf", "first-sweep/report.html"]),
+            (
+                "sweeps.md",
+                ["energy/plots/e-aco-light-watts.pdf", "load/plots/geant-acceptance-against-rate.pdf"],
+            ),
+            ("extending.md", ["comparison/report.html"]),
+            ("simulation.md", ["trace.jsonl"]),
+            ("constraints.md", ["abilene.json"]),
+            ("energy.md", ["short.json"]),
+        ],
+        ids=lambda value: value if isinstance(value, str) else "",
+    )
+    def test_it_makes_the_files_that_it_names(self, shell, tmp_path, page, made):
+        functions = blocks(ROOT / "docs" / page, "python")
+        (tmp_path / "mine.py").write_text("\n".join(text for text in functions if "..." not in text))
+        follow(page, shell)
+        assert [name for name in made if not (tmp_path / name).exists()] == []

@@ -26,7 +26,7 @@ from embedders.simulation.simulator import simulate
 from vnelive.sweep.estimates import Estimate
 
 FIRST_SEED = 100
-SPARSE, STAR, BY_CPU, BY_BW = "geant", "brain", "vne-abc requests=1000", "rw-pso requests=500"
+SPARSE, STAR, BY_CPU = "geant", "brain", "vne-abc requests=1000"
 LIGHT, FULL = "e-aco-light requests=700", "fa-vnr requests=600"
 RESOURCES, GPUS = "wx100-resources", "vne-abc requests=1000 resources=gpu rare=5"
 BOOTING = f"{LIGHT} power_profile=cluster"
@@ -54,23 +54,23 @@ ANNEAL = {
     "TIGHT_LINKS": (1000, LIGHT),
     "DRAINING": (0, LIGHT),
     "LONGEST_DETOUR": (0, "large requests=500"),
-    "CROWDING": (0.0, BY_BW),
+    "CROWDING": (0.0, STAR),
     "SWEEPS": (1, "wx100"),
     "MANY_LINKS": (1, STAR),
     "NODES_FOR_A_SWEEP": (1000, "wx100 nodes_min=80 nodes_max=90 connectivity=0.03 rate=0.002 requests=40"),
     "HEAT": (1, SPARSE),
-    "PERSISTENCE": (1, SPARSE),
+    "PERSISTENCE": (1, STAR),
     "OPTIMISM": (0.0, SPARSE),
     "DRAWS": (0, "wx100"),
-    "ROUTINGS": (10**6, BY_BW),
+    "ROUTINGS": (10**6, "wx100 nodes_min=30 nodes_max=40 bw_max=8 rate=0.01 requests=20"),
 }
 REPACK = {
     "HOSTS_TRIED": (0, LIGHT),
     "FULLEST": (1, LIGHT),
     "MOST_FAILURES": (1, LIGHT),
-    "MERIT_OF_A_RESIDENT": (0, LIGHT),
+    "MERIT_OF_A_RESIDENT": (0, f"{LIGHT} budget=8"),
     "MOVE_PRICE": (0, LIGHT),
-    "EFFORT": (1, FULL),
+    "EFFORT": (1, "large hosts=300 rate=0.04 requests=200"),
     "MOST_TRIED": (0, FULL),
     "SAVING_UNDER_LOAD": (0.35, "wx100 requests=600"),
     "MOST_PLANS": (1, FULL),
@@ -87,12 +87,14 @@ PACKAGES = ("embedders.algorithms.anneal", "embedders.reconfigure.repack", "embe
 
 
 @cache
-def case(words: str, seed: int) -> tuple[Workload, EnergyModel | None]:
+def case(words: str, seed: int) -> tuple[Workload, EnergyModel | None, dict[str, str]]:
+    """The words are a scenario and its parameters, and perhaps `power_profile`, `rare` and `repack`'s `budget`."""
     scenario, *pairs = words.split()
     options = dict(pair.split("=") for pair in pairs)
     profile, rare = options.pop("power_profile", None), int(options.pop("rare", 1))
     energy = EnergyModel(profile=SHIPPED[profile]) if profile else None
-    return with_rare_resources(generate(scenario, seed, options), rare), energy
+    budget = {"budget": options.pop("budget")} if "budget" in options else {}
+    return with_rare_resources(generate(scenario, seed, options), rare), energy, budget
 
 
 def with_rare_resources(workload: Workload, every: int) -> Workload:
@@ -114,11 +116,11 @@ def measure(words: str, seed: int, reconfigurer: str, constant: str | None) -> l
     patches = [patch.object(home, constant, value) for home in homes if constant and hasattr(home, constant)]
     if constant and not patches:
         raise LookupError(f"there is no constant {constant}")
-    workload, energy = case(words, seed)
+    workload, energy, options = case(words, seed)
     for one in patches:
         one.start()
     started = time.process_time()
-    summary = simulate(workload, Policy.of("anneal", reconfigurer), energy).summary()
+    summary = simulate(workload, Policy.of("anneal", reconfigurer, options), energy).summary()
     patch.stopall()
     figures = (summary[key] for key in ("acceptance", "revenue_to_cost", "base_watts", "node_moves"))
     return [*figures, time.process_time() - started]

@@ -17,6 +17,7 @@ from tests.manual import blocks
 from tests.places import ROOT
 
 PATIENCE = 600
+pytestmark = pytest.mark.timeout(2 * PATIENCE)
 # A reader takes seconds over each line, and so finds a repair or a restart over. So two commands that change
 # nothing are tried again. A sweep takes every core, and gives way to the labs of other tests.
 RUN = f"""#!/bin/sh

@@ -121,6 +121,7 @@ def price_of_hop(router: Router, link: int, hop: int, reached: int) -> int:
     """What it costs a virtual link to cross the substrate link `hop`, and so to reach a host."""
     usual, bw, free = router.hop_price[link], router.bw[link], router.bw_free[hop] - router.bw_taken[hop]
     if free < bw:
+        # It is capped so that a long path's price still fits into an entry of the heap.
         excess = min(usual, 4 * UNIT) * min(1.0, 1 - free / (bw + SLACK))
         price = usual + 8 * DEAREST + int(16 * DEAREST * excess / UNIT)
     else:

@@ -15,7 +15,7 @@ from embedders.kernels.jit import long_step
 from embedders.model.arrays import Ints
 
 DRAWS = 20
-"""At an effort of 1, each node's host is drawn this many times, or among few hosts twice as many."""
+"""At an effort of 1, each node's host is drawn this many times, or on a small substrate up to twice as many."""
 ROUTINGS = 3000
 """But no more than this many virtual links are routed."""
 

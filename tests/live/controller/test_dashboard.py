@@ -214,6 +214,7 @@ def test_traffic_is_measured_on_the_links_that_carry_it(page, lab):
         expect(page.locator("#rates text")).to_have_text([re.compile(r"[\d.]+ kbit/s")])
 
 
+@pytest.mark.alone
 def test_traffic_runs_through_a_migration_without_loss_and_is_counted(page, lab):
     lab.client.submit(chain("blue", "s1", None))
     press(page, "blue")

@@ -121,7 +121,10 @@ class Demo:
             f"red: TCP carried {tcp:.3g} Mbit/s from client to server",
         ]
         return Step(
-            "Send packets inside them", not pings.lost and tcp > 0, lines, vars(pings) | {"tcp_mbps": tcp}
+            "Send packets inside them",
+            not pings.lost and tcp > 0,
+            lines,
+            {"sent": pings.sent, "received": pings.received, "duplicates": pings.duplicates, "tcp_mbps": tcp},
         )
 
     def isolate(self) -> Step:

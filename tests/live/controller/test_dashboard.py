@@ -229,7 +229,8 @@ def test_traffic_runs_through_a_migration_without_loss_and_is_counted(page, lab)
     press(page, "Stop traffic")
     expect(page.locator("#notice")).to_contain_text(re.compile(r"has ended.* pings sent, 0 lost"))
     sent = int(re.search(r"([\d,]+) pings", page.inner_text("#notice"))[1].replace(",", ""))
-    until(lambda: [row["packets"] for row in lab.client.traffic("blue")] == [sent, sent])
+    # A new node also sends a few frames to join IPv6's groups.
+    until(lambda: [0 <= row["packets"] - sent <= 10 for row in lab.client.traffic("blue")] == [True, True])
 
 
 def test_lost_traffic_is_counted_and_a_closed_tab_ends_it(page, lab):

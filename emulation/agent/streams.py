@@ -15,7 +15,8 @@ LEASE = 10.0
 LONGEST = 1800.0
 """Each answer is remembered, so that a duplicate cannot hide a loss. This bounds the memory for them."""
 
-PAYLOAD, FRAME_BITS = 500, 8 * (500 + 42)
+PAYLOAD = 500
+FRAME_BITS = 8 * (PAYLOAD + 42)
 SHARE, FASTEST = 0.25, 200.0
 """A stream takes this share of the rate that it is given, and sends no more than so many pings a second."""
 

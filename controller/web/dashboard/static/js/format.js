@@ -6,8 +6,9 @@ export const percent = d3.format(".0%");
 
 export const share = (part, total) => (total > 0 ? part / total : 0);
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
-export const rate = (mbps) => `${d3.format(".3~s")(mbps * 1e6).replace(/(?=[a-zA-Z]?$)/, " ")}bit/s`;
-export const bytes = (number) => `${d3.format(".3~s")(number).replace(/(?=[a-zA-Z]?$)/, " ")}B`;
+const prefixed = (number) => d3.format(".3~s")(number).replace(/(?=[a-zA-Z]?$)/, " ");
+export const rate = (mbps) => `${prefixed(mbps * 1e6)}bit/s`;
+export const bytes = (number) => `${prefixed(number)}B`;
 export const energy = (joules) => `${d3.format(".3~s")(joules / 3600).replace(/(?=[^\d]?$)/, "\u00a0")}Wh`;
 
 export function shorten(text, most) {

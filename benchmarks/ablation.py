@@ -54,7 +54,6 @@ ANNEAL = {
     "TIGHT_LINKS": (1000, LIGHT),
     "DRAINING": (0, LIGHT),
     "LONGEST_DETOUR": (0, "large requests=500"),
-    "CROWDING": (0.0, STAR),
     "SWEEPS": (1, "wx100"),
     "MANY_LINKS": (1, STAR),
     "NODES_FOR_A_SWEEP": (1000, "wx100 nodes_min=80 nodes_max=90 connectivity=0.03 rate=0.002 requests=40"),
@@ -68,7 +67,6 @@ REPACK = {
     "HOSTS_TRIED": (0, LIGHT),
     "FULLEST": (1, LIGHT),
     "MOST_FAILURES": (1, LIGHT),
-    "MERIT_OF_A_RESIDENT": (0, f"{LIGHT} budget=8"),
     "MOVE_PRICE": (0, LIGHT),
     "EFFORT": (1, "large hosts=300 rate=0.04 requests=200"),
     "MOST_TRIED": (0, FULL),
@@ -77,7 +75,6 @@ REPACK = {
     "MOST_DEAD_ENDS": (1, FULL),
     "LONGEST_CHAIN": (1, FULL),
     "SHORTFALL": (0, FULL),
-    "SECOND_VICTIM": (0, FULL),
     "MOST_REROUTED": (0, FULL),
     "CPU_SWINGS": (0, BOOTING),
     "BW_SWINGS": (0, BOOTING),
@@ -87,14 +84,13 @@ PACKAGES = ("embedders.algorithms.anneal", "embedders.reconfigure.repack", "embe
 
 
 @cache
-def case(words: str, seed: int) -> tuple[Workload, EnergyModel | None, dict[str, str]]:
-    """The words are a scenario and its parameters, and perhaps `power_profile`, `rare` and `repack`'s `budget`."""
+def case(words: str, seed: int) -> tuple[Workload, EnergyModel | None]:
+    """The words are a scenario and its parameters, and perhaps `power_profile` and `rare`."""
     scenario, *pairs = words.split()
     options = dict(pair.split("=") for pair in pairs)
     profile, rare = options.pop("power_profile", None), int(options.pop("rare", 1))
     energy = EnergyModel(profile=SHIPPED[profile]) if profile else None
-    budget = {"budget": options.pop("budget")} if "budget" in options else {}
-    return with_rare_resources(generate(scenario, seed, options), rare), energy, budget
+    return with_rare_resources(generate(scenario, seed, options), rare), energy
 
 
 def with_rare_resources(workload: Workload, every: int) -> Workload:
@@ -116,11 +112,11 @@ def measure(words: str, seed: int, reconfigurer: str, constant: str | None) -> l
     patches = [patch.object(home, constant, value) for home in homes if constant and hasattr(home, constant)]
     if constant and not patches:
         raise LookupError(f"there is no constant {constant}")
-    workload, energy, options = case(words, seed)
+    workload, energy = case(words, seed)
     for one in patches:
         one.start()
     started = time.process_time()
-    summary = simulate(workload, Policy.of("anneal", reconfigurer, options), energy).summary()
+    summary = simulate(workload, Policy.of("anneal", reconfigurer), energy).summary()
     patch.stopall()
     figures = (summary[key] for key in ("acceptance", "revenue_to_cost", "base_watts", "node_moves"))
     return [*figures, time.process_time() - started]

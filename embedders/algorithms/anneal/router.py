@@ -15,8 +15,6 @@ from embedders.kernels.jit import long_step, step
 from embedders.model.arrays import SLACK, Demand, Floats, Graph, Ints, Residual
 
 MOST_HOPS_IN_ALL = 1 << 23
-CROWDING = 0.3
-"""A hop that takes all that its link has left costs this much more, as a share."""
 
 FILLED, OVERBOOKED, PLAIN = range(3)
 """What a router tallies: its hops in use, those that overbook a link, and their price with no surcharge."""
@@ -40,7 +38,7 @@ class Router(NamedTuple):
 
     graph: Graph
     bw_free: Floats
-    wake_host: Ints
+    wake_switch: Ints
     wake_link: Ints
     ends: Ints
     bw: Floats
@@ -55,7 +53,6 @@ class Router(NamedTuple):
     last: Ints
     tally: Ints
     frontier: Frontier
-    crowding: float
 
 
 def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
@@ -91,7 +88,6 @@ def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
             np.empty(len(residual.bw)),
             new_spread(graph),
         ),
-        CROWDING,
     )
 
 
@@ -119,15 +115,13 @@ def lay(router: Router, link: int, source: int, target: int) -> bool:
 @step
 def price_of_hop(router: Router, link: int, hop: int, reached: int) -> int:
     """What it costs a virtual link to cross the substrate link `hop`, and so to reach a host."""
-    usual, bw, free = router.hop_price[link], router.bw[link], router.bw_free[hop] - router.bw_taken[hop]
+    price, bw, free = router.hop_price[link], router.bw[link], router.bw_free[hop] - router.bw_taken[hop]
     if free < bw:
         # It is capped so that a long path's price still fits into an entry of the heap.
-        excess = min(usual, 4 * UNIT) * min(1.0, 1 - free / (bw + SLACK))
-        price = usual + 8 * DEAREST + int(16 * DEAREST * excess / UNIT)
-    else:
-        price = usual + int(usual * router.crowding * bw / (free + SLACK))
+        excess = min(price, 4 * UNIT) * min(1.0, 1 - free / (bw + SLACK))
+        price += 8 * DEAREST + int(16 * DEAREST * excess / UNIT)
     price += 0 if router.bw_taken[hop] > SLACK else router.wake_link[hop]
-    return price + (0 if router.host_uses[reached] else router.wake_host[reached])
+    return price + (0 if router.host_uses[reached] else router.wake_switch[reached])
 
 
 @step

@@ -15,8 +15,7 @@ from embedders.reconfigure.repack.draft import Draft
 MOST_DEAD_ENDS = 10
 LONGEST_CHAIN = 5
 SHORTFALL = 2.0
-SECOND_VICTIM = 0.3
-"""A victim too small to make room counts as larger: by its shortfall, and by a share of what is wanted."""
+"""A victim too small to make room counts as larger, by this many times its shortfall."""
 
 
 class Resident(NamedTuple):
@@ -97,7 +96,7 @@ class Occupancy:
         if not useful.size:
             return None
         missing = np.maximum(needs - self.free[self.host[useful]] - self.needs[useful], 0)
-        burden = self.needs[useful] + SHORTFALL * missing + SECOND_VICTIM * needs * (missing > 0)
+        burden = self.needs[useful] + SHORTFALL * missing
         return int(useful[(burden @ self.worth).argmin()])
 
     def _evict(self, victim: int, usable: Flags, depth: int) -> bool:

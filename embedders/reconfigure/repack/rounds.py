@@ -11,8 +11,6 @@ from embedders.reconfigure.repack.draft import Draft
 from embedders.reconfigure.repack.reembedding import reembed
 
 MOST_FAILURES = 6
-MERIT_OF_A_RESIDENT = 0.06
-"""It makes a small budget go to the hosts that take the fewest moves to empty."""
 SAVING_UNDER_LOAD = 1.5
 
 
@@ -46,7 +44,10 @@ def emptied(draft: Draft, host: int) -> Draft | None:
 
 
 def dispensable(draft: Draft, among: Flags) -> list[int]:
-    """The awake hosts that the budget and the pins allow to be emptied, the least missed first."""
+    """The awake hosts that the budget and the pins allow to be emptied, the least missed first.
+
+    Of hosts that are missed alike, the one that takes the fewest moves comes first.
+    """
     ledger, place = draft.ledger, draft.ledger.substrate.host_index
     awake, residents = ledger.host_users > 0, np.zeros(len(ledger.cpu), np.int64)
     possible = among & awake & (ledger.host_watts > 0)
@@ -56,10 +57,8 @@ def dispensable(draft: Draft, among: Flags) -> list[int]:
             residents[host] += booking.request.id != draft.newcomer
             possible[host] &= node.pin is None
     hosts = np.flatnonzero(possible & (residents <= draft.budget))
-    value = (
-        merit(ledger.residual(), ledger.ratings, awake) * (residents > 0) + MERIT_OF_A_RESIDENT * residents
-    )
-    return hosts[np.argsort(value[hosts] / ledger.host_watts[hosts], kind="stable")].tolist()
+    value = merit(ledger.residual(), ledger.ratings, awake) * (residents > 0)
+    return hosts[np.lexsort((residents[hosts], value[hosts] / ledger.host_watts[hosts]))].tolist()
 
 
 def _vacate(draft: Draft, host: int, closed: Flags) -> bool:

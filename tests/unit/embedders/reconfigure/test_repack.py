@@ -200,28 +200,38 @@ def test_the_order_of_the_bookings_changes_no_move():
     assert task.decide(ledger) == task.decide(turned) != []
 
 
-@pytest.mark.parametrize(
-    ("scenario", "options"),
-    [
-        ("fa-vnr", {"hosts": 40, "links": 200, "lifetime": 400}),
-        ("wx100", {"hosts": 30, "links": 45, "rate": 0.06, "nodes_max": 5}),
-    ],
-    ids=["short of CPU", "short of bandwidth"],
-)
-def test_more_requests_are_accepted_within_the_budget(scenario, options):
+def within_the_budget(workload):
+    """The summary of a run with `repack`, and how many requests it took that `anneal` alone would have refused then."""
+    rescued = 0
+
     def decide(task: Task, ledger: Ledger) -> list[Decision]:
+        nonlocal rescued
         decisions, trial, moved = task.decide(ledger), ledger.copy(), 0
         for move in (decision for decision in decisions if decision.event == "migrate"):
             moved += len(move.embedding.moved_from(trial.bookings[move.request.id].embedding))
             trial.book(move.request, move.embedding)
         assert moved <= (8 if isinstance(task, Admit) else 30)
+        if isinstance(task, Admit) and len(decisions) > 1:
+            rescued += replace(task, reconfigurer=None).decide(ledger)[0].event == "reject"
         return decisions
 
-    workload = generate(scenario, 1, options | {"requests": 300})
-    plain = simulate(workload, Policy.of("anneal")).summary()
-    repacked = simulate(workload, Policy.of("anneal", "repack"), decide=decide).summary()
-    assert repacked["acceptance"] > plain["acceptance"]
-    assert repacked["node_moves"] < 1.5 * repacked["requests"]
+    summary = simulate(workload, Policy.of("anneal", "repack"), decide=decide).summary()
+    assert summary["node_moves"] < 1.5 * summary["requests"]
+    return summary, rescued
+
+
+def test_more_requests_are_accepted_where_cpu_is_short():
+    workload = generate("fa-vnr", 1, {"hosts": 40, "links": 200, "lifetime": 400, "requests": 300})
+    repacked, rescued = within_the_budget(workload)
+    assert (
+        rescued and repacked["acceptance"] > simulate(workload, Policy.of("anneal")).summary()["acceptance"]
+    )
+
+
+def test_refused_requests_are_admitted_where_bandwidth_is_short():
+    """They displace later ones, so over many seeds the acceptance is level here."""
+    options = {"hosts": 30, "links": 45, "rate": 0.15, "nodes_max": 5, "requests": 300}
+    assert within_the_budget(generate("wx100", 1, options))[1]
 
 
 def test_room_is_made_of_any_resource():

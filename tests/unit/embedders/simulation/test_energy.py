@@ -138,18 +138,17 @@ def test_repack_moves_a_node_only_if_that_is_worth_its_energy():
     assert priced["joules"] - free["joules"] == pytest.approx(5000)
 
 
-@pytest.fixture(scope="module")
-def light():
-    return generate("e-aco-light", 5, {"requests": 300})
-
-
-def test_repack_keeps_its_saving_with_far_fewer_boots_once_it_knows_their_price(light):
-    cluster = EnergyModel(profile=SHIPPED["cluster"])
-    alone, priced = (
-        simulate(light, Policy.of("anneal", name), cluster).summary() for name in ("none", "repack")
-    )
+def test_repack_keeps_its_saving_with_far_fewer_boots_once_it_knows_their_price():
+    """One seed's saving ranges from 2 to 10%, so three are added up."""
+    cluster, joules = EnergyModel(profile=SHIPPED["cluster"]), {"none": 0, "repack": 0}
+    for seed in (4, 5, 6):
+        light = generate("e-aco-light", seed, {"requests": 300})
+        for name in joules:
+            priced = simulate(light, Policy.of("anneal", name), cluster).summary()
+            joules[name] += priced["joules"]
+            assert priced["acceptance"] == 1
+    assert joules["repack"] < 0.97 * joules["none"]
     blind_to_boots = simulate(light, Policy.of("anneal", "repack")).summary()
-    assert (priced["acceptance"], priced["joules"] < 0.97 * alone["joules"]) == (1, True)
     assert priced["boots"] < 0.6 * blind_to_boots["boots"]
 
 

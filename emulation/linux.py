@@ -3,6 +3,7 @@
 import ctypes
 import os
 import signal
+import socket
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,6 +17,7 @@ READ_ONLY, BIND, RECURSIVE, SLAVE, STRICT_ATIME = 1, 1 << 12, 1 << 14, 1 << 19, 
 _NO_ATIME, _NO_DIRECTORY_ATIME, _RELATIVE_ATIME = 1 << 10, 1 << 11, 1 << 12
 _SET_PARENT_DEATH_SIGNAL, _DROP_CAPABILITY = 1, 24
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
+_SO_RCVBUFFORCE = 33
 TOOL_LIMIT = 300.0
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -125,6 +127,14 @@ def set_network_options(options: Mapping[str, object]) -> None:
 NO_IPV6 = {"ipv6/conf/all/disable_ipv6": 1, "ipv6/conf/default/disable_ipv6": 1}
 
 
+def widen_buffer(receiver: socket.socket, size: int) -> None:
+    """Let a socket hold `size` bytes that wait to be read. Only root may pass the machine's maximum."""
+    try:
+        receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, size)
+    except PermissionError:
+        receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+
+
 def start(
     command: Sequence[str], lines: Iterable[str] = (), keep: Sequence[int] = ()
 ) -> subprocess.Popen[str]:
@@ -145,27 +155,19 @@ def start(
             raise ToolError(f"cannot run {command[0]}: {error.strerror}; see `vnelive doctor`") from None
 
 
-def finish(*processes: subprocess.Popen[str]) -> str:
-    """Wait for them all, and return what the last one printed."""
-    output, failure = "", None
-    for process in processes:
-        try:
-            output, errors = process.communicate(timeout=TOOL_LIMIT)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            output, errors = process.communicate()[0], f"it took over {TOOL_LIMIT:g} s"
-        if process.returncode and not failure:
-            failure = f"{process.args[0]!s} failed: {' '.join(errors.split())}"  # type: ignore[index]
-    if failure:
-        raise ToolError(failure)
+def run(*command: str, lines: Iterable[str] = (), keep: Sequence[int] = ()) -> str:
+    """Run a tool as `start` does, and return what it printed, or raise ToolError."""
+    process = start(command, lines, keep)
+    try:
+        output, errors = process.communicate(timeout=TOOL_LIMIT)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        output, errors = process.communicate()[0], f"it took over {TOOL_LIMIT:g} s"
+    if process.returncode:
+        raise ToolError(f"{command[0]} failed: {' '.join(errors.split())}")
     return output
-
-
-def run(*command: str) -> str:
-    """Run a tool and return what it printed, or raise ToolError."""
-    return finish(start(command))
 
 
 def batch(tool: str, lines: Sequence[str], keep: Sequence[int] = ()) -> str:
     """Run many commands of `ip` or `tc` in one process, and return what it printed."""
-    return finish(start([tool, "-batch", "-"], lines, keep)) if lines else ""
+    return run(tool, "-batch", "-", lines=lines, keep=keep) if lines else ""

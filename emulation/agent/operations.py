@@ -2,12 +2,12 @@
 
 import os
 import socket
-import subprocess
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import astuple, dataclass, field
 from ipaddress import IPv4Address
+from statistics import fmean
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -16,9 +16,10 @@ from controller.protocol.errors import NotFoundError
 from controller.protocol.state import StateFolder
 from embedders.model import Ends
 from emulation import linux
-from emulation.agent import echoes, homes, netlink
+from emulation.agent import homes, netlink
 from emulation.agent.cgroups import Cgroups
 from emulation.agent.networks import Networks
+from emulation.agent.pings import probe
 from emulation.agent.plugs import Plugs, SetLink
 from emulation.agent.shaping import shaping
 from emulation.agent.spec import Hostname, NodeSpec
@@ -159,35 +160,28 @@ class Agent:
 
     def ping(self, network: str, node: str, ip: str, count: int = 3, delay: float = 0.0) -> dict[str, Any]:
         """Send a few full-size echo requests from a node to another of its VN, and to nowhere else."""
-
-        def start(command: Sequence[str]) -> "subprocess.Popen[str]":
-            with self._sending(network, node, ip):
-                return linux.start(command)
-
-        return echoes.ping(start, ip, count, delay)
+        with self._socket_towards(network, node, ip) as icmp:
+            pings = probe(icmp, ip, int(count), float(delay))
+        rtt_ms = round(1000 * fmean(pings.round_trips.values()), 3) if pings.received else None
+        return {"sent": pings.sent, "received": pings.received, "rtt_ms": rtt_ms}
 
     def stream(self, name: str, network: str, node: str, ip: str, kbps: float, stop: bool) -> dict[str, Any]:
         """Start, keep up or stop a stream of pings over links of `kbps`, and return its counts."""
-
-        def start() -> Stream:
-            with self._sending(network, node, ip):
-                icmp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM, socket.IPPROTO_ICMP)
-            return Stream(icmp, ip, float(kbps))
-
-        stream = self._streams.keep(name, start)
+        stream = self._streams.keep(name, lambda: Stream(self._socket_towards(network, node, ip), ip, kbps))
         if stop:
             stream.stop()
         return stream.report()
 
-    @contextmanager
-    def _sending(self, network: str, node: str, ip: str) -> Iterator[None]:
-        """Enter a node's network, if `ip` is that of another node of its VN."""
+    def _socket_towards(self, network: str, node: str, ip: str) -> socket.socket:
+        """A ping socket of a node, if `ip` is that of another node of its VN."""
         with self._lock:
-            source = self._networks.node(network, node)
-            if ip not in (str(peer.ip) for peer in source.spec.peers):
+            if ip not in (str(peer.ip) for peer in self._networks.node(network, node).spec.peers):
                 raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
-            with linux.inside(source.namespace):
-                yield
+            return self._socket(network, node, icmp=True)
+
+    def _socket(self, network: str, node: str, icmp: bool) -> socket.socket:
+        with self._lock, linux.inside(self._networks.node(network, node).namespace):
+            return socket.socket(socket.AF_INET, socket.SOCK_DGRAM, socket.IPPROTO_ICMP if icmp else 0)
 
     def link(self, source: str, target: str, up: bool) -> list[Ends]:
         """Unplug a substrate link, or plug it in again. Returns every link that is out now."""
@@ -224,9 +218,7 @@ class Agent:
 
     def open_socket(self, network: str, node: str, icmp: bool = False) -> Handover:
         """A new UDP or ping socket in a node's network."""
-        kind = socket.AF_INET, socket.SOCK_DGRAM, socket.IPPROTO_ICMP if icmp else socket.IPPROTO_UDP
-        with self._lock, linux.inside(self._networks.node(network, node).namespace):
-            return Handover({"socket": socket.socket(*kind).detach()})
+        return Handover({"socket": self._socket(network, node, icmp).detach()})
 
     def open_netlink(self) -> Handover:
         """A new netlink socket in the substrate's network."""

@@ -8,10 +8,11 @@ import selectors
 import socket
 import struct
 import time
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+
+from emulation import linux
 
 TOO_LATE = 3.0
 """A ping is lost if it has no answer once the sending is over and nothing has come for this many seconds."""
@@ -19,64 +20,89 @@ TOO_LATE = 3.0
 MOST_OVERDUE = 10
 """A sender that has fallen behind catches up on this many requests at most."""
 
-_ECHO = struct.Struct("!BxxxxxHI")
-_ECHO_REQUEST, _NUMBER_SIZE = 8, 4
+FULL_SIZE = 1472
+MOST_PROBES, LONGEST_GAP = 20, 0.2
+SHORTEST_WAIT, LONGEST_WAIT = 2.0, 15.0
+
+_ECHO = struct.Struct("!BxxxxxHId")
+_ECHO_REQUEST, _ICMP_HEADER = 8, 8
 _IP_MTU_DISCOVER, _NEVER_FRAGMENT = 10, 2
 
 
 @dataclass
 class Pings:
-    """The counts of one run of pings. A ping that is answered twice is received once."""
+    """The counts of one run of pings. A ping that is answered twice is received once, and has one duplicate."""
 
     sent: int = 0
-    answers: Counter[int] = field(default_factory=Counter, repr=False)
-    """How often each ping, by its number, has been answered."""
+    duplicates: int = 0
+    round_trips: dict[int, float] = field(default_factory=dict, repr=False)
+    """The seconds until each ping, by its number, had its first answer."""
 
     @property
     def received(self) -> int:
         """How many got an answer."""
-        return len(self.answers)
-
-    @property
-    def duplicates(self) -> int:
-        """How many answers came beyond one for each ping."""
-        return self.answers.total() - self.received
-
-    def unanswered(self, first: int) -> int:
-        """How many of the `first` pings have no answer. Another thread may be sending meanwhile."""
-        return sum(number not in self.answers for number in range(first))
+        return len(self.round_trips)
 
     @property
     def lost(self) -> int:
         """How many got no answer."""
         return self.sent - self.received
 
+    def unanswered(self, first: int) -> int:
+        """How many of the `first` pings have no answer. Another thread may be sending meanwhile."""
+        later = sum(number in self.round_trips for number in range(first, self.sent))
+        return max(0, first + later - self.received)
+
 
 def send_pings(
-    icmp: socket.socket, address: str, interval: float, size: int, result: Pings, go_on: Callable[[], bool]
+    icmp: socket.socket,
+    address: str,
+    interval: float,
+    size: int,
+    result: Pings,
+    go_on: Callable[[], bool],
+    patience: float = TOO_LATE,
 ) -> None:
-    """Send `size` bytes every `interval` while `go_on`, and count in `result`."""
+    """Send `size` bytes every `interval` while `go_on`, wait for the answers, and count in `result`."""
     icmp.setblocking(False)
     icmp.setsockopt(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _NEVER_FRAGMENT)
-    icmp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
-    answers = result.answers
+    linux.widen_buffer(icmp, 1 << 22)
     with selectors.DefaultSelector() as selector:
         selector.register(icmp, selectors.EVENT_READ)
         due = time.monotonic()
         while go_on():
             selector.select(due - time.monotonic())
-            _receive(icmp, answers)
+            _receive(icmp, result)
             if (now := time.monotonic()) >= due:
-                request = _ECHO.pack(_ECHO_REQUEST, result.sent & 0xFFFF, result.sent)
+                request = _ECHO.pack(_ECHO_REQUEST, result.sent & 0xFFFF, result.sent, now)
                 with suppress(OSError):  # what cannot leave is lost too
-                    icmp.sendto(request + bytes(size - _NUMBER_SIZE), (address, 0))
+                    icmp.sendto(request.ljust(_ICMP_HEADER + size, b"\0"), (address, 0))
                 result.sent += 1
                 due = max(due + interval, now - MOST_OVERDUE * interval)
-        while len(answers) < result.sent and selector.select(TOO_LATE):
-            _receive(icmp, answers)
+        while result.lost and selector.select(patience):
+            _receive(icmp, result)
 
 
-def _receive(icmp: socket.socket, answers: Counter[int]) -> None:
+def probe(icmp: socket.socket, address: str, count: int, delay: float) -> Pings:
+    """Send a few full-size pings, each once all before it are answered or a moment has passed.
+
+    So they fit through the narrowest link. `delay` is the most ms of the way there.
+    """
+    result = Pings()
+
+    def send_one(patience: float) -> None:
+        before = result.sent
+        send_pings(icmp, address, 0, FULL_SIZE, result, lambda: result.sent == before, patience)
+
+    for _ in range(min(count, MOST_PROBES) - 1):
+        send_one(LONGEST_GAP)
+    send_one(min(SHORTEST_WAIT + 2 * max(0.0, delay) / 1000, LONGEST_WAIT))
+    return result
+
+
+def _receive(icmp: socket.socket, result: Pings) -> None:
     with suppress(OSError):
         while True:
-            answers[_ECHO.unpack(icmp.recv(_ECHO.size))[-1]] += 1
+            *_, number, left_at = _ECHO.unpack(icmp.recv(_ECHO.size))
+            result.duplicates += number in result.round_trips
+            result.round_trips.setdefault(number, time.monotonic() - left_at)

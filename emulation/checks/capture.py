@@ -10,7 +10,7 @@ import socket
 import struct
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from typing import BinaryIO
 
 from embedders.errors import UnavailableError
@@ -24,7 +24,7 @@ LOOK_UP = 0.25
 
 _EVERY_PROTOCOL, _ETHERNET, _VLAN = 3, 1, 0x8100
 _SOL_PACKET, _STATISTICS, _AUXILIARY = 263, 6, 8
-_SO_TIMESTAMP, _SO_RCVBUFFORCE = 29, 33
+_SO_TIMESTAMP = 29
 _HAS_TAG = 1 << 4
 
 
@@ -45,9 +45,7 @@ class Capture:
                 self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
             self._socket.setsockopt(_SOL_PACKET, _AUXILIARY, 1)
             self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER)
-            with suppress(PermissionError):  # only root may pass the machine's maximum
-                self._socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, BUFFER)
+            linux.widen_buffer(self._socket, BUFFER)
             self._socket.bind((interface, _EVERY_PROTOCOL))
         except OSError as error:
             remedy = "; use sudo" if isinstance(error, PermissionError) and os.geteuid() else ""

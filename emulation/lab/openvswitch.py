@@ -23,7 +23,6 @@ from emulation.lab.startup import Tell, quoted
 PRIORITY = -10
 RECEIVE_BUFFER = 2 << 20
 TRIAL_LIMIT = 30
-_SO_RCVBUFFORCE = 33
 _DAEMONS = ("ovsdb-server", "ovs-vswitchd")
 
 _SWITCH_OPTIONS = ("n-handler-threads=1", "n-revalidator-threads=1", "stats-update-interval=3600000")
@@ -141,16 +140,14 @@ class OpenVSwitch:
         """In user space, a port holds some 90 frames while the switch is busy, as when a port goes down.
 
         Open vSwitch has no setting for that, and the kernel's default belongs to the whole machine.
-        Only root may pass the machine's maximum.
         """
         pid = self._services["ovs-vswitchd"].process.pid
-        option = socket.SO_RCVBUF if linux.is_rootless() else _SO_RCVBUFFORCE
         for name in os.listdir(f"/proc/{pid}/fd") if self.datapath == "user" else ():
             with suppress(OSError):
                 if os.readlink(f"/proc/{pid}/fd/{name}").startswith("socket:"):
                     with socket.socket(fileno=linux.borrow_descriptor(pid, int(name))) as borrowed:
                         if borrowed.family == socket.AF_PACKET:
-                            borrowed.setsockopt(socket.SOL_SOCKET, option, RECEIVE_BUFFER)
+                            linux.widen_buffer(borrowed, RECEIVE_BUFFER)
 
 
 def _daemon(*command: str) -> subprocess.Popen[bytes]:

@@ -1,46 +1,20 @@
-"""The few rtnetlink messages that make a virtual node. Each function names the command that it stands for.
-
-Starting `ip` and `tc` took two thirds of the time to make a node, and `tc` lists every interface first,
-so it slowed with each node that existed.
-"""
+"""A socket that sends rtnetlink `messages` to the kernel, and reads its answers and its news of interfaces."""
 
 import os
 import socket
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from ipaddress import IPv4Address, IPv4Network
-from typing import NamedTuple
 
-_NEW_LINK, _NEW_ADDRESS, _NEW_ROUTE, _NEW_NEIGHBOUR = 16, 20, 24, 28
-_NEW_QDISC, _NEW_CLASS, _GET_CLASS, _NEW_FILTER, _DELETE_FILTER = 36, 40, 42, 44, 45
-_REQUEST_ALL, _LAST_ANSWERS, _LINK_NEWS = 0x301, (2, 3), 1
-_CLASS_STATISTICS, _CARRIER_UP_COUNT = 3, 47
-_REQUEST_AND_ACK, _REPLACE, _CREATE = 0x5, 0x100, 0x400
-_ROOT, _INGRESS_HOOK, _INGRESS, _SHAPER = 0xFFFFFFFF, 0xFFFFFFF1, 0xFFFF0000, 0x10000
-_FIRST_U32_TABLE = 0x80000000
-_TICK = 64e-9
+from emulation.agent.messages import NEW_LINK, SHAPER, Message
+
+_GET_CLASS = 42
+_REQUEST_AND_ACK, _REQUEST_ALL, _LAST_ANSWERS, _LINK_NEWS = 0x5, 0x301, (2, 3), 1
+_NAME, _CLASS_STATISTICS, _CARRIER_UP_COUNT = 3, 3, 47
 _AT_ONCE = 64
-_STOLEN, _CONTINUE, _REDIRECT, _MIRROR = 4, -1, 1, 2
-_NAME = 3
 
 ROUTE_SOCKET = socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE
 IFF_UP = 1
-MOST_FILTERS = 0xFFF
-GROUP = "01:00:00:00:00:00"
-"""In place of a MAC, it stands for every broadcast and multicast address."""
-
-
-class Message(NamedTuple):
-    """One request to the kernel, without its header."""
-
-    kind: int
-    body: bytes
-    flags: int = _CREATE
-
-    def undone(self) -> "Message":
-        """The message that deletes what this one adds. Its kind is always the next."""
-        return Message(self.kind + 1, self.body, 0)
 
 
 class Netlink:
@@ -74,11 +48,9 @@ class Netlink:
             for kind, answer in self._receive():
                 if kind in _LAST_ANSWERS:
                     return drops
-                (handle,), statistics = (
-                    struct.unpack_from("8xI", answer),
-                    _attributes(answer[20:]).get(_CLASS_STATISTICS),
-                )
-                if statistics and handle >> 16 == _SHAPER >> 16:
+                (handle,) = struct.unpack_from("8xI", answer)
+                statistics = _attributes(answer[20:]).get(_CLASS_STATISTICS)
+                if statistics and handle >> 16 == SHAPER >> 16:
                     (drops[handle & 0xFFFF],) = struct.unpack_from("12xI", statistics)
 
     def monitor_links(self) -> None:
@@ -90,7 +62,7 @@ class Netlink:
         return {
             struct.unpack_from("4xi", news)[0]: struct.unpack("I", count)[0]
             for kind, news in self._receive()
-            if kind == _NEW_LINK and (count := _attributes(news[16:]).get(_CARRIER_UP_COUNT))
+            if kind == NEW_LINK and (count := _attributes(news[16:]).get(_CARRIER_UP_COUNT))
         }
 
     def flag_news(self) -> dict[str, bool]:
@@ -98,7 +70,7 @@ class Netlink:
         return {
             os.fsdecode(name.rstrip(b"\0")): bool(struct.unpack_from("8xI", news)[0] & IFF_UP)
             for kind, news in self._receive()
-            if kind == _NEW_LINK and (name := _attributes(news[16:]).get(_NAME))
+            if kind == NEW_LINK and (name := _attributes(news[16:]).get(_NAME))
         }
 
     def drop_news(self) -> None:
@@ -125,11 +97,6 @@ def raise_first(errors: Iterable[int]) -> None:
         raise OSError(error, f"netlink: {os.strerror(error)}")
 
 
-def _attribute(kind: int, *parts: bytes) -> bytes:
-    value = b"".join(parts)
-    return struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
-
-
 def _attributes(data: bytes) -> dict[int, bytes]:
     found, at = {}, 0
     while at < len(data):
@@ -137,166 +104,3 @@ def _attributes(data: bytes) -> dict[int, bytes]:
         found[kind] = data[at + 4 : at + size]
         at += size + -size % 4
     return found
-
-
-def _number(kind: int, value: int) -> bytes:
-    return _attribute(kind, struct.pack("I", value))
-
-
-def _text(kind: int, value: str) -> bytes:
-    return _attribute(kind, value.encode(), b"\0")
-
-
-def _mac(mac: str) -> bytes:
-    return bytes.fromhex(mac.replace(":", ""))
-
-
-def _interface(index: int, up: bool) -> bytes:
-    return struct.pack("HHiII", 0, 0, index, up, up)
-
-
-def add_veth(name: str, peer_mac: str, peer_namespace: int) -> Message:
-    """ip link add NAME up type veth peer name eth0 address MAC gso_max_segs 1 netns NAMESPACE"""
-    peer = (
-        _interface(0, False),
-        _text(3, "eth0"),
-        _attribute(1, _mac(peer_mac)),
-        _number(40, 1),
-        _number(28, peer_namespace),
-    )
-    details = _attribute(18, _text(1, "veth"), _attribute(2, _attribute(1, *peer)))
-    return Message(_NEW_LINK, _interface(0, True) + _text(3, name) + details)
-
-
-def set_up(index: int, up: bool = True) -> Message:
-    """ip link set DEVICE up, or down"""
-    return Message(_NEW_LINK, struct.pack("HHiII", 0, 0, index, up, 1), 0)
-
-
-def add_address(index: int, ip: IPv4Address) -> Message:
-    """ip address add IP/32 dev DEVICE"""
-    return Message(
-        _NEW_ADDRESS, struct.pack("BBBBi", socket.AF_INET, 32, 0, 0, index) + _attribute(2, ip.packed)
-    )
-
-
-def add_route(index: int, goal: IPv4Network, via: IPv4Address | None = None) -> Message:
-    """ip route replace GOAL [via VIA onlink] dev DEVICE"""
-    main_table, static, unicast = 254, 4, 1
-    scope, onlink, gateway = (0, 4, _attribute(5, via.packed)) if via else (253, 0, b"")
-    route = struct.pack(
-        "8BI", socket.AF_INET, goal.prefixlen, 0, 0, main_table, static, scope, unicast, onlink
-    )
-    return Message(
-        _NEW_ROUTE,
-        route + _attribute(1, goal.network_address.packed) + _number(4, index) + gateway,
-        _CREATE | _REPLACE,
-    )
-
-
-def add_neighbour(index: int, ip: IPv4Address, mac: str) -> Message:
-    """ip neighbour replace IP lladdr MAC dev DEVICE nud permanent"""
-    permanent = struct.pack("B3xiHxx", socket.AF_INET, index, 0x80)
-    return Message(
-        _NEW_NEIGHBOUR, permanent + _attribute(1, ip.packed) + _attribute(2, _mac(mac)), _CREATE | _REPLACE
-    )
-
-
-def _tc(index: int, handle: int, parent: int, kind: str, *options: bytes, priority: int = 0) -> bytes:
-    any_protocol = priority << 16 | socket.htons(3) if priority else 0
-    return (
-        struct.pack("4xiIII", index, handle, parent, any_protocol) + _text(1, kind) + _attribute(2, *options)
-    )
-
-
-def add_ingress(index: int) -> Message:
-    """tc qdisc replace dev DEVICE ingress"""
-    return Message(
-        _NEW_QDISC,
-        struct.pack("4xiIII", index, _INGRESS, _INGRESS_HOOK, 0) + _text(1, "ingress"),
-        _CREATE | _REPLACE,
-    )
-
-
-def add_shaper(index: int) -> Message:
-    """tc qdisc add dev DEVICE root handle 1: htb"""
-    return Message(
-        _NEW_QDISC, _tc(index, _SHAPER, _ROOT, "htb", _attribute(2, struct.pack("5I", 3, 10, 0, 0, 0)))
-    )
-
-
-def add_class(index: int, number: int, rate: int, burst: int) -> Message:
-    """tc class replace dev DEVICE parent 1: classid 1:NUMBER htb rate RATE burst BURST, both in bytes"""
-    ethernet, ticks = 1, min(round(burst / rate / _TICK), 2**32 - 1)
-    limit, wide = struct.pack("BB6xI", 0, ethernet, min(rate, 2**32 - 1)), struct.pack("Q", rate)
-    options = (
-        _attribute(1, limit, limit, struct.pack("5I", ticks, ticks, 1514, 0, 0)),
-        _attribute(6, wide),
-        _attribute(7, wide),
-    )
-    return Message(_NEW_CLASS, _tc(index, _SHAPER | number, _SHAPER, "htb", *options))
-
-
-def add_queue(index: int, number: int, limit: int) -> Message:
-    """tc qdisc replace dev DEVICE parent 1:NUMBER bfifo limit LIMIT"""
-    return Message(_NEW_QDISC, _tc(index, 0, _SHAPER | number, "bfifo", struct.pack("I", limit)))
-
-
-def _match(source: str | None = None, target: str | None = None) -> bytes:
-    """u32 compares aligned words, at offsets from the end of the Ethernet header. `target` may be `GROUP`."""
-    value, mask = bytearray(16), bytearray(16)
-    if source:
-        value[8:14], mask[8:14] = _mac(source), b"\xff" * 6
-    if target:
-        value[2:8], mask[2:8] = _mac(target), _mac(GROUP) if target == GROUP else b"\xff" * 6
-    words = [at for at in range(0, 16, 4) if any(mask[at : at + 4])]
-    keys = (bytes(mask[at : at + 4] + value[at : at + 4]) + struct.pack("ii", at - 16, 0) for at in words)
-    terminal = struct.pack("BBB13x", 1, 0, len(words))
-    return _attribute(5, terminal, *keys)
-
-
-def _mirred(to: int, verdict: int, kind: int) -> bytes:
-    mirred = _attribute(2, struct.pack("IIiiiiI", 0, 0, verdict, 0, 0, kind, to))
-    return _attribute(7, _attribute(1, _text(1, "mirred"), _attribute(2, mirred)))
-
-
-def classify(index: int, filter_number: int, mac: str, class_number: int) -> Message:
-    """tc filter replace dev DEVICE parent 1: prio 1 handle 800::FILTER u32 match ether dst MAC flowid 1:CLASS"""
-    options = _match(target=mac), _number(1, _SHAPER | class_number)
-    return Message(
-        _NEW_FILTER, _tc(index, _FIRST_U32_TABLE | filter_number, _SHAPER, "u32", *options, priority=1)
-    )
-
-
-def redirect_from(index: int, mac: str, to: int) -> Message:
-    """tc filter replace dev DEVICE ingress prio 1 handle 800::1 u32 match ether src MAC action mirred ... TO"""
-    return Message(
-        _NEW_FILTER, _ingress_filter(index, 1, _match(source=mac), _mirred(to, _STOLEN, _REDIRECT))
-    )
-
-
-def redirect_to(index: int, number: int, mac: str, to: int) -> Message:
-    """tc filter replace dev DEVICE ingress prio 1 handle 800::NUMBER u32 match ether dst MAC action mirred ... TO"""
-    return Message(
-        _NEW_FILTER, _ingress_filter(index, number, _match(target=mac), _mirred(to, _STOLEN, _REDIRECT))
-    )
-
-
-def copy_groups_from(index: int, number: int, mac: str, to: int) -> Message:
-    """The same for broadcast and multicast from MAC, with action mirred egress mirror dev TO continue"""
-    return Message(
-        _NEW_FILTER, _ingress_filter(index, number, _match(mac, GROUP), _mirred(to, _CONTINUE, _MIRROR))
-    )
-
-
-def delete_redirect(index: int, number: int) -> Message:
-    """tc filter delete dev DEVICE ingress prio 1 handle 800::NUMBER u32"""
-    return Message(_DELETE_FILTER, _ingress_filter(index, number), 0)
-
-
-def _ingress_filter(index: int, number: int, *options: bytes) -> bytes:
-    """All filters of an interface share one priority, and so one table of u32.
-
-    Kernels from before November 2024 never reuse the number of a table, and have 2,048 for an interface.
-    """
-    return _tc(index, _FIRST_U32_TABLE | number, _INGRESS, "u32", *options, priority=1)

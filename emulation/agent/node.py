@@ -16,7 +16,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 
 from emulation import linux
-from emulation.agent import netlink
+from emulation.agent import messages, netlink
 from emulation.agent.spec import GROUP_SLOT, NodeSpec, Settings
 
 _OPTIONS = {
@@ -79,7 +79,7 @@ class Node:
             _checksum_in_software()
             self.eth0 = eth0 = socket.if_nametoindex("eth0")
             self._settings = self.spec.settings(eth0)
-            start = netlink.add_shaper(eth0), netlink.set_up(_LOOPBACK), netlink.set_up(eth0)
+            start = messages.add_shaper(eth0), messages.set_up(_LOOPBACK), messages.set_up(eth0)
             kernel.send((*start, *self._settings.values()))
 
     def lacking(self, settings: Settings) -> Settings:

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from controller.protocol.names import HOSTNAME
-from emulation.agent import netlink
+from emulation.agent import messages
 
 SHAPER_SHARE = 0.985
 """TCP does badly against a meter that drops, and well behind a queue that runs just under the meter."""
@@ -20,7 +20,7 @@ Mac = Annotated[str, Field(pattern=r"^[0-9a-f]{2}(:[0-9a-f]{2}){5}$")]
 Hostname = Annotated[str, Field(pattern=f"^{HOSTNAME}$")]
 Slot = Annotated[int, Field(gt=0, lt=GROUP_SLOT)]
 
-Settings = dict[tuple[str, object], netlink.Message]
+Settings = dict[tuple[str, object], messages.Message]
 """The messages that set a node up, in an order that works, each under the name of what it sets."""
 
 
@@ -62,24 +62,26 @@ class NodeSpec(BaseModel):
         rates, settings = {link.slot: link.kbps for link in self.links.values()}, Settings()
         filters = {peer.slot: (peer.mac, self.links[peer.link].slot) for peer in self.peers if not peer.via}
         if rates:
-            rates[GROUP_SLOT], filters[GROUP_SLOT] = min(rates.values()), (netlink.GROUP, GROUP_SLOT)
+            rates[GROUP_SLOT], filters[GROUP_SLOT] = min(rates.values()), (messages.GROUP, GROUP_SLOT)
         for slot, kbps in rates.items():
             rate = round(kbps * 125 * SHAPER_SHARE)
-            settings["class", slot] = netlink.add_class(eth0, slot, rate, burst=max(3200, rate // 40))
-            settings["queue", slot] = netlink.add_queue(eth0, slot, min(max(32_000, rate // 10), 1 << 26))
+            settings["class", slot] = messages.add_class(eth0, slot, rate, burst=max(3200, rate // 40))
+            settings["queue", slot] = messages.add_queue(eth0, slot, min(max(32_000, rate // 10), 1 << 26))
         for slot, (mac, queue) in filters.items():
-            settings["filter", slot] = netlink.classify(eth0, slot, mac, queue)
+            settings["filter", slot] = messages.classify(eth0, slot, mac, queue)
         return settings
 
     def routing(self, eth0: int) -> Settings:
         """All that the kernel forgets when `eth0` goes down."""
         settings: Settings = {
-            ("neighbour", peer.ip): netlink.add_neighbour(eth0, peer.ip, peer.mac)
+            ("neighbour", peer.ip): messages.add_neighbour(eth0, peer.ip, peer.mac)
             for peer in self.peers
             if not peer.via
         }
         goals = dict.fromkeys(_GROUPS) | {IPv4Network(int(peer.ip)): peer.via for peer in self.peers}
-        return settings | {("route", goal): netlink.add_route(eth0, goal, via) for goal, via in goals.items()}
+        return settings | {
+            ("route", goal): messages.add_route(eth0, goal, via) for goal, via in goals.items()
+        }
 
     def distances(self) -> dict[tuple[str, object], int]:
         """For the name of each route to a peer, how many links away that peer is."""
@@ -87,5 +89,5 @@ class NodeSpec(BaseModel):
 
     def settings(self, eth0: int) -> Settings:
         """Return every setting."""
-        address: Settings = {("address", self.ip): netlink.add_address(eth0, self.ip)}
+        address: Settings = {("address", self.ip): messages.add_address(eth0, self.ip)}
         return self.shaping(eth0) | address | self.routing(eth0)

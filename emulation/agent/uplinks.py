@@ -23,7 +23,7 @@ from itertools import count, filterfalse
 from controller.protocol.errors import NoRoomError
 from controller.substrate.topology import UPLINK_PREFIX
 from emulation import linux
-from emulation.agent import netlink
+from emulation.agent import messages, netlink
 from emulation.agent.node import Node
 
 _GONE_ALREADY = errno.ENOENT, errno.ENODEV
@@ -67,16 +67,15 @@ class Uplinks:
             ],
             [self.namespace],
         )
-        for (
-            name
-        ) in new.values():  # a user-space switch shares the nodes' frames with this machine's own stack
+        # A user-space switch shares the nodes' frames with this machine's own stack.
+        for name in new.values():
             linux.set_network_options(
                 {f"ipv6/conf/{name}/disable_ipv6": 1, f"ipv4/conf/{name}/arp_ignore": 8}
             )
         with linux.inside(self.namespace):
             self._inner.update({dpid: socket.if_nametoindex(name) for dpid, name in new.items()})
         self._kernel.send(
-            step(self._inner[dpid]) for dpid in new for step in (netlink.set_up, netlink.add_ingress)
+            step(self._inner[dpid]) for dpid in new for step in (messages.set_up, messages.add_ingress)
         )
         linux.batch("ip", [f"link set {name} up" for name in wanted.values()])
         self.names.update(new)
@@ -102,7 +101,7 @@ class Uplinks:
     def set_carrier(self, dpid: int, up: bool) -> None:
         """Take a switch's uplink down at our end, where the controller cannot switch it on again, or bring it up."""
         self._require({dpid})
-        self._kernel.send([netlink.set_up(self._inner[dpid], up)])
+        self._kernel.send([messages.set_up(self._inner[dpid], up)])
 
     def _require(self, dpids: set[int | None]) -> None:
         if absent := dpids - self.names.keys() - {None}:
@@ -111,10 +110,10 @@ class Uplinks:
     def add(self, node: Node) -> None:
         """Give a new node its `eth0`. It reaches no switch until `connect` joins it to one."""
         name = f"node{node.number}"
-        self._kernel.send([netlink.add_veth(name, node.spec.mac, node.namespace)])
+        self._kernel.send([messages.add_veth(name, node.spec.mac, node.namespace)])
         with linux.inside(self.namespace):
             node.veth = socket.if_nametoindex(name)
-        self._kernel.send([netlink.add_ingress(node.veth)])
+        self._kernel.send([messages.add_ingress(node.veth)])
 
     def connect(self, wanted: Mapping[Node, tuple[int | None, Deliveries]]) -> None:
         """Set the uplink that each node sends by, and what each uplink delivers to it. Each change is atomic.
@@ -125,9 +124,9 @@ class Uplinks:
             self._require({sends_by, *(dpid for dpid, _ in deliveries)})
         new = [(node, *each) for node, (_, own) in wanted.items() for each in own - node.deliveries]
         for dpid, more in Counter(dpid for _, dpid, _ in new).items():
-            if len(self._filters[dpid]) + more > netlink.MOST_FILTERS:
+            if len(self._filters[dpid]) + more > messages.MOST_FILTERS:
                 raise NoRoomError(
-                    f"switch {dpid:016x} has room for {netlink.MOST_FILTERS} virtual nodes and ends of their links"
+                    f"switch {dpid:016x} has room for {messages.MOST_FILTERS} virtual nodes and ends of their links"
                 )
         self._start_delivering(new)
         self._send_by(
@@ -144,9 +143,9 @@ class Uplinks:
         }
         numbered = [(node, dpid, sender, next(free[dpid])) for node, dpid, sender in new]
         errors = self._kernel.attempt(
-            netlink.copy_groups_from(self._inner[dpid], number, sender, node.veth)
+            messages.copy_groups_from(self._inner[dpid], number, sender, node.veth)
             if sender
-            else netlink.redirect_to(self._inner[dpid], number, node.spec.mac, node.veth)
+            else messages.redirect_to(self._inner[dpid], number, node.spec.mac, node.veth)
             for node, dpid, sender, number in numbered
         )
         for (node, dpid, sender, number), error in zip(numbered, errors, strict=True):
@@ -157,7 +156,7 @@ class Uplinks:
 
     def _send_by(self, uplinks: dict[Node, int]) -> None:
         errors = self._kernel.attempt(
-            netlink.redirect_from(node.veth, node.spec.mac, self._inner[dpid])
+            messages.redirect_from(node.veth, node.spec.mac, self._inner[dpid])
             for node, dpid in uplinks.items()
         )
         for (node, dpid), error in zip(uplinks.items(), errors, strict=True):
@@ -167,7 +166,7 @@ class Uplinks:
 
     def _stop_delivering(self, old: list[tuple[Node, int, str | None]]) -> None:
         errors = self._kernel.attempt(
-            netlink.delete_redirect(self._inner[dpid], self._filters[dpid][node, sender])
+            messages.delete_redirect(self._inner[dpid], self._filters[dpid][node, sender])
             for node, dpid, sender in old
         )
         errors = [0 if error in _GONE_ALREADY else error for error in errors]

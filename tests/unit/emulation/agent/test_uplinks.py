@@ -5,7 +5,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from emulation.agent import netlink
+from emulation.agent import messages
 from emulation.agent.uplinks import Uplinks
 
 
@@ -44,7 +44,7 @@ def test_a_change_that_the_kernel_refused_is_sent_again_and_no_other_is(refused)
     assert [(node.sends_by, node.deliveries) for node in nodes] != [(2, {(2, None)})] * 2
     uplinks.connect(moved)
     assert len(kernel.done) == len(set(kernel.done)) == 6
-    assert kernel.done[-1] in (netlink.delete_redirect(11, 1), netlink.delete_redirect(11, 2))
+    assert kernel.done[-1] in (messages.delete_redirect(11, 1), messages.delete_redirect(11, 2))
     assert [(node.sends_by, node.deliveries) for node in nodes] == [(2, {(2, None)})] * 2
 
 

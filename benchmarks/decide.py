@@ -47,8 +47,8 @@ def report(workload: Workload, algorithms: list[str]) -> None:
         return baseline.run(replace(workload, requests=workload.requests[:count]))
 
     whole = len(workload.requests)
-    print("| Algorithm | Requests | Acceptance | Revenue to cost | ms a request | Ratio to baseline |")
-    print("| --- " * 6 + "|")
+    print("| Algorithm | Requests | Acceptance | Revenue to cost | ms a request | Baseline's ms | Ratio |")
+    print("| --- " * 7 + "|")
     _print_row("baseline", whole, *plain(whole), plain(whole).embed_ms)
     for name in algorithms:
         count = min(whole, FIRST_REQUESTS.get(name, whole))
@@ -59,9 +59,8 @@ def report(workload: Workload, algorithms: list[str]) -> None:
 
 
 def _print_row(name: str, count: int, acceptance: float, ratio: float, ms: float, plain_ms: float) -> None:
-    print(
-        f"| {name} | {count} | {acceptance:.3f} | {ratio:.3f} | {ms:.2f} | {ms / plain_ms:.2f} |", flush=True
-    )
+    times = f"{ms:.2f} | {plain_ms:.2f} | {ms / plain_ms:.2f}"
+    print(f"| {name} | {count} | {acceptance:.3f} | {ratio:.3f} | {times} |", flush=True)
 
 
 def main() -> None:

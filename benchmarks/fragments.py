@@ -27,10 +27,8 @@ def after(ledger: Ledger, reconfigurer: str, **options: object) -> tuple[Ledger,
 
 def figures(ledger: Ledger, before: Ledger) -> list[float]:
     scale = Scale.of(before, FaVnrOptions())
-    degrees, threshold = (
-        scale.fragment_degrees(ledger),
-        threshold_of(scale.fragment_degrees(before), FaVnrOptions()),
-    )
+    degrees = scale.fragment_degrees(ledger)
+    threshold = threshold_of(scale.fragment_degrees(before), FaVnrOptions())
     cost = sum(booking.footprint.cost for booking in ledger.bookings.values())
     return [degrees.max(), (degrees > threshold + 1e-7).sum(), cost]
 

@@ -48,7 +48,7 @@ class Decider:
 
     def warm(self, policy: Policy) -> None:
         """Load a policy's solvers now, so that its first decision is quick."""
-        self._solver.warm(policy.algorithm.name, policy.reconfigurer.name if policy.reconfigurer else "none")
+        self._solver.warm(policy.algorithm.name, policy.reconfigure)
 
     def submit(self, request: Request, algorithm: Choice | None, asked: float) -> tuple[Record, bool]:
         """Return what became of a request, and whether it is new: the same request again changes nothing."""

@@ -133,15 +133,12 @@ class Writer:
     ) -> Record:
         """Reject a request, or end it for a `fault` of the infrastructure. Raises NotFoundError like `accept`."""
         with self._lock:
-            record, totals = (
-                Record(request, admission.algorithm, reason=reason, fault=fault),
-                self._store.totals,
-            )
+            record = Record(request, admission.algorithm, reason=reason, fault=fault)
             if admission.pending:
                 self.books.find(request.id)
                 self._books.refuse(record)
-            totals.faults += fault
-            totals.rejected += not fault
+            self._store.totals.faults += fault
+            self._store.totals.rejected += not fault
             announcements.refused(self._events, record, admission, cause)
             return record
 

@@ -24,10 +24,8 @@ def staying(request: Request, before: Deployment | None) -> dict[str, Endpoint]:
 
 def slots(request: Request, before: Deployment | None = None) -> dict[str, int]:
     """A node that leaves holds its slot until the change is over, so no new node can have it."""
-    kept, taken = (
-        staying(request, before),
-        {end.slot for end in before.endpoints.values()} if before else set(),
-    )
+    kept = staying(request, before)
+    taken = {end.slot for end in before.endpoints.values()} if before else set()
     if len(taken) + len(request.nodes) - len(kept) > MOST_NODES:
         raise InfeasibleError(
             f"its old and new nodes together are more than {MOST_NODES}; remove the old ones first"

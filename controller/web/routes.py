@@ -51,9 +51,10 @@ def _add_networks(api: Blueprint, core: Controller) -> None:
     @api.post("/networks")
     def submit() -> ResponseReturnValue:
         wanted, algorithm, dry_run = _submission(core, forms.body())
-        record, new = (
-            (operations.preview(wanted, algorithm), True) if dry_run else operations.submit(wanted, algorithm)
-        )
+        if dry_run:
+            record, new = operations.preview(wanted, algorithm), True
+        else:
+            record, new = operations.submit(wanted, algorithm)
         view = views.network(core, record)
         return view, _SUBMIT_STATUS[view["state"]] if new else 200
 

@@ -47,13 +47,11 @@ def moves_of(answer: object, ledger: Ledger, reconfigurer: str) -> list[Move]:
     for name, nodes, routes in wishes:
         try:
             move = Move(name, _completed(ledger, ledger.bookings[name], nodes, routes))
-            migrations(ledger.copy(), [move])
+            if move.embedding != ledger.bookings[name].embedding:
+                migrations(ledger, [move])
+                moves.append(move)
         except InfeasibleError as error:
             faults.append(f"{name}: {error}")
-            continue
-        if move.embedding != ledger.bookings[name].embedding:
-            ledger.book(ledger.bookings[name].request, move.embedding)
-            moves.append(move)
     if faults:
         print(
             f"{reconfigurer}: left out {len(faults)} of {len(wishes)} moves, first that of {faults[0]}",

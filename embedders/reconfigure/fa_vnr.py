@@ -116,9 +116,7 @@ def _guests_to_move(ledger: Ledger, scale: Scale, excess: Floats) -> list[Guest]
 
 
 def _movable_guests(ledger: Ledger, excess: Floats) -> Iterator[Guest]:
-    for booking in ledger.bookings.values():
-        if ledger.outage.touches(booking.embedding):
-            continue
+    for booking in ledger.untouched():
         for index, node in enumerate(booking.request.nodes):
             host = ledger.substrate.host_index[booking.embedding.nodes[node.id]]
             if node.pin is None and excess[host] > NOISE:

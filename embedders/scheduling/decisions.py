@@ -57,19 +57,15 @@ class Admit:
     def decide(self, ledger: Ledger) -> list[Decision]:
         """Return an accept or a reject for each request, each after the moves that it needs."""
         rng = generator(self.seed, self.requests[0].id)
-        alone = (
-            None
-            if registry.algorithm(self.algorithm.name).solve_batch
-            else Problem.of(ledger, *self.requests)
-        )
+        is_batch = registry.algorithm(self.algorithm.name).solve_batch
+        alone = None if is_batch else Problem.of(ledger, *self.requests)
         try:
             proposals = self._propose(ledger, alone, rng)
         except InfeasibleError as error:
             return self.refuse(str(error))
         if alone and not self.reconfigurer and isinstance(proposals[0], Embedding):
-            return [
-                self._checked(ledger.check, alone.request, proposals[0])
-            ]  # nothing follows, so nothing is booked
+            # Nothing follows, so nothing is booked.
+            return [self._checked(ledger.check, alone.request, proposals[0])]
         trial = ledger.copy()
         decisions, refused = [], []
         for request, embedding in zip(self.requests, proposals, strict=True):
@@ -167,9 +163,10 @@ def migrations(trial: Ledger, moves: Sequence[Move]) -> list[Decision]:
     decisions = []
     for move in moves:
         before = trial.bookings[move.id]
-        trial.book(before.request, move.embedding)
+        booking = trial.check(before.request, move.embedding)
         if hosts := trial.unbooted(move.embedding, before.embedding):
             raise InfeasibleError(f"the server of {hosts[0]} has not booted, so no node can move there")
+        trial.enter(booking)
         decisions.append(Decision("migrate", before.request, move.embedding))
     return decisions
 

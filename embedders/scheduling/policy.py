@@ -70,6 +70,16 @@ class Policy:
     period: float = DEFAULT_PERIOD
     seed: int = 0
 
+    @property
+    def reconfigure(self) -> str:
+        """The reconfigurer's name as users give it, which is `none` if there is none."""
+        return self.reconfigurer.name if self.reconfigurer else "none"
+
+    def named_options(self) -> dict[str, Any]:
+        """Every option of both solvers, as `NAME.KEY`."""
+        choices = filter(None, (self.algorithm, self.reconfigurer))
+        return {f"{choice.name}.{key}": value for choice in choices for key, value in choice.options.items()}
+
     @classmethod
     def of(
         cls,

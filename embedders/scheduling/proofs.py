@@ -22,13 +22,10 @@ class Rejection(NamedTuple):
 
 def why_impossible(ledger: Ledger, problem: Problem, splits: bool) -> Rejection | None:
     """The plainest reason why no algorithm could embed a request. With `splits`, a link may take several paths."""
-    suspect = (
-        not _can_be_placed(problem, candidates(problem)) or _cut_off(problem, problem.demand.bw) is not None
-    )
-    if not (suspect or problem.request.share_hosts):
-        return _why_too_slow(
-            problem, splits
-        )  # every other proof implies one of those two, and most have neither
+    # Every proof but that of delay implies that one of these two checks fails, and most requests pass both.
+    passes = _can_be_placed(problem, candidates(problem)) and _cut_off(problem, problem.demand.bw) is None
+    if passes and not problem.request.share_hosts:
+        return _why_too_slow(problem, splits)
     reach = in_reach(ledger, problem.request)
     return (
         _why_not_located(ledger, problem, reach)

@@ -14,6 +14,9 @@ from embedders.scheduling.decisions import Admit, Decision
 from embedders.scheduling.draft import Draft
 from embedders.scheduling.policy import Choice
 
+MOST_TRIES = 16
+"""A repair tries so many sets of nodes to move."""
+
 
 @dataclass(frozen=True)
 class Migrate:
@@ -114,7 +117,7 @@ def _without_limits(request: Request) -> Request:
 
 
 def _mend(trial: Ledger, booking: Booking) -> Embedding | None:
-    for nodes in islice(_nodes_to_move(Draft(trial, booking.request, booking.embedding)), 16):
+    for nodes in islice(_nodes_to_move(Draft(trial, booking.request, booking.embedding)), MOST_TRIES):
         draft = Draft(trial, booking.request, booking.embedding)
         draft.lift(nodes)
         if draft.route_loose() and all(draft.place_cheapest(node, draft.open_to(node)) for node in nodes):

@@ -60,7 +60,7 @@ def results_json(metrics: Metrics, policy: Policy, energy: EnergyModel | None = 
     settings = {
         "algorithm": policy.algorithm.name,
         "options": dict(policy.algorithm.options),
-        "reconfigure": reconfigurer.name if reconfigurer else "none",
+        "reconfigure": policy.reconfigure,
         "reconfigure_options": dict(reconfigurer.options) if reconfigurer else {},
         "period": policy.period,
         **energy_settings(energy or EnergyModel()),

@@ -50,7 +50,7 @@ def decider(
         yield None
         return
     with Worker(specs, time_limit) as worker:
-        worker.warm(policy.algorithm.name, policy.reconfigurer.name if policy.reconfigurer else "none")
+        worker.warm(policy.algorithm.name, policy.reconfigure)
         yield worker.decide
 
 

@@ -30,12 +30,8 @@ class Prediction:
 
 def report(driver: Driver, prediction: Prediction, energy: Json) -> Json:
     """The keys that a replay adds to a simulation's. `energy` is from `energy_json`."""
-    journal, checks, pace, complete = (
-        driver.journal,
-        driver.spot_checks,
-        driver.pace,
-        not driver.journal.undecided,
-    )
+    journal, checks, pace = driver.journal, driver.spot_checks, driver.pace
+    complete = not journal.undecided
     decisions = decisions_json(prediction.lines, journal.lines, complete)
     return {
         "complete": complete,

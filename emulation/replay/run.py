@@ -173,11 +173,10 @@ def _predict(experiment: Experiment) -> Prediction:
 
 def _opening(experiment: Experiment) -> dict[str, object]:
     settings, policy = experiment.settings, experiment.settings.policy
-    solvers = filter(None, (policy.algorithm, policy.reconfigurer))
     return {
         "algorithm": policy.algorithm.name,
-        "reconfigure": policy.reconfigurer.name if policy.reconfigurer else "none",
-        "options": {f"{each.name}.{key}": value for each in solvers for key, value in each.options.items()},
+        "reconfigure": policy.reconfigure,
+        "options": policy.named_options(),
         "period": policy.period,
         "seed": policy.seed,
         **energy_settings(settings.energy),

@@ -171,9 +171,10 @@ def test_the_controller_decides_and_switches_as_the_simulator_does(seed):
             assert lab.client.status()["watts"] == pytest.approx(journal.metrics.meter.curve.at(now).watts)
             return answer["next"] or float("inf")
 
-        reconfigure = policy.reconfigurer.name if policy.reconfigurer else "none"
         lab.client._call(
-            "POST", "replay", names | {"reconfigure": reconfigure, "period": 10} | energy_settings(energy)
+            "POST",
+            "replay",
+            names | {"reconfigure": policy.reconfigure, "period": 10} | energy_settings(energy),
         )
         due = step(0)
         for request in workload.requests:

@@ -238,9 +238,8 @@ def test_delay_is_real_and_a_move_off_a_slow_path_loses_nothing(tmp_path):
         for host, delay in (("s3", 300), ("s2", 200), ("s1", 0)):
             assert lab.client.migrate("far", "b", host)["links"][0]["delay"] == delay
             assert 2 * delay <= round_trip(lab, "far")
-            until(
-                lambda delay=delay: round_trip(lab, "far") <= 2 * delay + 20, SLOW
-            )  # a stall only adds to it
+            # A stall only adds to it.
+            until(lambda delay=delay: round_trip(lab, "far") <= 2 * delay + 20, SLOW)
         with pair(lab, "far").pinging(100) as pings:
             for host in ("s3", "s1", "s3", "s2", "s3", "s1"):
                 lab.client.migrate("far", "b", host)

@@ -4,7 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from embedders.errors import InputError
@@ -101,3 +101,11 @@ def write_json(value: object, output: Path | None) -> None:
         output.write_text(text, "utf-8")
     except OSError as error:
         raise InputError(f"{output}: cannot write it: {str(error.strerror).lower()}") from None
+
+
+def spare_workload(workload: str, **outputs: Path | None) -> None:
+    """Raise InputError if a file that is to be written is the workload itself."""
+    for kind, path in outputs.items():
+        with suppress(OSError):
+            if path and path.samefile(workload):
+                raise InputError(f"{path}: the {kind} would overwrite the workload; name another file")

@@ -75,9 +75,8 @@ class Run:
         """A digest of all that can change the result, and of no mere name."""
         digests = [plugin.digest for plugin in self.variant.plugins]
         plugin = [*digests, self.time_limit] if digests else None
-        usual = energy_settings(
-            EnergyModel()
-        )  # is left out, so that runs which were stored without it are found
+        # What is usual is left out, so that runs which were stored without it are found.
+        usual = energy_settings(EnergyModel())
         energy = {
             key: value
             for key, value in energy_settings(self.energy).items()

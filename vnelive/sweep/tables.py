@@ -15,13 +15,14 @@ Row = dict[str, Any]
 
 def run_rows(groups: Sequence[Group]) -> Iterator[Row]:
     """A row for each run, with a column for each option of any solver in the sweep."""
-    options = {key: "" for group in groups for key in _options(group.runs[0][0].variant)}
+    options = {key: "" for group in groups for key in group.runs[0][0].variant.policy.named_options()}
     blanks = {key: "" for group in groups for _, record in group.runs for key in figures_in(record)}
     for group in groups:
         for run, record in group.runs:
             settings = {key: record["results"]["settings"][key] for key in ("algorithm", "reconfigure")}
             figures = blanks | figures_in(record) | _idling(run.variant) | _parameters(group)
-            yield _names(group) | {"seed": run.seed} | settings | options | _options(run.variant) | figures
+            own = options | run.variant.policy.named_options()
+            yield _names(group) | {"seed": run.seed} | settings | own | figures
 
 
 def summary_rows(groups: Sequence[Group]) -> Iterator[Row]:
@@ -80,12 +81,12 @@ def settings_of(runs: Sequence[Run]) -> dict[str, Any]:
 
 
 def _variant_settings(variant: Variant) -> Row:
-    reconfigurer, keys = variant.policy.reconfigurer, {"algorithm": "plugin", "reconfigurer": "reconfigurer"}
+    keys = {"algorithm": "plugin", "reconfigurer": "reconfigurer"}
     return {
         "variant": variant.label,
         "algorithm": variant.policy.algorithm.name,
-        "reconfigure": reconfigurer.name if reconfigurer else "none",
-        "options": _options(variant),
+        "reconfigure": variant.policy.reconfigure,
+        "options": variant.policy.named_options(),
         **_idling(variant),
     } | {f"{keys[plugin.spec.kind]}_sha256": plugin.digest for plugin in variant.plugins if plugin.source}
 
@@ -100,11 +101,6 @@ def _parameters(group: Group) -> Row:
 
 def _names(group: Group) -> Row:
     return {"workload": group.workload, "variant": group.label}
-
-
-def _options(variant: Variant) -> Row:
-    choices = filter(None, (variant.policy.algorithm, variant.policy.reconfigurer))
-    return {f"{choice.name}.{key}": value for choice in choices for key, value in choice.options.items()}
 
 
 def _inert(cell: object) -> object:

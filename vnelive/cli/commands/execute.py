@@ -95,9 +95,8 @@ def _start_attended(entry: "Entry", command: Sequence[str]) -> "subprocess.Popen
 def _start_shell(entry: "Entry") -> "subprocess.Popen[Any]":
     """It reads no start-up file, which would bring back this machine's prompt and proxies."""
     command, stream = ["bash", "--norc"] if shutil.which("bash") else ["sh"], terminal.foreground_stream()
-    place = (
-        "substrate" if entry.network is None else "$VNELIVE_NETWORK/$VNELIVE_NODE"
-    )  # ids stay text this way
+    # The prompt names variables, so that the shell takes the ids in them as text.
+    place = "substrate" if entry.network is None else "$VNELIVE_NETWORK/$VNELIVE_NODE"
     own = {"PS1": f"{place}:$PWD# ", "PROMPT_COMMAND": "", "ENV": ""}
     if entry.network is not None:
         own["HISTFILE"] = str(entry.folder / ".history")

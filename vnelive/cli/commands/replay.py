@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from embedders.errors import InputError, VneliveError
+from embedders.errors import VneliveError
 from vnelive.cli import options
 from vnelive.cli.commands.replay_report import print_replay
 from vnelive.cli.lifecycle import stopping_on_signals
 from vnelive.cli.options import INTERRUPTED
-from vnelive.cli.output import note, progress
+from vnelive.cli.output import note, progress, spare_workload
 
 if TYPE_CHECKING:
     from emulation.replay.run import Experiment, ReplayRun
@@ -94,10 +94,7 @@ def _check_outputs(workload: str, trace: Path | None, plot: Path | None) -> None
 
     if plot:
         check_path(plot)
-    for kind, path in (("trace", trace), ("plot", plot)):
-        with suppress(OSError):
-            if path and path.samefile(workload):
-                raise InputError(f"{path}: the {kind} would overwrite the workload; name another file")
+    spare_workload(workload, trace=trace, plot=plot)
 
 
 def _play(

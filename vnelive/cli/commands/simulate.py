@@ -1,13 +1,11 @@
 """`vnelive simulate` runs a workload on a simulated clock and prints its metrics."""
 
-from pathlib import Path
 from typing import Any
 
 import typer
 
-from embedders.errors import InputError
 from vnelive.cli import options
-from vnelive.cli.output import note, print_json, print_table, progress
+from vnelive.cli.output import note, print_json, print_table, progress, spare_workload
 
 app = typer.Typer()
 
@@ -55,8 +53,7 @@ def simulate(
 
     policy, energy = solvers.policy(), watts.model(sleep_after, spare, time_unit)
     loaded = load_workload(workload, note)
-    if trace and trace.exists() and Path(workload).exists() and trace.samefile(workload):
-        raise InputError(f"{trace}: the trace would overwrite the workload; name another file")
+    spare_workload(workload, trace=trace)
     energy.check_spares(loaded.substrate)
     runs.warn_of_hopeless(loaded, [policy], note)
     with trace_file(trace) as write, progress(policy.algorithm.name, len(loaded.requests)) as step:

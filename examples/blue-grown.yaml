@@ -1,4 +1,4 @@
-# `blue` with a fourth node, and with three times the bandwidth between `app` and `db`. Give it to `vnelive apply`.
+# `blue` with a fourth node, and with three times the bandwidth between `app` and `db`. Give it to `./run apply`.
 id: blue
 nodes:
   - {id: web, cpu: 20}

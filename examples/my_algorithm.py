@@ -1,6 +1,6 @@
 """An algorithm of your own. Try it:
 
-vnelive simulate WORKLOAD --algorithm examples/my_algorithm.py:embed -o pull=2
+./run simulate WORKLOAD --algorithm examples/my_algorithm.py:embed -o pull=2
 """
 
 import networkx as nx

@@ -1,6 +1,6 @@
 """A reconfigurer of your own. Try it:
 
-vnelive simulate WORKLOAD --algorithm rw-maxmatch --reconfigure examples/my_reconfigurer.py -o most=20
+./run simulate WORKLOAD --algorithm rw-maxmatch --reconfigure examples/my_reconfigurer.py -o most=20
 """
 
 import networkx as nx

@@ -4,6 +4,7 @@ A block that is fenced as `sh slow` or `sh by-hand` is not run. tests/unit/test_
 """
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -57,11 +58,11 @@ def shell(tmp_path):
     return start
 
 
-def follow(page, shell):
-    """Run a page's blocks in order, and return all that they printed. `up` stays until the next one."""
+def follow(page, shell, *then):
+    """Run a page's blocks, `then` some more, and return all that they printed. `up` stays until the next one."""
     printed = []
     with ExitStack() as lab:
-        for block in blocks(ROOT / "docs" / page, "sh"):
+        for block in (*blocks(ROOT / "docs" / page, "sh"), *then):
             before, up, options = block.partition("sudo ./run up ")
             with shell(before) as (process, log):
                 assert process.wait(PATIENCE) == 0, log.read_text()
@@ -88,6 +89,16 @@ class TestWorkingInAVn:
     def test_it_leaves_a_capture(self, shell, tmp_path):
         follow("working-in-a-vn.md", shell)
         assert (tmp_path / "app.pcap").stat().st_size > 100
+
+
+class TestLearning:
+    def test_it_plays_an_episode_and_its_policy_embeds_in_a_lab(self, shell, tmp_path):
+        *episode, policy = blocks(ROOT / "docs/learning.md", "python")
+        (tmp_path / "episode.py").write_text("\n".join(episode))
+        (tmp_path / "mine.py").write_text(policy)
+        then = ".venv/bin/python episode.py; sudo ./run submit examples/blue.yaml; sudo ./run verify"
+        printed = follow("learning.md", shell, then)
+        assert re.search(r"(?m)^0\.\d+ 0\.\d+$", printed) and (tmp_path / "comparison/report.html").exists()
 
 
 class TestOtherPages:

@@ -20,6 +20,7 @@ from tests.builders import chain, changed, substrate
 from tests.live import rig
 from tests.live.frames import overhearing, send
 from tests.live.rig import RunningLab, attached, joined, pair, reaches, round_trip, sh, until
+from tests.manual import blocks
 from tests.places import ROOT
 
 pytestmark = pytest.mark.timeout(1200)
@@ -256,11 +257,14 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
         def start(line, name):
             return stack.enter_context(student(line, tmp_path / name))
 
-        controller = start(f"./run controller --state {state} --reconfigure none", "controller")
+        # The manual's three commands. A later option takes the place of an earlier one.
+        controller_line, agent_line, mn_line = blocks(ROOT / "docs/own-mininet.md", "sh by-hand")[
+            0
+        ].splitlines()
+        controller = start(f"{controller_line} --state {state} --reconfigure none", "controller")
         controller.printed("listening: ")
-        options = "--controller remote --switch ovs,protocols=OpenFlow13 --topo linear,3 --mac"
-        mininet = start(f"sudo mn {options} --link tc,bw=10,delay=2ms", "mn")
-        start(f"sudo ./run agent --state {state}", "agent").printed("ready: ")
+        mininet = start(f"{mn_line} --topo linear,3 --mac --link tc,bw=10,delay=2ms", "mn")
+        start(f"{agent_line} --state {state}", "agent").printed("ready: ")
         mininet.printed("Starting CLI")
         controller.printed("ready: ")
         lab = RunningLab(state)

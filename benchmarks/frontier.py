@@ -39,8 +39,9 @@ def draw_panel(axes: Axes, field: str, ours: list[Point], others: list[Point]) -
     heights = [getattr(point, field) for point in ours]
     axes.plot([point.ms for point in ours], heights, "o-", color="black", label="anneal, by effort")
     for effort, point, height in zip(EFFORTS, ours, heights, strict=True):
+        side = "right" if effort < 1 else "left"
         axes.annotate(
-            f"{effort:g}", (point.ms, height), (0, -14), textcoords="offset points", ha="center", fontsize=8
+            f"{effort:g}", (point.ms, height), (0, -14), textcoords="offset points", ha=side, fontsize=8
         )
     for number, point in enumerate(others):
         axes.plot(point.ms, getattr(point, field), MARKERS[number % len(MARKERS)], label=point.label)

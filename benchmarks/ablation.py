@@ -76,6 +76,7 @@ REPACK = {
     "LONGEST_CHAIN": (1, FULL),
     "SHORTFALL": (0, FULL),
     "MOST_REROUTED": (0, FULL),
+    "SHARES": (1000, FULL),
     "CPU_SWINGS": (0, BOOTING),
     "BW_SWINGS": (0, BOOTING),
 }

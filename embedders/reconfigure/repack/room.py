@@ -13,6 +13,8 @@ from embedders.reconfigure.repack.draft import Draft
 
 MOST_PLANS = 3
 MOST_REROUTED = 12
+SHARES = 1.5
+"""A plan that has to free hosts may take so many equal shares of all bandwidth. Any other may take one."""
 
 Plan = tuple[Draft, Embedding]
 
@@ -24,27 +26,29 @@ def room_for(draft: Draft, request: Request, barred: Flags) -> Plan | None:
     if request.fewest_hosts > len(free) or (problem.room.needs.sum(axis=0) > free.sum(axis=0)).any():
         return None
     if embedding := draft.embed(problem):
-        return _if_fair(draft.ledger, request, (draft, embedding))
+        return _if_fair(draft.ledger, request, (draft, embedding), 1)
     roomy = _free_hosts(draft, request, barred)
     if roomy is None:
         return None
     if not roomy.moves:
-        return _if_fair(draft.ledger, request, _free_bandwidth(roomy, request, barred))
+        return _if_fair(draft.ledger, request, _free_bandwidth(roomy, request, barred), 1)
     embedding = roomy.embed(_problem(roomy, request, barred))
-    return (roomy, embedding) if embedding else _free_bandwidth(roomy, request, barred)
+    room = (roomy, embedding) if embedding else _free_bandwidth(roomy, request, barred)
+    return _if_fair(draft.ledger, request, room, SHARES)
 
 
-def _if_fair(before: Ledger, request: Request, room: Plan | None) -> Plan | None:
-    """Keep `room` if the request and its moves take at most a present VN's equal share of all bandwidth.
+def _if_fair(before: Ledger, request: Request, room: Plan | None, shares: float) -> Plan | None:
+    """Keep `room` if the request and its moves take at most so many `shares` of all bandwidth.
 
-    Where links are what runs out, to squeeze in a larger one turns away more than one later request.
+    A share is what each present VN would have if they split it equally. To squeeze in a request that takes more
+    turns away more than one later request.
     """
     if room is None:
         return None
     after = room[0].ledger
     taken = sum(after.check(request, room[1]).footprint.bw.values())
     added = taken + int(after.bw_used.sum()) - int(before.bw_used.sum())
-    return room if added * len(before.bookings) <= int(before.bw.sum()) else None
+    return room if added * len(before.bookings) <= shares * int(before.bw.sum()) else None
 
 
 def _problem(draft: Draft, request: Request, barred: Flags) -> Problem:

@@ -80,6 +80,16 @@ def test_no_path_gives_way_to_a_request_that_would_take_more_than_its_share_of_b
     assert admit(ledger, pair("vn", 100))[-1] == (event, "vn")
 
 
+@pytest.mark.parametrize(("bw", "event"), [(40, "accept"), (60, "reject")])
+def test_no_node_gives_way_if_its_longer_path_would_take_too_much_bandwidth(bw, event):
+    # The move adds two hops. Four VNs share 300, so one and a half shares are 112.5.
+    ledger = Ledger(substrate({"w": 10, "x": 10, "y": 3, "z": 6}, {"w x": 100, "x y": 100, "y z": 100}))
+    ledger.book(request({"a": 10, "b": 6}, {"a b": bw}, "old", a="w"), along("wx"))
+    for number in range(3):
+        ledger.book(request({"a": 1}, name=f"other{number}", a="y"), Embedding({"a": "y"}, ()))
+    assert admit(ledger, request({"a": 10}))[-1] == (event, "vn")
+
+
 def test_a_path_gives_way_to_a_link_that_has_no_other():
     ledger = Ledger(substrate(dict.fromkeys("xyz", 10), {"x y": 100, "x z": 40, "z y": 40}))
     ledger.book(pair("old", 30, a="x", b="y"), along("xy"))

@@ -11,6 +11,7 @@ from controller.protocol.shapes import Network, Status
 from controller.substrate.flows import COOKIE
 from embedders.model import ends
 from emulation.agent import enter
+from emulation.agent.pings import FULL_SIZE
 from emulation.checks import switches
 from emulation.checks.traffic import Pair
 from emulation.lab.process import LabProcess
@@ -114,7 +115,7 @@ class Demo:
     def talk(self) -> Step:
         """Send full-size pings across one VN, and TCP across another."""
         far = self._pair("blue", "web", "db")
-        pings = far.ping(20, 1 / pings_a_second(self.bw_unit, 1472, 100), size=1472)
+        pings = far.ping(20, 1 / pings_a_second(self.bw_unit, FULL_SIZE, 100), size=FULL_SIZE)
         tcp = self._pair("red", "client", "server").throughput(2)
         lines = [
             f"blue: {pings.received} of {pings.sent} full-size pings from web reached db, by way of app",

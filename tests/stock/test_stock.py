@@ -258,9 +258,8 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
             return stack.enter_context(student(line, tmp_path / name))
 
         # The manual's three commands. A later option takes the place of an earlier one.
-        controller_line, agent_line, mn_line = blocks(ROOT / "docs/own-mininet.md", "sh by-hand")[
-            0
-        ].splitlines()
+        (commands,) = blocks(ROOT / "docs/own-mininet.md", "sh by-hand")
+        controller_line, agent_line, mn_line = commands.splitlines()
         controller = start(f"{controller_line} --state {state} --reconfigure none", "controller")
         controller.printed("listening: ")
         mininet = start(f"{mn_line} --topo linear,3 --mac --link tc,bw=10,delay=2ms", "mn")

@@ -140,16 +140,18 @@ def test_repack_moves_a_node_only_if_that_is_worth_its_energy():
 
 def test_repack_keeps_its_saving_with_far_fewer_boots_once_it_knows_their_price():
     """One seed's saving ranges from 2 to 10%, so three are added up."""
-    cluster, joules = EnergyModel(profile=SHIPPED["cluster"]), {"none": 0, "repack": 0}
-    for seed in (4, 5, 6):
-        light = generate("e-aco-light", seed, {"requests": 300})
-        for name in joules:
-            priced = simulate(light, Policy.of("anneal", name), cluster).summary()
-            joules[name] += priced["joules"]
-            assert priced["acceptance"] == 1
-    assert joules["repack"] < 0.97 * joules["none"]
-    blind_to_boots = simulate(light, Policy.of("anneal", "repack")).summary()
-    assert priced["boots"] < 0.6 * blind_to_boots["boots"]
+    cluster = EnergyModel(profile=SHIPPED["cluster"])
+    workloads = {seed: generate("e-aco-light", seed, {"requests": 300}) for seed in (4, 5, 6)}
+
+    def runs(reconfigurer):
+        policy = Policy.of("anneal", reconfigurer)
+        return {seed: simulate(light, policy, cluster).summary() for seed, light in workloads.items()}
+
+    alone, priced = runs("none"), runs("repack")
+    assert {run["acceptance"] for run in (*alone.values(), *priced.values())} == {1}
+    assert sum(run["joules"] for run in priced.values()) < 0.97 * sum(run["joules"] for run in alone.values())
+    blind_to_boots = simulate(workloads[5], Policy.of("anneal", "repack")).summary()
+    assert priced[5]["boots"] < 0.6 * blind_to_boots["boots"]
 
 
 def test_one_spare_takes_most_of_the_waiting_away_once_the_load_has_built_up():

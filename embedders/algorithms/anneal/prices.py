@@ -42,7 +42,6 @@ FADE_BY_SIZE = (0.12, 0.2)
 LOW_MERIT = 1.5
 LOW_MERIT_AWAKE = 0.3
 TIGHT_LINKS = 0.7
-DRAINING = 0.15
 
 
 class Prices(NamedTuple):
@@ -197,13 +196,12 @@ def _waking_servers(problem: Problem) -> Floats:
 def _watts(problem: Problem) -> Floats:
     """The watts that a node's load adds on a host, and a share of the host's for how it bears on later waking.
 
-    A host of low merit, or one that is nearly idle, is better left to drain.
+    A host of low merit is better left to drain.
     """
     residual, ratings, cpu = problem.residual, problem.ratings, problem.demand.cpu[:, None]
     awake = np.where(ratings.real, problem.serving, residual.host_awake)
     worth = merit(residual, ratings, awake)
-    lack, idle = worth.max() - worth, residual.cpu_free / (residual.cpu + SLACK)
-    share = np.where(awake, LOW_MERIT_AWAKE, LOW_MERIT) * lack + DRAINING * idle**2
+    share = np.where(awake, LOW_MERIT_AWAKE, LOW_MERIT) * (worth.max() - worth)
     used = residual.cpu - np.maximum(residual.cpu_free, 0)
     added = (
         ratings.load_watts(used + cpu) - ratings.load_watts(used)

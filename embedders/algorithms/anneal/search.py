@@ -40,8 +40,6 @@ NODES_FOR_A_SWEEP = 6
 HEAT = UNIT // 4
 PERSISTENCE = 4
 """While nothing fits, the search goes on, ever hotter, for up to this many times its runs."""
-OPTIMISM = 0.3
-"""How much of the best embedding's excess over its estimate another placement is hoped to avoid."""
 
 
 class Schedule(NamedTuple):
@@ -51,7 +49,6 @@ class Schedule(NamedTuple):
     sweeps: int
     heat: int
     persistence: int
-    optimism: float
 
 
 def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Generator) -> Embedding | None:
@@ -72,7 +69,7 @@ def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Gen
         new_growth(problem, choices),
         router,
         new_noise(rng, len(residual.cpu)),
-        Schedule(runs, sweeps, HEAT, PERSISTENCE, OPTIMISM),
+        Schedule(runs, sweeps, HEAT, PERSISTENCE),
         untangling_for(effort, min(2, speed) * movable, len(demand.bw), HEAT),
         found,
     )
@@ -102,15 +99,15 @@ def _anneal(
     found: Found,
 ) -> bool:
     """On success, `found` has the hosts and `router` the paths."""
-    runs, sweeps, heat, persistence, optimism = schedule
+    runs, sweeps, heat, persistence = schedule
     for run in range(persistence * runs):
         warmth = heat * max(0, run - runs) ** 2 // runs**2
         if grow(placement, distances, growth, noise, heat + warmth):
             for left in range(sweeps - 1, -1, -1):
                 for node in range(len(placement.host)):
                     resample(placement, distances, node, noise, heat * left // sweeps + warmth)
-            guess, least, least_guess = estimate(placement), found.score[PRICE], found.score[GUESS]
-            if guess != least_guess and guess <= least_guess + optimism * max(0, least - least_guess):
+            guess, least = estimate(placement), found.score[PRICE]
+            if guess != found.score[GUESS] and guess < least:
                 consider(placement, router, guess, least, found)
         elif not placement.sharing.allowed:
             return False

@@ -4,13 +4,15 @@ import numpy as np
 
 from embedders.algorithms.anneal.prices import merit, watt_price
 from embedders.model import ends
-from embedders.model.arrays import Flags
+from embedders.model.arrays import Flags, ticks
 from embedders.model.headroom import unmissed
+from embedders.model.ledger import Ledger
 from embedders.reconfigure.repack.chains import Occupancy
 from embedders.reconfigure.repack.draft import Draft
 from embedders.reconfigure.repack.reembedding import reembed
 
 MOST_FAILURES = 6
+"""A host that paths cannot avoid is tried first in every round, so one failure must not end it."""
 SAVING_UNDER_LOAD = 1.5
 
 
@@ -35,12 +37,23 @@ def _empty_hosts(draft: Draft) -> Draft:
 
 
 def emptied(draft: Draft, host: int) -> Draft | None:
-    """A draft in which `host` sleeps and no other has woken, if one is found that saves power."""
+    """A draft in which `host` sleeps and no other has woken, if one is found whose saving is worth its hops.
+
+    Longer paths fill the links among the awake hosts, and so make later requests wake more than was saved.
+    """
     trial = draft.fork()
     if not _vacate(trial, host, draft.ledger.host_users == 0):
         return None
     moving = (draft.budget - trial.budget) * draft.move_watts()
-    return trial if trial.ledger.watts() + moving < draft.ledger.watts() else None
+    saved = draft.ledger.watts() - trial.ledger.watts() - moving
+    worth = saved * watt_price(draft.ledger, draft.power)
+    return trial if worth > max(0.0, _added_hops(draft.ledger, trial.ledger)) else None
+
+
+def _added_hops(before: Ledger, after: Ledger) -> float:
+    """The bandwidth that moves have added, in hops of the mean virtual link that is present."""
+    widths = [ticks(link.bw) for booking in before.bookings.values() for link in booking.request.links]
+    return (int(after.bw_used.sum()) - int(before.bw_used.sum())) * len(widths) / (sum(widths) or 1)
 
 
 def dispensable(draft: Draft, among: Flags) -> list[int]:

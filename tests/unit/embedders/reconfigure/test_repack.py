@@ -1,7 +1,7 @@
 """What `repack` moves, and what it leaves alone. `decide` has the ledger check each move in turn."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pytest
 
@@ -166,6 +166,30 @@ def test_a_round_moves_a_path_so_that_a_transit_host_sleeps():
     ledger.book(pair("vn", 10, a="x", b="z"), along("xyz"))
     one_round(ledger)
     assert awake(ledger) == "xz"
+
+
+@pytest.mark.parametrize(("detour", "path"), [("klmno", "xklmnoz"), ("klmnopq", "xyz")])
+@pytest.mark.parametrize("arrival", [False, True])
+def test_a_host_is_emptied_only_if_that_is_worth_the_longer_paths(detour, path, arrival):
+    # A host is worth five hops, and the detours add four and six.
+    links = {f"{one} {other}": 100 for one, other in pairwise(f"xyz{detour[::-1]}x")}
+    network = substrate(dict.fromkeys(f"xyz{detour}", 100), links)
+    ledger = with_singles(network, *((host, 1) for host in detour), pinned=True)
+    ledger.book(pair("old", 1, a="x", b="z"), along("xyz"))
+    if arrival:
+        admit(ledger, request({"a": 1}, a="x"))
+    else:
+        one_round(ledger)
+    assert ledger.bookings["old"].embedding == along(path)
+
+
+def test_a_host_that_paths_cannot_avoid_does_not_end_a_round():
+    ledger = with_singles(
+        substrate(dict.fromkeys("wxyz", 100), {"w x": 100, "x y": 100, "y z": 100}), ("w", 10), ("w", 20)
+    )
+    ledger.book(pair("vn", 1, a="x", b="z"), along("xyz"))
+    one_round(ledger)
+    assert awake(ledger) == "xyz"
 
 
 def test_a_round_leaves_pinned_nodes_where_they_are():

@@ -52,14 +52,12 @@ ANNEAL = {
     "LOW_MERIT": (0, LIGHT),
     "LOW_MERIT_AWAKE": (0, LIGHT),
     "TIGHT_LINKS": (1000, LIGHT),
-    "DRAINING": (0, LIGHT),
     "LONGEST_DETOUR": (0, "large requests=500"),
     "SWEEPS": (1, "wx100"),
     "MANY_LINKS": (1, STAR),
     "NODES_FOR_A_SWEEP": (1000, "wx100 nodes_min=80 nodes_max=90 connectivity=0.03 rate=0.002 requests=40"),
     "HEAT": (1, SPARSE),
     "PERSISTENCE": (1, STAR),
-    "OPTIMISM": (0.0, SPARSE),
     "DRAWS": (0, "wx100"),
     "ROUTINGS": (10**6, "wx100 nodes_min=30 nodes_max=40 bw_max=8 rate=0.01 requests=20"),
 }
@@ -77,10 +75,17 @@ REPACK = {
     "SHORTFALL": (0, FULL),
     "MOST_REROUTED": (0, FULL),
     "SHARES": (1000, FULL),
-    "CPU_SWINGS": (0, BOOTING),
+    "CPU_SWINGS": (0, f"{BOOTING} bw_max=2"),
     "BW_SWINGS": (0, BOOTING),
 }
-COLUMNS = ("Acceptance, points", "Revenue to cost, points", "Base watts, %", "Moves, %", "Time, %")
+COLUMNS = (
+    "Acceptance, points",
+    "Revenue to cost, points",
+    "Base watts, %",
+    "Moves, %",
+    "Boots, %",
+    "Time, %",
+)
 PACKAGES = ("embedders.algorithms.anneal", "embedders.reconfigure.repack", "embedders.model.headroom")
 
 
@@ -119,7 +124,7 @@ def measure(words: str, seed: int, reconfigurer: str, constant: str | None) -> l
     started = time.process_time()
     summary = simulate(workload, Policy.of("anneal", reconfigurer), energy).summary()
     patch.stopall()
-    figures = (summary[key] for key in ("acceptance", "revenue_to_cost", "base_watts", "node_moves"))
+    figures = (summary[key] for key in ("acceptance", "revenue_to_cost", "base_watts", "node_moves", "boots"))
     return [*figures, time.process_time() - started]
 
 
@@ -138,10 +143,11 @@ def report(constants: list[str], seeds: range) -> None:
             value, words = (ANNEAL | REPACK)[constant]
             reconfigurer = "repack" if constant in REPACK else "none"
             usual = runs(words, reconfigurer, None)
-            scale = np.where((np.arange(len(COLUMNS)) < 2) | (usual == 0), 1, usual)
+            mean = usual.mean(axis=0)
+            scale = np.where((np.arange(len(COLUMNS)) < 2) | (mean == 0), 1, mean)
             change = Estimate.of(100 * (runs(words, reconfigurer, constant) - usual) / scale)
             cells = (
-                f"{mean:+.1f} ± {margin:.1f}" for mean, margin in zip(change.mean, change.margin, strict=True)
+                f"{size:+.1f} ± {margin:.1f}" for size, margin in zip(change.mean, change.margin, strict=True)
             )
             print(f"| `{constant}` | {value} | `{words}` | {' | '.join(cells)} |", flush=True)
 

@@ -58,8 +58,8 @@ ANNEAL = {
     "NODES_FOR_A_SWEEP": (1000, "wx100 nodes_min=80 nodes_max=90 connectivity=0.03 rate=0.002 requests=40"),
     "HEAT": (1, SPARSE),
     "PERSISTENCE": (1, STAR),
-    "DRAWS": (0, "wx100"),
-    "ROUTINGS": (10**6, "wx100 nodes_min=30 nodes_max=40 bw_max=8 rate=0.01 requests=20"),
+    "DRAWS": (0, "large requests=500"),
+    "ROUTINGS": (10**6, "wx100 nodes_min=30 nodes_max=40 bw_max=20 rate=0.02 requests=30"),
 }
 REPACK = {
     "HOSTS_TRIED": (0, LIGHT),
@@ -71,9 +71,9 @@ REPACK = {
     "SAVING_UNDER_LOAD": (0.35, "wx100 requests=600"),
     "MOST_PLANS": (1, FULL),
     "MOST_DEAD_ENDS": (1, FULL),
-    "LONGEST_CHAIN": (1, FULL),
+    "LONGEST_CHAIN": (1, BY_CPU),
     "SHORTFALL": (0, FULL),
-    "MOST_REROUTED": (0, FULL),
+    "MOST_REROUTED": (0, STAR),
     "SHARES": (1000, FULL),
     "CPU_SWINGS": (0, f"{BOOTING} bw_max=2"),
     "BW_SWINGS": (0, BOOTING),

@@ -11,6 +11,7 @@ import time
 from contextlib import suppress
 from ctypes.util import find_library
 from pathlib import Path
+from typing import NoReturn
 
 from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
@@ -78,14 +79,27 @@ class OpenVSwitch:
         if not (fault := self._try_bridge()):
             self.configure("del-br", "trial")
             return None
-        process = self._services.pop("ovs-vswitchd").process
-        process.kill()
-        process.wait(TRIAL_LIMIT)
+        self._stop_switches()
         self.configure("--no-wait", "--if-exists", "del-br", "trial")
         if not has_module:
             return "the openvswitch module is not loaded, and modprobe cannot load it"
         logged = _complaints(self._state, "ovs-vswitchd")
         return f"{fault} (its log says: {logged[-1].rpartition('|')[2]})" if logged else fault
+
+    def _stop_switches(self) -> None:
+        """Ask ovs-vswitchd to exit. It writes its log in the background, and a signal would lose the last lines."""
+        service = self._services.pop("ovs-vswitchd", None)
+        if service is None or poll(service.process) is not None:
+            return
+        with suppress(linux.ToolError, subprocess.TimeoutExpired):
+            linux.run("ovs-appctl", f"--timeout={TRIAL_LIMIT}", "exit")
+            service.process.wait(TRIAL_LIMIT)
+        service.process.kill()
+        service.process.wait(TRIAL_LIMIT)
+
+    def _give_up(self, fault: str) -> NoReturn:
+        self._stop_switches()
+        raise UnavailableError(f"{fault}{log_tails(self._state)}") from None
 
     def _try_bridge(self) -> str | None:
         if fault := self._fault_of("add-br", "trial", seconds=TRIAL_LIMIT):
@@ -99,9 +113,9 @@ class OpenVSwitch:
         return None if re.search(r"max_meter:[1-9]", features) else "it has no meters"
 
     def configure(self, *words: str) -> None:
-        """Run ovs-vsctl, and raise UnavailableError with the log's tail unless the change has taken effect."""
+        """Run ovs-vsctl. Unless the change has taken effect, stop the switches and raise with the log's tail."""
         if fault := self._fault_of(*words):
-            raise UnavailableError(f"{fault}{log_tails(self._state)}")
+            self._give_up(fault)
 
     def _fault_of(self, *words: str, seconds: float = linux.TOOL_LIMIT) -> str | None:
         """ovs-vsctl would wait for a daemon that has died, and exits with 0 if a bridge could not be made."""
@@ -129,7 +143,7 @@ class OpenVSwitch:
         try:
             _, restarted = (self._services[daemon].revive() for daemon in _DAEMONS)
         except UnavailableError as error:
-            raise UnavailableError(f"{error}{log_tails(self._state)}") from None
+            self._give_up(str(error))
         stamp = f"other_config:restarted={time.time()}"  # ovs-vsctl returns once the daemon has applied it
         if not restarted or self._fault_of("set", "Open_vSwitch", ".", stamp):
             return False
@@ -173,7 +187,9 @@ def log_tails(state: StateFolder) -> str:
 
 
 def _complaints(state: StateFolder, daemon: str) -> list[str]:
-    return [line for line in _log(state, daemon) if re.search(r"\|(WARN|ERR|EMER)\|", line)]
+    """Its warnings and errors. Those of a slow machine would crowd out the cause, so they count only if alone."""
+    lines = [line for line in _log(state, daemon) if re.search(r"\|(WARN|ERR|EMER)\|", line)]
+    return [line for line in lines if not re.search(r"\|(timeval|ovs_rcu)[(|]", line)] or lines
 
 
 def _log(state: StateFolder, daemon: str) -> list[str]:

@@ -13,6 +13,8 @@ from tests.live.rig import VNELIVE, cli, foreground, saved
 from vnelive import Client
 
 MESH = substrate(*map("".join, combinations("abcdefghijkl", 2)))
+SLOW_DISK = "strace -Df -o /dev/null -e trace=pwrite64 -e inject=pwrite64:delay_enter=300ms"
+"""It holds up the thread with which ovs-vswitchd writes its log."""
 
 
 def in_place_of(program, script, folder):
@@ -28,12 +30,8 @@ def up(folder, *words, **options):
     )
 
 
-@pytest.fixture
-def no_kernel_datapath(tmp_path):
-    return in_place_of("ovs-vswitchd", 'exec $real --disable-system "$@"', tmp_path)
-
-
-def test_doctor_proves_its_verdict_and_says_why_it_fell_back(no_kernel_datapath):
+def test_doctor_proves_its_verdict_and_says_why_it_fell_back(tmp_path):
+    no_kernel_datapath = in_place_of("ovs-vswitchd", 'exec $real --disable-system "$@"', tmp_path)
     done = subprocess.run(
         [VNELIVE, "doctor", "--json"], capture_output=True, env=no_kernel_datapath, check=True
     )
@@ -61,15 +59,18 @@ def test_doctor_names_the_remedy_where_a_tool_is_missing():
     assert (done.returncode, "apt-get install mininet" in done.stdout) == (3, True)
 
 
-def test_the_kernels_datapath_is_not_replaced_if_it_was_asked_for(tmp_path, no_kernel_datapath):
+def test_the_kernels_datapath_is_not_replaced_if_it_was_asked_for(tmp_path):
+    no_kernel_datapath = in_place_of(
+        "ovs-vswitchd", f'exec {SLOW_DISK} $real --disable-system "$@"', tmp_path
+    )
     done = up(tmp_path, "--datapath", "kernel", env=no_kernel_datapath)
     assert (done.returncode, "cannot use the kernel's datapath: " in done.stderr) == (3, True)
     assert "unknown datapath type system" in (tmp_path / "state/ovs-vswitchd.log").read_text()
 
 
 def test_a_switch_that_cannot_be_made_ends_the_start_with_open_vswitchs_own_words(tmp_path):
-    no_tun = in_place_of("ovs-vswitchd", 'mount --bind /dev/null /dev/net/tun; exec $real "$@"', tmp_path)
-    done = up(tmp_path, "--datapath", "user", env=no_tun)
+    no_tun = f'mount --bind /dev/null /dev/net/tun; exec {SLOW_DISK} $real "$@"'
+    done = up(tmp_path, "--datapath", "user", env=in_place_of("ovs-vswitchd", no_tun, tmp_path))
     assert (done.returncode, "Open vSwitch could not set up s" in done.stderr) == (3, True)
     assert "creating tap device failed" in done.stderr.partition("ovs-vswitchd.log ends with:")[2]
 

@@ -10,13 +10,46 @@ import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_LEAN: dict[str, Any] = {
+
+class _StepCode(JITCodeLibrary):
+    """The code of a step, which stays unoptimised until a kernel links it in.
+
+    numba would optimise it and make machine code of it, and then do so again for each caller up to the kernel.
+    Only the kernel's is ever run, and the others take half the time of a first start's compiling.
+    """
+
+    codegen: Any = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _StepCompiler(Compiler):
+    """numba's compiler, writing into a `_StepCode`."""
+
+    def compile_extra(self, function: Callable[..., object]) -> Any:
+        self.state.library = _StepCode(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+_STEP: dict[str, Any] = {
+    "error_model": "numpy",
+    "pipeline_class": _StepCompiler,
     "_nrt": False,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -26,9 +59,9 @@ _LEAN: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, with its machine code cached on disk where that is possible."""
     try:
-        compiled = numba.njit(cache=True, nogil=True)(function)
+        compiled = _compiled(function, cache=True, nogil=True)
     except RuntimeError:  # this user can write no cache at all, and so compiles at each start
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, _compiled(function, nogil=True))
     _take_over_cache(function, Path(str(compiled.stats.cache_path)))
     return cast(Function, compiled)
 
@@ -38,12 +71,21 @@ def step(function: Function) -> Function:
 
     It counts no references to its arrays, has no wrapper for Python and is inlined, so it runs faster.
     """
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True, **_LEAN)(function))
+    return cast(Function, _compiled(function, forceinline=True, **_STEP))
 
 
 def long_step(function: Function) -> Function:
     """A `step` that is too long to be worth compiling anew into each of its callers."""
-    return cast(Function, numba.njit(error_model="numpy", **_LEAN)(function))
+    return cast(Function, _compiled(function, **_STEP))
+
+
+def _compiled(function: Callable[..., object], **options: Any) -> Any:
+    """numba's dispatcher for a function. It is kept from compiling once more for each constant that is passed."""
+    dispatcher = numba.njit(**options)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+    return dispatcher
 
 
 def _take_over_cache(function: Callable[..., object], own: Path) -> None:

@@ -1,5 +1,6 @@
 """Compile, or load from the cache, every kernel that a policy needs, so that its first decision is quick."""
 
+import sys
 from contextlib import suppress
 from itertools import pairwise
 
@@ -27,6 +28,14 @@ def warm(policy: Policy) -> None:
 def warm_relocation() -> None:
     """Run what migrations on request and repairs need, whichever algorithm made the embedding."""
     Migrate("0123", "b").decide(_fragmented_ring())
+
+
+def main() -> None:
+    """Compile the reconfigurer and the algorithms that the command line names, in a process that does nothing else."""
+    reconfigurer, *algorithms = sys.argv[1:]
+    for algorithm in algorithms:
+        warm(Policy.of(algorithm, reconfigurer))
+    warm_relocation()
 
 
 def _warm_reconfigurer(choice: Choice) -> None:

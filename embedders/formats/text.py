@@ -1,6 +1,8 @@
 """The one place where a file's bytes become text, whatever saved them."""
 
-import codecs
+import gzip
+import io
+import json
 import re
 import sys
 import unicodedata
@@ -11,13 +13,6 @@ from embedders.errors import InputError
 
 MOST_BYTES = 256 * 2**20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
@@ -66,32 +61,21 @@ def _read_bytes(source: str | Path) -> bytes:
 def _unzipped(raw: bytes, where: str) -> bytes:
     if not raw.startswith(b"\x1f\x8b"):
         return raw
-    plain = b""
     try:
-        while raw and len(plain) <= MOST_BYTES:
-            member = zlib.decompressobj(wbits=31)
-            plain += member.decompress(raw, MOST_BYTES + 1 - len(plain))
-            if not member.eof and len(plain) <= MOST_BYTES:
-                raise zlib.error("it is cut short")
-            raw = member.unused_data
-    except zlib.error as error:
+        return gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MOST_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{where}: damaged gzip data: {error}") from None
-    return plain
 
 
 def _encoding_of(raw: bytes, given: str | None) -> str:
-    """A byte-order mark beats the user's word, which beats what the bytes suggest."""
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    if given:
-        return given
-    head = raw[:400]
-    for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if half.count(0) > len(half) / 2:
-            return encoding
+    """A byte-order mark beats the user's word, which beats what the file's start shows or declares."""
+    shown = json.detect_encoding(raw)
+    if shown in ("utf-8-sig", "utf-16", "utf-32"):
+        return shown
     declared = _XML_ENCODING.match(raw)
-    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8"
+    return given or (
+        declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else shown
+    )
 
 
 def _decode(raw: bytes, encoding: str, where: str) -> str:

@@ -1,6 +1,5 @@
 """The rates and the delays to which this machine's interfaces are shaped, as by `mn --link tc,bw=10,delay=5ms`."""
 
-import json
 import re
 
 from emulation import linux
@@ -14,9 +13,10 @@ _MS = {"us": 1e-3, "ms": 1.0, "s": 1e3}
 
 def shaping() -> dict[str, dict[str, float]]:
     """The `rates` in Mbit/s and the `delays` in ms of the interfaces that have one. Raises ToolError."""
-    disciplines = json.loads(linux.run("tc", "-json", "qdisc", "show") or "[]")
-    shaped = sorted({one["dev"] for one in disciplines if one["kind"] in SHAPERS})
-    # Classes have no JSON before iproute2 6.2, and do not name their interface. Its root discipline marks its part.
+    # The text is read, as tc's JSON is broken for hfsc before iproute2 7.1, and has no classes before 6.2.
+    disciplines = re.findall(r"(?m)^qdisc (\S+) \S+ dev (\S+)", linux.run("tc", "qdisc", "show"))
+    shaped = sorted({name for kind, name in disciplines if kind in SHAPERS})
+    # Classes do not name their interface. Its root discipline marks its part.
     printed = linux.batch("tc", [f"{kind} show dev {name}" for name in shaped for kind in ("qdisc", "class")])
     parts = re.split(r"(?m)^(?=qdisc \S+ \S+ (?:dev \S+ )?root\b)", printed)[1:]
     if len(parts) != len(shaped):

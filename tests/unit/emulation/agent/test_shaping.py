@@ -1,6 +1,6 @@
 import pytest
 
-from emulation.agent.shaping import delay_in, rate_in
+from emulation.agent.shaping import delay_in, rate_in, shaping
 
 HTB = """qdisc htb 5: root refcnt 3 r2q 10 default 0x1 direct_packets_stat 0
 class htb 5:12 root prio 0 rate 8bit ceil 8bit burst 1600b cburst 1600b
@@ -33,3 +33,14 @@ def test_the_rate_is_the_lowest_limit_that_our_frames_meet(printed, mbits):
 )
 def test_the_delay_is_netems(shown, ms):
     assert delay_in(f"{HTB}qdisc netem 10: parent 5:1 limit 1000 {shown}") == ms
+
+
+def test_hfsc_is_read_though_tc_would_print_it_as_broken_json(monkeypatch):
+    def tc(*words, lines=(), keep=()):
+        if "-json" in words:
+            return '[{"kind":"hfsc","handle":"5:","dev":"s1-eth1","root":true,"options":{default 1 }}]'
+        listing = "qdisc noqueue 0: dev lo root refcnt 2\nqdisc hfsc 5: dev s1-eth1 root refcnt 3 default 1\n"
+        return HFSC if lines else listing
+
+    monkeypatch.setattr("emulation.linux.run", tc)
+    assert shaping() == {"rates": {"s1-eth1": 1000}, "delays": {}}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
 from controller.protocol import shapes
@@ -57,6 +57,15 @@ _ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string"
 _RULES = {"name": "rules", "in": "query", "schema": {"type": "boolean"}}
 
 
+def _needs_body(form: Any) -> bool:
+    """A call with no body is read as an empty object."""
+    try:
+        form.model_validate({})
+    except ValidationError:
+        return True
+    return False
+
+
 def describe() -> dict[str, Any]:
     """Return the whole description, as plain data."""
     schemas: dict[str, Any] = {}
@@ -76,7 +85,7 @@ def describe() -> dict[str, Any]:
         paths.setdefault(f"/api/v1{path}", {})[method] = {
             "summary": summary,
             "parameters": parameters,
-            **({"requestBody": content(form)} if form else {}),
+            **({"requestBody": {"required": _needs_body(form), **content(form)}} if form else {}),
             "responses": {**responses, "default": {"description": "A refusal", **content(Error)}},
         }
     return {

@@ -53,3 +53,14 @@ def test_a_bad_body_is_refused_with_its_fault(lab, body, status, words):
     answer = call(lab, "POST", "/api/v1/networks", body)
     assert (answer[0], words in answer[1]["error"]) == (status, True), answer
     assert lab.client.list() == []
+
+
+def test_the_description_calls_a_body_required_exactly_where_a_call_without_one_is_refused(lab):
+    lab.client.submit(chain("blue", "s1", "s2"))
+    required, refused = {}, {}
+    for path, methods in call(lab, "GET", "/api/v1/openapi.json")[1]["paths"].items():
+        for method, described in methods.items():
+            if "requestBody" in described:
+                required[method, path] = described["requestBody"]["required"]
+                refused[method, path] = call(lab, method.upper(), path.format(id="blue"))[0] == 400
+    assert (required, set(required.values())) == (refused, {True, False})

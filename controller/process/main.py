@@ -2,16 +2,14 @@
 
 import os
 import sys
+import threading
 import warnings
+from typing import Any
 
 
 def main() -> None:
     """Patch the standard library for eventlet, and only then import and run the controller."""
-    warnings.filterwarnings("ignore", message=r"(?s).*Eventlet is deprecated")
-    os.environ["EVENTLET_NO_GREENDNS"] = "yes"  # we look up no names
-    import eventlet
-
-    eventlet.monkey_patch()
+    _patch()
 
     from controller.process.launch import unpack
 
@@ -26,3 +24,19 @@ def main() -> None:
     except VneliveError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+
+
+def _patch() -> None:
+    """Python 3.14 keeps a lock of `threading` in a default argument, where eventlet cannot replace it."""
+    warnings.filterwarnings("ignore", message=r"(?s).*Eventlet is deprecated")
+    os.environ["EVENTLET_NO_GREENDNS"] = "yes"  # we look up no names
+    import eventlet
+
+    internals = vars(threading)
+    holder: Any = getattr(internals.get("_DeleteDummyThreadOnDel"), "__del__", None)
+    original = internals["_active_limbo_lock"], internals["_active"]
+    if holds_lock := getattr(holder, "__defaults__", None) == original:
+        holder.__defaults__ = None
+    eventlet.monkey_patch()
+    if holds_lock:
+        holder.__defaults__ = internals["_active_limbo_lock"], internals["_active"]

@@ -84,7 +84,9 @@ def _compiled(function: Callable[..., object], **options: Any) -> Any:
     dispatcher = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+        dispatcher.get_call_template = lambda types, named: template(
+            tuple(map(numba.types.unliteral, types)), named
+        )
     return dispatcher
 
 

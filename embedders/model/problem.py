@@ -158,7 +158,7 @@ def _make_room_for_pins(allowed: Flags, room: Room, pins: Ints, share_hosts: boo
     if share_hosts:
         allowed[~pinned] &= _fitting(room.needs[~pinned], left)
     else:
-        allowed[np.ix_(~pinned, pins[pinned])] = False
+        allowed[np.ix_(np.flatnonzero(~pinned), pins[pinned])] = False
 
 
 def pins_of(substrate: Substrate, request: Request) -> Ints:

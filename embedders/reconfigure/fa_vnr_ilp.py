@@ -127,7 +127,8 @@ def _add_fragmentation(
     degrees = scale.fragment_degrees(ledger)
     if options.goal == "count":
         bound = threshold_of(degrees[considered], options) + TOLERANCE
-        over, now = program.variables(np.ones(len(degrees)), integer=True), considered & (degrees > bound)
+        over = program.variables(np.ones(len(degrees)), integer=True)
+        now = (considered & (degrees > bound)).astype(np.float64)
     else:
         bound, over, now = 0.0, program.variables([1.0]), degrees[considered].max(keepdims=True) / 2
     rows = program.rows(-np.inf, np.where(considered, bound - scale.fragment_degrees(rest), np.inf))

@@ -1,10 +1,13 @@
 """`vnelive controller` refuses a bad start with the reason. No switch and no root is needed."""
 
+import os
 import socket
 import subprocess
 import sys
 
 import pytest
+
+from tests.live.rig import VNELIVE, foreground
 
 
 def start(state, *words):
@@ -38,3 +41,13 @@ def test_an_openflow_port_that_is_taken_is_not_shared(tmp_path):
     with socket.create_server(("127.0.0.1", 0), reuse_port=True) as taken:
         done = start(tmp_path, "--openflow-port", str(taken.getsockname()[1]))
     assert (done.returncode, "choose another --openflow-port" in done.stderr) == (2, True)
+
+
+def test_a_good_start_warns_of_nothing(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    # eventlet keeps some of its warnings from pytest.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
+    command = [VNELIVE, "controller", "--state", tmp_path, "--port", 0, "--openflow-port", port]
+    with foreground(*command, env=environment, stderr=subprocess.STDOUT) as controller:
+        assert controller.first_line.startswith("listening: ")

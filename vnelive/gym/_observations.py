@@ -91,7 +91,7 @@ class Observer:
 def _links_of(problem: Problem) -> list[tuple[Features, Ints]]:
     """The features and the ends of the substrate's links and of the request's, once for each direction."""
     residual, demand = problem.residual, problem.demand
-    widest, slowest = residual.bw.max(initial=0) + SLACK, max(residual.graph.delay.max(initial=0), 1)
+    widest, slowest = residual.bw.max(initial=0) + SLACK, residual.graph.delay.max(initial=1)
     limits = demand.graph.delay
     features = (
         _clipped(

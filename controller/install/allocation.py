@@ -12,6 +12,8 @@ from embedders.model import Attachment, Embedding, Request, ends
 from embedders.model.arrays import SLACK
 
 LABELS = 4094
+METERS_TO_COME = 65_535
+"""The numbers that are given out on a switch with no meters. It gets those meters if it ever has room for them."""
 
 
 class Allocator:
@@ -86,10 +88,9 @@ class Allocator:
         label = self._pick("label", LABELS, lambda label: [(hop.enters, label) for hop in hops], taken)
         if label is None:
             raise InfeasibleError(f"no VLAN label is free on the path of link {source}-{target}")
-        meter = self._pick(
-            f"meter {first.dpid}", first.meters, lambda meter: [("meter", first.dpid, meter)], taken
-        )
-        if first.meters and meter is None:
+        room = first.meters or METERS_TO_COME
+        meter = self._pick(f"meter {first.dpid}", room, lambda meter: [("meter", first.dpid, meter)], taken)
+        if meter is None:
             raise InfeasibleError(f"switch {first.name} has run out of meters")
         return Tunnel(source, target, bw, hops, label, meter)
 

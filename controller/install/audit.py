@@ -47,7 +47,8 @@ class Audit:
         switch, connection = self.topology.switches[dpid], self.fabric.connection(dpid)
         if not switch.synced:
             switch.meters = connection.count_meters()
-        found, wanted = connection.dump(meters=switch.meters > 0), self.installer.wanted_on(dpid)
+        found = connection.dump(meters=switch.meters > 0)
+        wanted = {rule.key: rule for rule in self.fabric.fitted(self.installer.wanted_on(dpid).values())}
         wrong = [rule for key, rule in wanted.items() if found.get(key) != rule]
         surplus = [rule for key, rule in found.items() if key not in wanted]
         foreign = (

@@ -44,7 +44,7 @@ class Endpoint:
 
 @dataclass(frozen=True)
 class Tunnel:
-    """One direction of a virtual link. It has no meter if its first switch has none.
+    """One direction of a virtual link. Only one that release 0.1 has stored may have no meter.
 
     Within one host it has no hops, and its label means nothing.
     """

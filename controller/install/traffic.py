@@ -75,7 +75,8 @@ class Traffic:
 
     def _ask(self, dpid: int) -> dict[int, Count] | None:
         with suppress(ChangeError):
-            return self._fabric.connection(dpid).meter_counts(PATIENCE)
+            connection = self._fabric.connection(dpid)
+            return connection.meter_counts(PATIENCE) if self._fabric.topology.switches[dpid].meters else None
         return None
 
     def _read_queues(self, names: Collection[str]) -> bool:

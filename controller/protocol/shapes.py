@@ -47,6 +47,7 @@ class Network(TypedDict):
     cookie: NotRequired[str]
     expires_in: NotRequired[float | None]
     ready_in: NotRequired[float]
+    unmetered: NotRequired[list[str]]
     watts: NotRequired[float]
     joules: NotRequired[float]
     rules: NotRequired[list[dict[str, Any]]]

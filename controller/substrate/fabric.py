@@ -3,13 +3,14 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from eventlet.green import threading
 
 from controller.protocol.errors import ChangeError, InfrastructureError
 from controller.substrate.connection import Confirmation, Connection
-from controller.substrate.flows import Rule
+from controller.substrate.flows import Flow, Rule
 from controller.substrate.topology import LOCAL_PORT, PortReport, Topology
 
 log = logging.getLogger(__name__)
@@ -58,9 +59,18 @@ class Fabric:
             raise InfrastructureError(f"switch {self.topology.switches[dpid].name} is not connected")
         return self.connections[dpid]
 
+    def fitted(self, rules: Iterable[Rule]) -> Iterator[Rule]:
+        """These rules as their switches can hold them. A switch that has no meters gets its flows unmetered."""
+        for rule in rules:
+            if self.topology.switches[rule.dpid].meters:
+                yield rule
+            elif isinstance(rule, Flow):
+                yield replace(rule, steps=tuple(step for step in rule.steps if step[0] != "meter"))
+
     def add(self, rules: Iterable[Rule], replacing: Container[Hashable] = ()) -> None:
         """Add rules, and return once every switch has confirmed them. Raises ChangeError."""
-        sent = [self.connection(dpid).add(own, replacing) for dpid, own in _by_switch(rules).items()]
+        grouped = _by_switch(self.fitted(rules))
+        sent = [self.connection(dpid).add(own, replacing) for dpid, own in grouped.items()]
         for confirmation in sent:
             confirmation.wait()
 
@@ -73,7 +83,7 @@ class Fabric:
         self._try(rules, lambda connection, own: connection.remove(own))
 
     def _try(self, rules: Iterable[Rule], change: Callable[[Connection, list[Rule]], Confirmation]) -> None:
-        reachable = _by_switch(rule for rule in rules if rule.dpid in self.connections)
+        reachable = _by_switch(self.fitted(rule for rule in rules if rule.dpid in self.connections))
         sent = {dpid: change(self.connections[dpid], own) for dpid, own in reachable.items()}
         for dpid, confirmation in sent.items():
             try:

@@ -17,6 +17,7 @@ from embedders.model.energy import E_ACO_FIGURES
 from embedders.model.ledger import Ledger
 from embedders.model.profiles import E_ACO
 from embedders.schema import request_json
+from embedders.schema.faults import listed
 from embedders.schema.profiles import profile_json
 
 Json = dict[str, Any]
@@ -44,9 +45,22 @@ def network(core: Controller, record: Record, before: Record | None = None) -> J
         view["macs"] = {node: endpoint.mac for node, endpoint in record.deployment.endpoints.items()}
         view["cookie"] = f"{COOKIE | record.deployment.number:#x}"
         view["expires_in"] = None if record.due is None else max(0.0, round(record.due - core.books.now(), 3))
+    if hosts := _unmetered(core, record):
+        view["unmetered"] = hosts
     if record.ready is not None:
         view["ready_in"] = max(0.0, round(record.ready - core.books.now(), 3))
     return view | ({"reason": reason} if reason else {})
+
+
+def _unmetered(core: Controller, record: Record) -> list[str]:
+    """The hosts at which a VN's traffic enters the fabric past no meter."""
+    hosts = set()
+    if deployment := record.deployment:
+        for tunnel in deployment.tunnels:
+            first = core.topology.switches[deployment.endpoints[tunnel.source].port.dpid]
+            if tunnel.meter is None or (first.synced and not first.meters):
+                hosts.add(first.name)
+    return sorted(hosts)
 
 
 def _state(record: Record, reason: str | None) -> str:
@@ -61,7 +75,7 @@ def rules(core: Controller, record: Record) -> list[Json]:
     """A VN's flows and meters, switch by switch."""
     running = record.deployment if record.ready is None else None
     installed = network_rules(running, core.books.settings.bw_unit) if running else {}
-    described = [_rule(core, rule) for rule in installed.values()]
+    described = [_rule(core, rule) for rule in core.fabric.fitted(installed.values())]
     return sorted(described, key=lambda rule: rule["host"])
 
 
@@ -132,6 +146,8 @@ def _warnings(core: Controller) -> Iterator[str]:
         yield from core.agent_state.report["warnings"]
     for name, fault in core.agent_state.faults.items():
         yield f"the nodes of {name} could not be put right: {fault}"
+    if unmetered := [name for name, record in core.books.records.items() if _unmetered(core, record)]:
+        yield f"no meter holds {listed(unmetered)} to the booked bandwidth; `vnelive show` says where"
     yield from core.events.warnings.values()
 
 

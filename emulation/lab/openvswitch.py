@@ -75,7 +75,7 @@ class OpenVSwitch:
             return "it takes root"
         step("trying the kernel's datapath")
         has_module = prerequisites.load_kernel_module()
-        self._start("ovs-vswitchd")
+        self._services["ovs-vswitchd"] = Service("ovs-vswitchd", _daemon_on_kernel)
         if not (fault := self._try_bridge()):
             self.configure("del-br", "trial")
             return None
@@ -172,6 +172,17 @@ def _daemon(*command: str) -> subprocess.Popen[bytes]:
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, process.pid, PRIORITY)
     return process
+
+
+def _daemon_on_kernel() -> subprocess.Popen[bytes]:
+    """Start ovs-vswitchd on a new datapath in the lab's network namespace.
+
+    The meters of one that has died stay in the kernel. Among over 1,017 of them, a successor before Open vSwitch
+    3.3.7 or 3.5.3 takes meters for broken, and installs none.
+    """
+    with suppress(linux.ToolError):  # at the first start there is none
+        linux.run("ovs-dpctl", "del-dp", "ovs-system")
+    return _daemon("ovs-vswitchd")
 
 
 def clear_logs(state: StateFolder) -> None:

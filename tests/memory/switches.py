@@ -52,7 +52,7 @@ class Switch:
         self.rules = {}
         self.counts = {}
         """What each meter has counted, by its id. Tests fill it in."""
-        self.room = 10_000
+        self.room, self.meters = 10_000, 1000
         self.reachable, self.stalled = True, False
         self.connection = None
         self._last_port = 0
@@ -76,7 +76,9 @@ class Switch:
         """Returns the first refusal. Like a real switch, it goes on past one."""
         refusals = []
         for rule in sorted(rules, key=lambda rule: isinstance(rule, Flow)):
-            if isinstance(rule, Meter) and (rule.key in self.rules) != (rule.key in replacing):
+            if isinstance(rule, Meter) and rule.id > self.meters:
+                refusals.append(NoRoomError(f"switch {self.name} has run out of meters"))
+            elif isinstance(rule, Meter) and (rule.key in self.rules) != (rule.key in replacing):
                 refusals.append(InfrastructureError(f"switch {self.name} refused meter {rule.id}"))
             elif any((self.dpid, meter) not in self.rules for meter in meters_of(rule)):
                 refusals.append(InfrastructureError(f"switch {self.name} refused a flow with no meter"))
@@ -152,7 +154,7 @@ class Connection:
 
     def count_meters(self):
         self.barrier().wait()
-        return 1000
+        return self.switch.meters
 
     def sent_bytes(self, patience):
         return dict.fromkeys(self.switch.ports, 0)

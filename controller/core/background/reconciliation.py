@@ -91,10 +91,8 @@ class Reconciliation:
         if not was_synced:
             self._discovery.probe(self._discovery.probeable(switch))
             self._fabric.changed.set()
-            if not switch.meters:
-                self._events.warn(
-                    f"meters {dpid}", f"switch {switch.name} has no meters, so it cannot enforce bandwidth"
-                )
+            warning = f"switch {switch.name} has no meters, so it cannot enforce bandwidth"
+            self._events.warn(f"meters {dpid}", None if switch.meters else warning)
 
     def _try_to_start(self) -> None:
         fabric, topology = self._fabric, self._topology

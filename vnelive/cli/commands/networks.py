@@ -164,6 +164,9 @@ def reconfigure(
 
 
 def _print_network(network: "Network", as_json: bool) -> None:
+    if "unmetered" in network:
+        hosts = ", ".join(network["unmetered"])
+        note(f"warning: {network['id']} has no meter on {hosts}, so it can exceed its bandwidth")
     if as_json:
         print_json(network)
         return

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from controller.install import allocation
+from controller.install.deployment import Tunnel
 from controller.substrate.flows import Flow, Meter
 from tests.builders import chain, substrate
 from tests.memory.agreement import carries, wait_for_agreement
@@ -84,3 +86,39 @@ def test_a_new_agent_gets_every_network_back(lab):
     lab.until(lambda: lab.path("blue") == "degraded" and lab.client.status()["agent"] is None)
     lab.agent.running = True
     wait_for_agreement(lab)
+
+
+def restart_with_meters(lab, name, meters):
+    switch = lab.switches[name]
+    switch.rules, switch.meters = {}, meters
+    switch.connection.drop()
+
+
+def test_a_switch_that_comes_back_with_no_meters_carries_its_networks_and_says_so_until_it_has_some(lab):
+    def flows_and_meters():
+        kinds = [type(rule) for rule in lab.switches["s1"].rules.values()]
+        return kinds.count(Flow), kinds.count(Meter)
+
+    lab.client.submit(chain("before", "s1", "s2"))
+    flows, _ = flows_and_meters()
+    restart_with_meters(lab, "s1", 0)
+    lab.until(lambda: flows_and_meters() == (flows, 0) and lab.client.show("before").get("unmetered"))
+    assert lab.client.submit(chain("meanwhile", "s1", "s2"))["unmetered"] == ["s1"]
+    lab.restart()
+    assert lab.client.status()["warnings"] == [
+        "no meter holds before and meanwhile to the booked bandwidth; `vnelive show` says where",
+        "switch s1 has no meters, so it cannot enforce bandwidth",
+    ]
+    restart_with_meters(lab, "s1", 1000)
+    lab.until(lambda: flows_and_meters()[1] == 2)
+    wait_for_agreement(lab)
+    assert [network.get("unmetered") for network in lab.client.list()] == [None, None]
+    assert lab.client.status()["warnings"] == []
+
+
+def test_a_network_that_was_stored_with_no_meters_is_said_to_have_none(lab, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(allocation, "Tunnel", lambda *fields: Tunnel(*fields[:-1], meter=None))
+        lab.client.submit(chain("old", "s1", "s2"))
+    lab.restart()
+    assert lab.client.show("old")["unmetered"] == ["s1", "s2"]

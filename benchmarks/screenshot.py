@@ -56,7 +56,7 @@ def main() -> None:
         stage(lab, page)
         expect(page.locator("#notice")).to_be_empty()
         with ThreadPoolExecutor() as aside:
-            aside.submit(pair(lab, "shop", "web", "db").throughput, seconds=8, udp_mbps=8)
+            aside.submit(pair(lab, "shop", "web", "db").flood, seconds=8, mbps=8)
             page.wait_for_timeout(PACE_MS)
             expect(page.locator("#rates text").first).to_contain_text("Mbit/s")
             page.screenshot(path=FIGURE)

@@ -1,6 +1,5 @@
 """The state folder: where a lab, its controller, its agent and the commands find each other."""
 
-import fcntl
 import os
 import secrets
 import time
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.protocol.system import require_linux
 from embedders.errors import InputError, UnavailableError
 
 LOCK_PATIENCE = 10.0
@@ -59,6 +59,7 @@ class StateFolder:
         except PermissionError:
             raise self.not_ours() from None
         except (OSError, UnicodeError):
+            require_linux()
             raise UnavailableError(
                 f"no controller is running on {self.path}; start one with `vnelive up SUBSTRATE`, "
                 "and run other commands as the same user or with the same --state"
@@ -86,6 +87,8 @@ class StateFolder:
 
         The children of a killed owner hold its lock while they clean up, so that case is waited for.
         """
+        import fcntl  # only here, as a client may run on any system
+
         try:
             descriptor = os.open(self.path / f"{role}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
         except PermissionError:

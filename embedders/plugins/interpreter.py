@@ -29,11 +29,10 @@ def poll(process: "subprocess.Popen[Any]") -> int | None:
     """Return a process's exit status, or None if it runs.
 
     Ctrl-C in the middle of `Popen.poll` can leave its lock taken, and then no `wait` ever sees the process end.
-    So that is not called while the process runs.
+    So that is not called while the process runs, on a system that has another way to tell.
     """
-    with suppress(ChildProcessError):
-        if process.returncode is None and not os.waitid(
-            os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT
-        ):
-            return None
+    if process.returncode is None and hasattr(os, "waitid"):
+        with suppress(ChildProcessError):
+            if not os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+                return None
     return process.poll()

@@ -6,15 +6,16 @@ The worker keeps a mirror of the ledger, and each task carries only what has cha
 import json
 import os
 import pickle
+import signal
 import socket
 import subprocess
 import sys
 import threading
-import time
 import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from embedders.errors import InfeasibleError, VneliveError
 from embedders.model import Substrate
@@ -46,13 +47,21 @@ class _Job:
     standby: Standby | None = None
 
 
+class _Link(NamedTuple):
+    """A worker's process, and our ends of its two sockets. It ends when the `lifeline` closes, even by our death."""
+
+    process: "subprocess.Popen[bytes]"
+    channel: socket.socket
+    lifeline: socket.socket
+
+
 class Worker:
     """One caller at a time. The process starts on first use, and again after it was lost."""
 
     def __init__(self, plugins: Sequence["Spec"] = (), time_limit: float = TIME_LIMIT) -> None:
         self.plugins = tuple(plugins)
         self.time_limit = time_limit
-        self._link: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+        self._link: _Link | None = None
         self._basis: tuple[Substrate, EnergyModel] | None = None
         self._mirrored: dict[str, Booking] = {}
 
@@ -68,7 +77,7 @@ class Worker:
 
     def decide(self, task: Task, ledger: Ledger) -> list[Decision]:
         """If the solver fails, an admission is answered with rejections; other tasks raise InfeasibleError."""
-        if self._link and poll(self._link[0]) is not None:
+        if self._link and poll(self._link.process) is not None:
             self.close()
         try:
             return self._run(self._job(task, ledger))
@@ -80,9 +89,10 @@ class Worker:
     def close(self) -> None:
         """End the process, if it runs."""
         if self._link:
-            process, channel = self._link
+            process, channel, lifeline = self._link
             self._link = None
             channel.close()
+            lifeline.close()
             process.kill()
             process.wait()
         self._basis = None
@@ -106,7 +116,7 @@ class Worker:
 
     def _run(self, job: _Job) -> list[Decision]:
         solver = job.solvers[0] or job.solvers[1].replace("none", "the solver")
-        channel = (self._link or self._start())[1]
+        channel = (self._link or self._start()).channel
         try:
             channel.settimeout(COMPILE_LIMIT)
             _send(channel, job)
@@ -126,18 +136,24 @@ class Worker:
             raise answer
         return answer
 
-    def _start(self) -> tuple[subprocess.Popen[bytes], socket.socket]:
-        ours, theirs = socket.socketpair()
-        with theirs:
+    def _start(self) -> _Link:
+        (channel, far_channel), (lifeline, far_lifeline) = socket.socketpair(), socket.socketpair()
+        with far_channel, far_lifeline:
+            descriptors = [far_channel.fileno(), far_lifeline.fileno()]
+            handing: dict[str, Any] = {"pass_fds": descriptors}
+            if os.name == "nt":
+                far_channel.set_inheritable(True)
+                far_lifeline.set_inheritable(True)
+                handing = {"close_fds": False}
             process = subprocess.Popen(
-                [*python_module(__name__), str(theirs.fileno()), str(os.getpid()), json.dumps(self.plugins)],
+                [*python_module(__name__), *map(str, descriptors), json.dumps(self.plugins)],
                 stdin=subprocess.DEVNULL,
                 stdout=2,
-                pass_fds=[theirs.fileno()],
                 start_new_session=True,
                 env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+                **handing,
             )
-        self._link = process, ours
+        self._link = _Link(process, channel, lifeline)
         return self._link
 
 
@@ -162,10 +178,13 @@ def _read(channel: socket.socket, size: int) -> bytearray:
 
 def main() -> None:
     """The worker's side."""
-    descriptor, parent, specs = sys.argv[1:]
-    threading.Thread(target=_follow_parent, args=(int(parent),), daemon=True).start()
-    channel = socket.socket(fileno=int(descriptor))
-    channel.setblocking(True)
+    *descriptors, specs = sys.argv[1:]
+    channel, lifeline = (socket.socket(fileno=int(descriptor)) for descriptor in descriptors)
+    for end in (channel, lifeline):
+        end.setblocking(True)
+    threading.Thread(target=_follow_parent, args=(lifeline,), daemon=True).start()
+    if os.name == "nt":  # which has no sessions, and sends Ctrl-C to all
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
     from embedders.plugins import user_code
 
     for spec in json.loads(specs):
@@ -176,9 +195,9 @@ def main() -> None:
         return
 
 
-def _follow_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+def _follow_parent(lifeline: socket.socket) -> None:
+    with suppress(OSError):
+        lifeline.recv(1)
     os._exit(1)
 
 

@@ -1,8 +1,9 @@
 """The demo: the whole job on a real topology, one claim at a time, each of them measured."""
 
+import subprocess
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,10 @@ from controller.protocol.agent_client import AgentClient
 from controller.protocol.shapes import Network, Status
 from controller.substrate.flows import COOKIE
 from embedders.model import ends
+from embedders.plugins.interpreter import python_module
+from embedders.plugins.worker import COMPILE_LIMIT
+from embedders.scheduling import warmup
+from embedders.scheduling.policy import Policy
 from emulation.agent import enter
 from emulation.agent.pings import FULL_SIZE
 from emulation.checks import switches
@@ -51,6 +56,20 @@ _REQUESTS = {
         {("hub", "east"): 10, ("hub", "west"): 10, ("hub", "north"): 10},
     ),
 }
+
+
+@contextmanager
+def compiling(policy: Policy) -> Iterator[None]:
+    """Compile the demo's other solvers during a block, in which a lab starts and compiles the algorithm of `policy`."""
+    others = [name for name in _REQUESTS if name != policy.algorithm.name]
+    command = [*python_module(warmup.__name__), policy.reconfigure, *others]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as process:
+        try:
+            yield
+            with suppress(subprocess.TimeoutExpired):  # the controller compiles what is left, or says why not
+                process.wait(COMPILE_LIMIT)
+        finally:
+            process.kill()
 
 
 def pings_a_second(bw_unit: float, size: int, most: int) -> int:
@@ -164,25 +183,38 @@ class Demo:
         return now
 
     def police(self) -> Step:
-        """Show that a virtual link gives what it reserved, and no more."""
+        """Show that a virtual link gives what it reserved, and that the switch lets no sender take more."""
         pair, reserved = self._pair("blue", "web", "app"), RESERVED * self.bw_unit
-        udp_tries = pair.throughputs(3, 0.9 * reserved, udp_mbps=3 * reserved)
         tcp_tries = pair.throughputs(3, 0.85 * reserved)
-        udp, tcp = max(udp_tries), max(tcp_tries)
+        remove_queue = ["tc", "qdisc", "delete", "dev", "eth0", "root"]
+        enter.run(self.state, remove_queue, "blue", "web").check_returncode()
+        before = self._dropped(pair)
+        floods = pair.floods(2, 0.9 * reserved, 3 * reserved)
+        dropped, udp_tries = self._dropped(pair) - before, [flood.received for flood in floods]
+        (udp, sent), tcp = max(floods, key=lambda one: min(one.received, one.sent / 2)), max(tcp_tries)
         lines = [
-            f"blue reserved {reserved:g} Mbit/s from web to app",
-            f"UDP offered at {3 * reserved:g} Mbit/s got {udp:.3g}, and TCP got {tcp:.3g}",
+            f"blue reserved {reserved:g} Mbit/s from web to app, and TCP got {tcp:.3g}",
+            f"web then removed its own queue, and sent UDP at {sent:.3g} Mbit/s",
+            f"{udp:.3g} Mbit/s arrived, and the switch's meter dropped {dropped:,} packets",
             *(
                 f"{kind} took {len(tries)} tries, and that is the best of {', '.join(f'{rate:.3g}' for rate in tries)}"
                 for kind, tries in (("UDP", udp_tries), ("TCP", tcp_tries))
                 if len(tries) > 1
             ),
         ]
-        ok = 0.9 <= udp / reserved <= 1.1 and 0.85 <= tcp / reserved <= 1.1
-        if udp < 0.9 * reserved or tcp < 0.85 * reserved:
+        kept_up = min(udp, sent / 2) >= 0.9 * reserved and tcp >= 0.85 * reserved
+        if not kept_up:
             lines.append(self._if_too_slow())
+        ok = kept_up and dropped > 0 and max(*udp_tries, tcp) <= 1.1 * reserved
         measured = {"udp_mbps": udp, "tcp_mbps": tcp, "udp_tries": udp_tries, "tcp_tries": tcp_tries}
+        measured |= {"udp_sent_mbps": sent, "meter_dropped": dropped}
         return Step("Hold bandwidth to the reservation", ok, lines, measured)
+
+    def _dropped(self, pair: Pair) -> int:
+        rows = self.client.traffic(pair.network["id"])
+        return sum(
+            row["dropped"] for row in rows if (row["source"], row["target"]) == (pair.source, pair.target)
+        )
 
     def save(self) -> Step:
         """Show that idle links are really down, and what that saves in modelled watts."""

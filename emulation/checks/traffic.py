@@ -5,23 +5,39 @@ import selectors
 import socket
 import subprocess
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
 from emulation.agent import enter
-from emulation.agent.pings import Pings, send_pings
-from emulation.linux import ToolError
+from emulation.agent.pings import FULL_SIZE, Pings, send_pings
+from emulation.linux import ToolError, widen_buffer
 
 PATIENCE = 60.0
 TRIES = 4
 
+LEAD_IN = 0.7
+"""The seconds of a flood that are not counted, as they spend the meter's burst."""
+
+MOST_OVERDUE = 0.05
+"""A flood that has fallen behind makes up for this many seconds at most."""
+
+Figure = TypeVar("Figure")
+
 _ports = count(5201)
+
+
+class Flood(NamedTuple):
+    """The Mbit/s of UDP payload that arrived, and that were really sent."""
+
+    received: float
+    sent: float
 
 
 @dataclass(frozen=True)
@@ -77,18 +93,45 @@ class Pair:
                 over.set()
             sending.result()
 
-    def throughputs(self, seconds: int, enough: float, udp_mbps: float | None = None) -> list[float]:
-        """Measure until a figure is `enough`, a few times at most, and return every figure.
+    def floods(self, seconds: int, enough: float, mbps: float) -> list[Flood]:
+        """Flood until `enough` arrives of at least twice as much, a few times at most, and return every result."""
+        return _tries(
+            lambda: self.flood(seconds, mbps), lambda one: min(one.received, one.sent / 2) >= enough
+        )
 
-        A machine that stalls can only lower a figure, so the highest is the truest.
+    def flood(self, seconds: int, mbps: float) -> Flood:
+        """Try to send full-size UDP at `mbps`, and count both ends.
+
+        This process does both, as a receiver under a node's CPU limit would lose packets of its own.
         """
-        figures = [self.throughput(seconds, udp_mbps)]
-        while figures[-1] < enough and len(figures) < TRIES:
-            figures.append(self.throughput(seconds, udp_mbps))
-        return figures
+        name, payload, interval = self.network["id"], bytes(FULL_SIZE), 8e-6 * FULL_SIZE / mbps
+        with (
+            enter.open_socket(self.state, name, self.source) as sender,
+            enter.open_socket(self.state, name, self.target) as receiver,
+        ):
+            widen_buffer(receiver, 1 << 22)
+            receiver.bind((self.address, 0))
+            goal, due = receiver.getsockname(), time.monotonic()
+            for span in (LEAD_IN, seconds):
+                started, sent, received = time.monotonic(), 0, 0
+                while (now := time.monotonic()) < started + span:
+                    due = max(due, now - MOST_OVERDUE)
+                    with suppress(OSError):  # a queue in the node holds the sender back
+                        while due <= now:
+                            sent += sender.sendto(payload, socket.MSG_DONTWAIT, goal)
+                            due += interval
+                    time.sleep(0.002)
+                    with suppress(BlockingIOError):
+                        while True:
+                            received += len(receiver.recv(FULL_SIZE, socket.MSG_DONTWAIT))
+        return Flood(*(8e-6 * size / (now - started) for size in (received, sent)))
 
-    def throughput(self, seconds: int, udp_mbps: float | None = None) -> float:
-        """The payload's Mbit/s at the receiver: of TCP, or of UDP offered at `udp_mbps`."""
+    def throughputs(self, seconds: int, enough: float) -> list[float]:
+        """Measure TCP until a figure is `enough`, a few times at most, and return every figure."""
+        return _tries(lambda: self.throughput(seconds), lambda mbps: mbps >= enough)
+
+    def throughput(self, seconds: int) -> float:
+        """The Mbit/s of TCP's payload at the receiver."""
         port = f"-p{next(_ports)}"
         with _ended(self._start(self.target, "iperf3", "-s1", "--forceflush", port)) as server:
             assert server.stdout
@@ -97,7 +140,7 @@ class Pair:
                 if not printing.select(PATIENCE):
                     raise ToolError(f"iperf3 did not start in {self.target} within {PATIENCE:g} s")
             # The receiver counts whole blocks, and one of the usual 128 kB takes a second on a slow link.
-            options = ("-fk", "-l1472", f"-t{seconds}", *(("-u", f"-b{udp_mbps}M") if udp_mbps else ()))
+            options = ("-fk", "-l1472", f"-t{seconds}")
             client = self._start(
                 self.source, "iperf3", "--connect-timeout=20000", port, *options, "-c", self.address
             )
@@ -106,6 +149,14 @@ class Pair:
                     return received_mbps(client.communicate(timeout=seconds + PATIENCE)[0])
                 except subprocess.TimeoutExpired:
                     raise ToolError(f"iperf3 did not end within {seconds + PATIENCE:g} s") from None
+
+
+def _tries(measure: Callable[[], Figure], will_do: Callable[[Figure], bool]) -> list[Figure]:
+    """A machine that stalls can only lower a rate, so the highest of a few is the truest."""
+    figures = [measure()]
+    while not will_do(figures[-1]) and len(figures) < TRIES:
+        figures.append(measure())
+    return figures
 
 
 @contextmanager
@@ -118,7 +169,7 @@ def _ended(process: subprocess.Popen[str]) -> Iterator[subprocess.Popen[str]]:
 
 
 def received_mbps(printed: str) -> float:
-    """The receiver's line of `iperf3 -fk`. Before version 3.11, its JSON has only the sender's rate for UDP."""
+    """The receiver's line of `iperf3 -fk`."""
     found = re.search(r"([\d.]+) Kbits/sec.*receiver$", printed, re.MULTILINE)
     if found is None or "iperf3: error" in printed:
         raise ToolError("iperf3 failed: " + printed.strip().rpartition("\n")[2])

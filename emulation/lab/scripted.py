@@ -1,4 +1,4 @@
-"""A lab for a script to use."""
+"""A lab for a script to use. Its parts are imported late, so that `vnelive.Lab` exists on any system."""
 
 import logging
 import subprocess
@@ -10,15 +10,13 @@ from typing import Any
 from controller.protocol.client import Client
 from controller.protocol.settings import LIVE_PERIOD, SLEEP_AFTER, Settings, live_policy
 from controller.protocol.state import StateFolder
+from controller.protocol.system import require_linux
 from embedders.formats import load_substrate
 from embedders.formats.profiles import load_profile
 from embedders.model import Substrate
 from embedders.model.energy import EnergyModel, SleepAfter
 from embedders.plugins.interpreter import poll
 from embedders.schema import parse_substrate
-from emulation.agent import enter
-from emulation.lab.isolation import EXIT_PATIENCE
-from emulation.lab.process import quiet_lab
 
 log = logging.getLogger("vnelive")
 
@@ -61,6 +59,7 @@ class Lab:
         spare: int = 0,
         boot_scale: float = 1.0,
     ) -> None:
+        require_linux()
         policy, plugins = live_policy(algorithm, reconfigure, options, period, seed)
         profile = load_profile(power_profile, "power_profile")
         energy = EnergyModel(profile=profile, sleep_after=sleep_after, spare=spare, boot_scale=boot_scale)
@@ -80,6 +79,8 @@ class Lab:
         self._commands: set[subprocess.Popen[Any]] = set()
 
     def __enter__(self) -> "Lab":
+        from emulation.lab.process import quiet_lab
+
         with ExitStack() as stack:
             lab = stack.enter_context(quiet_lab(self._settings, self._temporary, tell=log.info))
             stack.callback(self._end_commands)
@@ -92,6 +93,8 @@ class Lab:
 
     def _end_commands(self) -> None:
         """The kernel keeps a lab's PID namespace until we, their parent, have waited for them."""
+        from emulation.lab.isolation import EXIT_PATIENCE
+
         while self._commands:
             command = self._commands.pop()
             command.kill()
@@ -107,6 +110,8 @@ class Lab:
         timeout: float | None = None,
     ) -> subprocess.CompletedProcess[str]:
         """Run a command in a virtual node or, with no network, beside the switches. Captures its output."""
+        from emulation.agent import enter
+
         return enter.run(StateFolder(self.state), command, network, node, timeout)
 
     def popen(
@@ -116,6 +121,8 @@ class Lab:
 
         If it still runs when the lab ends, it is killed.
         """
+        from emulation.agent import enter
+
         started = enter.spawn(StateFolder(self.state), command, network, node, **options)
         self._commands -= {earlier for earlier in list(self._commands) if poll(earlier) is not None}
         self._commands.add(started)

@@ -4,9 +4,11 @@ Each module of `commands` has a Typer `app`. They import what is heavy inside th
 `--help` and `list` stay quick.
 """
 
+import io
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -18,6 +20,22 @@ _IN_HELP_ORDER = (
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from vnelive.cli.version import described
+
+        print(described())
+        raise typer.Exit
+
+
+def _general_options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def build() -> typer.Typer:
     """Return the command line with all its commands."""
     app = typer.Typer(
@@ -27,6 +45,7 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_general_options)
     for module in _IN_HELP_ORDER:
         app.add_typer(import_module(f"vnelive.cli.commands.{module}").app)
     return app
@@ -38,6 +57,9 @@ def main() -> None:
     from embedders.errors import VneliveError
     from vnelive.cli.output import note
 
+    # A pipe on Windows has a code page, which may lack a name's letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build()()
     except VneliveError as error:

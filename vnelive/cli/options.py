@@ -180,6 +180,19 @@ def with_sets(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
+def on_linux(command: Callable[..., None]) -> Callable[..., None]:
+    """Mark a command that runs a part of a lab, or enters one. On another system it only says so."""
+
+    @wraps(command)
+    def checked(**given: Any) -> None:
+        from controller.protocol.system import require_linux
+
+        require_linux()
+        command(**given)
+
+    return checked
+
+
 def key_values(pairs: list[str] | None) -> dict[str, str]:
     """Read the values of `-o KEY=VALUE` into a dict."""
     options = {}

@@ -8,7 +8,7 @@ from vnelive.sweep import tables
 from vnelive.sweep.estimates import Group, groups_of
 from vnelive.sweep.executors import Outcomes
 from vnelive.sweep.folder import Folder
-from vnelive.sweep.grid import Run, Sweep
+from vnelive.sweep.grid import FIRST_RELEASE, Run, Sweep
 from vnelive.sweep.plots import plots_of
 from vnelive.sweep.report import report_of
 from vnelive.sweep.worker import Record
@@ -29,6 +29,8 @@ class Progress:
     failures: list[str] = field(default_factory=list)
     outdated: int = 0
     """How many of the stored runs were made by an earlier revision of their solvers."""
+    other_releases: set[str] = field(default_factory=set)
+    """The versions of vnelive, other than this one, that made stored runs."""
 
     @classmethod
     def resumed(cls, sweep: Sweep, folder: Folder) -> "Progress":
@@ -39,6 +41,7 @@ class Progress:
             if record := folder.recall(run):
                 progress.records[run.key] = record
                 progress.outdated += record.get("revisions", []) != run.revisions
+                progress.other_releases |= {record.get("release", FIRST_RELEASE)} - {run.release}
             else:
                 progress.pending[run.key] = run
         return progress

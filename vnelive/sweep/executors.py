@@ -9,9 +9,10 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from embedders.errors import InputError, UnavailableError, VneliveError
@@ -61,15 +62,12 @@ class _Process:
         self._pool = self._new_pool()
 
     def submit(self, run: Run, content: bytes) -> Future[Record]:
-        # A child inherits the mask, so Ctrl-C is ours alone to answer, even while the child starts.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            return self._pool.submit(perform, run, content)
-        except BrokenProcessPool:
-            self._pool = self._new_pool()
-            return self._pool.submit(perform, run, content)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        with _interrupts_held():
+            try:
+                return self._pool.submit(perform, run, content)
+            except BrokenProcessPool:
+                self._pool = self._new_pool()
+                return self._pool.submit(perform, run, content)
 
     def stop(self) -> None:
         self._lifeline.close()
@@ -80,11 +78,22 @@ class _Process:
         return ProcessPoolExecutor(1, self._context, _follow, (self._far_end,))
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A child inherits the mask, so Ctrl-C is ours alone to answer, even while the child starts."""
+    with ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):  # Windows has none
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+
+
 def _follow(lifeline: Any) -> None:
     def leave_with_parent() -> None:
         lifeline.poll(None)
         os._exit(0)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 

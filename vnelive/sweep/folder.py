@@ -1,11 +1,11 @@
 """A sweep's folder. Each run is stored as it ends, under a digest of its settings, so a sweep can resume."""
 
-import fcntl
 import json
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+
+import filelock
 
 from embedders.errors import InputError
 from vnelive.sweep.grid import Run
@@ -57,14 +57,12 @@ def opened(path: Path) -> Iterator[Folder]:
     with ExitStack() as stack:
         with _writing(path):
             path.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(path, os.O_RDONLY)
-            stack.callback(os.close, descriptor)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{path}: another sweep is running in it") from None
             if any(not entry.name.startswith(".") for entry in path.iterdir()):
                 _check_is_ours(path)
+            try:
+                stack.enter_context(filelock.FileLock(path / ".lock", timeout=0))
+            except filelock.Timeout:
+                raise InputError(f"{path}: another sweep is running in it") from None
         yield Folder(path)
 
 

@@ -23,6 +23,9 @@ from vnelive.sweep.workloads import Point, named, packed_for
 
 MOST_RUNS = 100_000
 
+FIRST_RELEASE = "0.1.0"
+"""It is part of every run's key, so that each later release finds the runs that are stored."""
+
 
 @dataclass(frozen=True)
 class Plugin:
@@ -82,7 +85,7 @@ class Run:
             for key, value in energy_settings(self.energy).items()
             if key in E_ACO_FIGURES or value != usual[key]
         }
-        facts = [self.release, self.digest, asdict(self.policy), energy, plugin]
+        facts = [FIRST_RELEASE, self.digest, asdict(self.policy), energy, plugin]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 
     @property

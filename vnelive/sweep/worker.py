@@ -25,7 +25,7 @@ from embedders.simulation.results import results_json
 from vnelive.sweep.grid import Plugin, Run
 
 Record = dict[str, Any]
-"""`results` as `simulate --json` prints them, its `marks` and `revisions`, and the curves as `series`."""
+"""`results` as `simulate --json` prints them, its `marks`, `revisions` and `release`, and the curves as `series`."""
 
 POINTS = 100
 RATIOS = ("acceptance", "revenue_to_cost")
@@ -55,7 +55,8 @@ def perform(run: Run, content: bytes) -> Record:
     if (run.digest, run.energy) not in _blind_runs:
         _blind_runs[run.digest, run.energy] = blind_run(workload, run.energy)
     marks = marks_json(results, _blind_runs[run.digest, run.energy])
-    return {"results": results, "marks": marks, "series": series_of(metrics), "revisions": run.revisions}
+    made_by = {"revisions": run.revisions, "release": run.release}
+    return {"results": results, "marks": marks, "series": series_of(metrics), **made_by}
 
 
 @contextmanager

@@ -39,7 +39,7 @@ def test_a_link_within_a_host_is_metered_and_isolated(lab):
         assert lab.client.submit(chain(name, "s3", "s3", cpu=25, bw=10))["links"][0]["path"] == ["s3"]
     assert not any(link["bw_used"] for link in lab.client.status()["links"])
     sh(lab, "tc qdisc delete dev eth0 root", "blue", "a")
-    assert max(pair(lab, "blue").throughputs(2, 9, udp_mbps=25)) == pytest.approx(10, rel=0.15)
+    assert max(pair(lab, "blue").floods(2, 9, 25)).received == pytest.approx(10, rel=0.15)
     sh(
         lab,
         f"ip neighbour replace 198.18.0.2 lladdr {lab.client.show('red')['macs']['b']} dev eth0",

@@ -100,8 +100,12 @@ def test_a_node_that_poses_as_another_or_tags_its_frames_reaches_no_other_networ
 
 def test_bandwidth_is_held_to_the_reservation(lab):
     lab.client.submit(chain("blue", "s1", "s3", bw=20, cpu=80))
-    assert max(pair(lab, "blue").throughputs(3, 18, udp_mbps=60)) == pytest.approx(20, rel=0.1)
     assert 17 <= max(pair(lab, "blue").throughputs(3, 17)) <= 21
+    queued = (pair(lab, "blue").flood(2, 60) for _ in range(TRIES))
+    assert any(list(flood) == pytest.approx([20, 20], rel=0.1) for flood in queued)
+    sh(lab, "tc qdisc delete dev eth0 root", "blue", "a")
+    arrived, sent = pair(lab, "blue").floods(2, 18, 60)[-1]
+    assert (arrived, sent > 36) == (pytest.approx(20, rel=0.1), True)
 
 
 def test_the_meter_holds_a_flooder_that_removed_its_shaper_and_its_neighbour_keeps_its_share(lab):
@@ -112,11 +116,11 @@ def test_the_meter_holds_a_flooder_that_removed_its_shaper_and_its_neighbour_kee
     def share_beside_the_flood():
         before = received(lab, "flood", "b")
         with ThreadPoolExecutor() as pool:
-            flood = pool.submit(pair(lab, "flood").throughput, 5, udp_mbps=30)
+            flood = pool.submit(pair(lab, "flood").flood, 4, 30)
             until(lambda: received(lab, "flood", "b") > before + 100)
             share = pair(lab, "blue").throughput(3)
-        assert flood.result() <= 11
-        return share >= 8.5 and flood.result() >= 9
+        assert flood.result().received <= 11
+        return share >= 8.5 and flood.result().received >= 9
 
     assert any(share_beside_the_flood() for _ in range(TRIES))
 

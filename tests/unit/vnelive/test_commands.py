@@ -7,9 +7,10 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 
 from embedders.scheduling import registry
-from tests.places import EXAMPLES
+from tests.places import EXAMPLES, ROOT
 from vnelive.cli import main
 
 
@@ -110,3 +111,20 @@ def test_rejections_are_counted_by_cause_and_a_hopeless_workload_is_told_so_firs
         "for vn-0: node v has a radius, and no host has a position"
     ]
     assert re.search(r"Rejected: pins or radii +2", vnelive("simulate doomed.json"))
+
+
+def test_the_version_is_the_one_that_the_citation_gives(vnelive):
+    cited = yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+    assert re.fullmatch(rf"vnelive {re.escape(cited)}( \(commit [0-9a-f]+\))?\n", vnelive("--version"))
+
+
+def test_the_runs_of_an_earlier_release_are_used_again_and_said_to_be_so(vnelive, tmp_path, monkeypatch):
+    line = "compare w.json -a rw-maxmatch --seeds 1 -j 1"
+    vnelive(line)
+    (stored,) = (tmp_path / "comparison/runs").iterdir()
+    record = json.loads(stored.read_text())
+    del record["release"]
+    stored.write_text(json.dumps(record))
+    monkeypatch.setattr("vnelive.cli.commands.compare.note", (notes := []).append)
+    vnelive(line)
+    assert notes[:2] == ["0 runs to do, and 1 already in comparison", "among those are runs of vnelive 0.1.0"]

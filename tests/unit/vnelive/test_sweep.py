@@ -52,12 +52,11 @@ def test_a_stored_run_is_reused_only_if_nothing_that_matters_has_changed():
         replace(run, seed=1),
         replace(run, digest="other"),
         replace(run, energy=EnergyModel(node_watts=1)),
-        replace(run, release="99"),
         replace(run, variant=replace(run.variant, policy=Policy.of("rw-maxmatch", options={"jump": 0.5}))),
         *(replace(run, variant=variant) for variant in plugged),
     ]
     assert len({one.key for one in (run, *changed)}) == len(changed) + 1
-    assert replace(run, workload="renamed").key == run.key
+    assert replace(run, workload="renamed", release="99").key == run.key
 
 
 def test_an_interval_is_students_t_and_one_seed_has_none():
@@ -103,7 +102,7 @@ def test_idle_times_and_spares_multiply_the_variants_and_draw_energy_against_wai
 
 
 def test_a_run_that_was_stored_without_its_energy_is_found_and_stands_beside_a_new_one():
-    run = replace(one_run(), release="0.1.0", digest="d")
+    run = replace(one_run(), digest="d")
     assert run.key == "066493724528cafd3c006d118ff5a6c5"
     new = perform(
         one_run(), sweep_of([WORKLOAD], [run.variant], [0], EnergyModel(), 30).contents[one_run().digest]

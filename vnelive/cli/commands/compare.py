@@ -94,6 +94,8 @@ def compare(
     with folder.opened(output) as opened:
         state = conduct.Progress.resumed(sweep, opened)
         note(f"{len(state.pending)} runs to do, and {len(state.records)} already in {output}")
+        if state.other_releases:
+            note(f"among those are runs of vnelive {', '.join(sorted(state.other_releases))}")
         if state.outdated:
             note(
                 f"{state.outdated} of those are of an earlier anneal or repack; a new --output runs them again"

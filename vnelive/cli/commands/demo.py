@@ -18,6 +18,7 @@ app = typer.Typer()
 
 
 @app.command(short_help="Show the whole job, with every claim measured.")
+@options.on_linux
 @options.with_sets
 def demo(
     live: options.Live,
@@ -40,7 +41,7 @@ def demo(
         from embedders.formats import load_substrate
         from embedders.model.energy import EnergyModel
         from emulation import prerequisites
-        from emulation.checks.demo import TOPOLOGY, Demo
+        from emulation.checks.demo import TOPOLOGY, Demo, compiling
         from emulation.lab.process import quiet_lab
 
         prerequisites.require_lab("iperf3")
@@ -54,9 +55,10 @@ def demo(
             **vars(live),
         )
         (note if as_json else say)(f"Starting Mininet on {TOPOLOGY}, from the Internet Topology Zoo")
-        lab = stack.enter_context(
-            quiet_lab(settings, not (keep or state), port, fresh, lambda step: note(f"   {step}"))
-        )
+        with compiling(policy):
+            lab = stack.enter_context(
+                quiet_lab(settings, not (keep or state), port, fresh, lambda step: note(f"   {step}"))
+            )
         if lab.client.list():
             raise InputError(f"{lab.state.path} holds virtual networks, and the demo needs none; add --fresh")
         if keep:

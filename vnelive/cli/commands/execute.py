@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from embedders.errors import InputError, UnavailableError
-from vnelive.cli import options, terminal
+from vnelive.cli import options
 from vnelive.cli.output import note, say
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ app = typer.Typer()
 
 
 @app.command("exec", short_help="Run a command or a shell in a virtual node.")
+@options.on_linux
 def execute(
     words: Annotated[
         list[str] | None, typer.Argument(metavar="VN NODE [-- CMD...]", show_default=False)
@@ -38,6 +39,7 @@ def execute(
     """Run a command in a virtual node, under its CPU limit, and pass on its exit status. With none, open a shell."""
     from controller.protocol.state import StateFolder
     from emulation.agent import enter
+    from vnelive.cli import terminal
 
     words = words or []
     if not substrate and len(words) < 2:
@@ -69,6 +71,7 @@ def _starting(program: str) -> Iterator[None]:
 def _start_attended(entry: "Entry", command: Sequence[str]) -> "subprocess.Popen[Any]":
     """Start a command, or else a shell, that gets our signals and dies with us."""
     from controller.process.signals import on_stop
+    from vnelive.cli import terminal
 
     early: list[int] = []
 
@@ -94,6 +97,8 @@ def _start_attended(entry: "Entry", command: Sequence[str]) -> "subprocess.Popen
 
 def _start_shell(entry: "Entry") -> "subprocess.Popen[Any]":
     """It reads no start-up file, which would bring back this machine's prompt and proxies."""
+    from vnelive.cli import terminal
+
     command, stream = ["bash", "--norc"] if shutil.which("bash") else ["sh"], terminal.foreground_stream()
     # The prompt names variables, so that the shell takes the ids in them as text.
     place = "substrate" if entry.network is None else "$VNELIVE_NETWORK/$VNELIVE_NODE"

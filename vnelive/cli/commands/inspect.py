@@ -92,6 +92,7 @@ def _print_summary(report: "Status") -> None:
 
 
 @app.command(short_help="Check with packets that what is booked is what runs.")
+@options.on_linux
 def verify(
     name: Annotated[
         str | None, typer.Argument(metavar="[VN]", help="Default: all, and the substrate.")
@@ -123,6 +124,7 @@ def verify(
 
 
 @app.command(short_help="Check the prerequisites, and try a small lab.")
+@options.on_linux
 def doctor(datapath: options.Datapath = "auto", as_json: options.Json = False) -> None:
     """Check each prerequisite, with the remedy for what is missing, and then try a real lab of two switches."""
     from emulation.checks.doctor import examine

@@ -55,6 +55,7 @@ def print_traffic(rows: "list[LinkTraffic]") -> None:
 
 
 @app.command(short_help="Record the frames of a virtual node or a link.")
+@options.on_linux
 def capture(
     names: Annotated[
         tuple[str, str], typer.Argument(metavar="VN NODE", help="With --link, two hosts.", show_default=False)

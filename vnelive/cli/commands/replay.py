@@ -20,6 +20,7 @@ app = typer.Typer()
 
 
 @app.command(short_help="Play a workload live, and validate its energy savings.")
+@options.on_linux
 @options.with_sets
 def replay(
     context: typer.Context,

@@ -71,6 +71,7 @@ class Serving(options.Solvers):
 
 
 @app.command(short_help="Start a lab with its agent and controller.")
+@options.on_linux
 @options.with_sets
 def up(
     substrate: Annotated[
@@ -113,6 +114,7 @@ def _warn_of_speeds(substrate: "Substrate", bw_unit: float) -> None:
 
 
 @app.command()
+@options.on_linux
 @options.with_sets
 def controller(
     serving: Serving,
@@ -163,6 +165,7 @@ def controller(
 
 
 @app.command(short_help="Run the agent alone, for a Mininet that you start.")
+@options.on_linux
 def agent(state: options.State = None) -> None:
     """Run the agent alone: it makes the virtual nodes for a Mininet that you start. Needs root."""
     with stopping_on_signals(), suppress(KeyboardInterrupt):

@@ -8,7 +8,7 @@ import inspect
 import os
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
@@ -16,8 +16,12 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+PATIENCE = 120.0
+"""The seconds for which a process waits for another to compile a kernel, before it does so itself."""
 
 
 class _StepCode(JITCodeLibrary):
@@ -62,7 +66,10 @@ def kernel(function: Function) -> Function:
         compiled = _compiled(function, cache=True, nogil=True)
     except RuntimeError:  # this user can write no cache at all, and so compiles at each start
         return cast(Function, _compiled(function, nogil=True))
-    _take_over_cache(function, Path(str(compiled.stats.cache_path)))
+    cache = Path(str(compiled.stats.cache_path))
+    _take_over_cache(function, cache)
+    if not any(cache.glob(f"{_cache_name(function)}-*.nbc")):
+        _take_turns(compiled, cache / f"{_cache_name(function)}.lock")
     return cast(Function, compiled)
 
 
@@ -90,13 +97,31 @@ def _compiled(function: Callable[..., object], **options: Any) -> Any:
     return dispatcher
 
 
+def _cache_name(function: Callable[..., object]) -> str:
+    return f"{Path(inspect.getfile(function)).stem}.{function.__name__}"
+
+
+def _take_turns(dispatcher: Any, lock: Path) -> None:
+    """Of the processes that need a kernel at once, one compiles it, and the others then find it in the cache."""
+    compile_or_load = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        from filelock import FileLock  # a start that finds every kernel need not spend the time to import it
+
+        with global_compiler_lock, ExitStack() as turn:
+            with suppress(OSError):
+                turn.enter_context(FileLock(lock, timeout=PATIENCE))
+            return compile_or_load(signature)
+
+    dispatcher.compile = in_turn
+
+
 def _take_over_cache(function: Callable[..., object], own: Path) -> None:
     """numba ignores a cache that it cannot write, so whatever root has compiled is copied to the user's."""
-    source = Path(inspect.getfile(function))
-    if own == (shared := source.with_name("__pycache__")):
+    if own == (shared := Path(inspect.getfile(function)).with_name("__pycache__")):
         return
     with suppress(OSError):
-        for file in sorted(shared.glob(f"{source.stem}.{function.__name__}-*.nb[ci]")):
+        for file in sorted(shared.glob(f"{_cache_name(function)}-*.nb[ci]")):
             copy = own / file.name
             if not copy.exists() or copy.stat().st_mtime < file.stat().st_mtime:
                 shutil.copyfile(file, draft := own / f"{file.name}.{os.getpid()}")

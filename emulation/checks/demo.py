@@ -14,7 +14,6 @@ from embedders.model import ends
 from embedders.plugins.interpreter import python_module
 from embedders.plugins.worker import COMPILE_LIMIT
 from embedders.scheduling import warmup
-from embedders.scheduling.policy import Policy
 from emulation.agent import enter
 from emulation.agent.pings import FULL_SIZE
 from emulation.checks import switches
@@ -59,17 +58,20 @@ _REQUESTS = {
 
 
 @contextmanager
-def compiling(policy: Policy) -> Iterator[None]:
-    """Compile the demo's other solvers during a block, in which a lab starts and compiles the algorithm of `policy`."""
-    others = [name for name in _REQUESTS if name != policy.algorithm.name]
-    command = [*python_module(warmup.__name__), policy.reconfigure, *others]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True) as process:
-        try:
-            yield
-            with suppress(subprocess.TimeoutExpired):  # the controller compiles what is left, or says why not
+def compiling(reconfigurer: str) -> Iterator[None]:
+    """Compile the demo's solvers during a block in which its lab starts. `anneal` takes longer than all the others."""
+    others = [name for name in _REQUESTS if name != "anneal"]
+    with ExitStack() as stack:
+        processes = []
+        for solvers in (["none", "anneal"], [reconfigurer, *others]):
+            command = [*python_module(warmup.__name__), *solvers]
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+            processes.append(stack.enter_context(process))
+            stack.callback(process.kill)
+        yield
+        with suppress(subprocess.TimeoutExpired):  # the controller compiles what is left, or says why not
+            for process in processes:
                 process.wait(COMPILE_LIMIT)
-        finally:
-            process.kill()
 
 
 def pings_a_second(bw_unit: float, size: int, most: int) -> int:
@@ -151,10 +153,12 @@ class Demo:
         """Show that frames aimed at another VN's node do not reach it."""
         blue, red = self._pair("blue", "web", "app"), self.client.show("red")
         before, interval = self._received_when_quiet(red), 1 / pings_a_second(self.bw_unit, 56, 100)
-        own = blue.ping(50, interval)
         self._aim(blue, red["macs"]["server"])
-        forged = blue.ping(50, interval)
+        forged = blue.ping(50, interval, patience=0.5)
         self._aim(blue, blue.network["macs"]["app"])
+        own = blue.ping(
+            50, interval
+        )  # these queue behind the forged ones, so none of those is still on its way
         leaked = self._received(red) - before
         lines = [
             f"{blue.address} is both app in blue and server in red; blue's {own.sent} pings got {own.received} answers",

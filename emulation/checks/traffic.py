@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
 from emulation.agent import enter
-from emulation.agent.pings import FULL_SIZE, Pings, send_pings
+from emulation.agent.pings import FULL_SIZE, TOO_LATE, Pings, send_pings
 from emulation.linux import ToolError, widen_buffer
 
 PATIENCE = 60.0
@@ -67,11 +67,11 @@ class Pair:
     def _icmp(self) -> socket.socket:
         return enter.open_socket(self.state, self.network["id"], self.source, icmp=True)
 
-    def ping(self, packets: int, interval: float = 0.01, size: int = 56) -> Pings:
+    def ping(self, packets: int, interval: float = 0.01, size: int = 56, patience: float = TOO_LATE) -> Pings:
         """Send a number of echo requests that may not be fragmented, and count the answers."""
         result = Pings()
         with self._icmp() as icmp:
-            send_pings(icmp, self.address, interval, size, result, lambda: result.sent < packets)
+            send_pings(icmp, self.address, interval, size, result, lambda: result.sent < packets, patience)
         return result
 
     @contextmanager

@@ -55,7 +55,7 @@ def demo(
             **vars(live),
         )
         (note if as_json else say)(f"Starting Mininet on {TOPOLOGY}, from the Internet Topology Zoo")
-        with compiling(policy):
+        with compiling(policy.reconfigure):
             lab = stack.enter_context(
                 quiet_lab(settings, not (keep or state), port, fresh, lambda step: note(f"   {step}"))
             )

@@ -89,11 +89,8 @@ def long_step(function: Function) -> Function:
 def _compiled(function: Callable[..., object], **options: Any) -> Any:
     """numba's dispatcher for a function. It is kept from compiling once more for each constant that is passed."""
     dispatcher = numba.njit(**options)(function)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda types, named: template(
-            tuple(map(numba.types.unliteral, types)), named
-        )
+    template, plain = dispatcher.get_call_template, numba.types.unliteral
+    dispatcher.get_call_template = lambda types, named: template(tuple(map(plain, types)), named)
     return dispatcher
 
 

@@ -137,7 +137,7 @@ class Demo:
         """Send full-size pings across one VN, and TCP across another."""
         far = self._pair("blue", "web", "db")
         pings = far.ping(20, 1 / pings_a_second(self.bw_unit, FULL_SIZE, 100), size=FULL_SIZE)
-        tcp = self._pair("red", "client", "server").throughput(2)
+        tcp = self._pair("red", "client", "server").throughput(1)
         lines = [
             f"blue: {pings.received} of {pings.sent} full-size pings from web reached db, by way of app",
             f"red: TCP carried {tcp:.3g} Mbit/s from client to server",

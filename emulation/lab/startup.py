@@ -53,7 +53,7 @@ class Startup:
                     f'the lab has stalled: it made no progress for {limit:g} s at "{self._step}". '
                     "On a very slow machine, set VNELIVE_PATIENCE to more seconds"
                 )
-            time.sleep(0.05)
+            time.sleep(0.2 if self._step == LOADING_SOLVERS else 0.05)
         return False
 
     def _discovery(self, client: Client) -> str | None:

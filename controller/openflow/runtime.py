@@ -4,13 +4,18 @@
 """
 
 import os
-from collections.abc import Sequence
-from functools import lru_cache
+import socket
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 import eventlet.wsgi
+
+HELLO_PATIENCE = 5.0
+"""A switch says hello as soon as it connects. A peer that stays silent is greeted after this many seconds."""
 
 os.environ["OSKEN_HUB_TYPE"] = "eventlet"
 _PACKAGE = "ryu" if os.environ.get("VNELIVE_RUNTIME") == "ryu" else "os_ken"
@@ -39,7 +44,8 @@ def defines_app(module: ModuleType) -> bool:
 
 def start_apps(names: Sequence[str], address: str, port: int, **context: object) -> None:
     """Start the named apps and listen for switches. Every app's constructor is given `context`."""
-    import_module(f"{_PACKAGE}.controller.controller")
+    server: Any = import_module(f"{_PACKAGE}.controller.controller")
+    server.datapath_connection_factory = partial(_serve_once_greeted, server.datapath_connection_factory)
     config = import_module(f"{_PACKAGE}.cfg").CONF
     config(args=[], project=_PACKAGE, default_config_files=[])
     config.set_override("ofp_listen_host", address)
@@ -49,3 +55,13 @@ def start_apps(names: Sequence[str], address: str, port: int, **context: object)
     manager = _apps.AppManager.get_instance()
     manager.load_apps([*names, f"{_PACKAGE}.controller.ofp_handler"])
     manager.instantiate_apps(**manager.create_contexts(), **context)
+
+
+def _serve_once_greeted(serve: Callable[..., None], peer: socket.socket, address: object) -> None:
+    """Mininet tries a controller's port with telnet, and crashes if that prints the random bytes of our hello."""
+    peer.settimeout(HELLO_PATIENCE)
+    with suppress(OSError):
+        if not peer.recv(1, socket.MSG_PEEK):
+            peer.close()
+            return
+    serve(peer, address)

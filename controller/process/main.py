@@ -33,10 +33,13 @@ def _patch() -> None:
     import eventlet
 
     internals = vars(threading)
+
+    def defaults() -> tuple[object, object]:
+        return internals["_active_limbo_lock"], internals["_active"]
+
     holder: Any = getattr(internals.get("_DeleteDummyThreadOnDel"), "__del__", None)
-    original = internals["_active_limbo_lock"], internals["_active"]
-    if holds_lock := getattr(holder, "__defaults__", None) == original:
+    if holds_lock := getattr(holder, "__defaults__", None) == defaults():
         holder.__defaults__ = None
     eventlet.monkey_patch()
     if holds_lock:
-        holder.__defaults__ = internals["_active_limbo_lock"], internals["_active"]
+        holder.__defaults__ = defaults()

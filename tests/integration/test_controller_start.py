@@ -1,13 +1,16 @@
-"""`vnelive controller` refuses a bad start with the reason. No switch and no root is needed."""
+"""`vnelive controller` starts, or refuses with the reason. No switch and no root is needed."""
 
 import os
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 
 from tests.live.rig import VNELIVE, foreground
+
+HELLO = bytes.fromhex("0400")  # the version and the type
 
 
 def start(state, *words):
@@ -43,11 +46,27 @@ def test_an_openflow_port_that_is_taken_is_not_shared(tmp_path):
     assert (done.returncode, "choose another --openflow-port" in done.stderr) == (2, True)
 
 
-def test_a_good_start_warns_of_nothing(tmp_path):
+@pytest.fixture(scope="module")
+def controller(tmp_path_factory):
     with socket.create_server(("127.0.0.1", 0)) as free:
-        port = str(free.getsockname()[1])
+        address = free.getsockname()
     # eventlet keeps some of its warnings from pytest.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
-    command = [VNELIVE, "controller", "--state", tmp_path, "--port", 0, "--openflow-port", port]
-    with foreground(*command, env=environment, stderr=subprocess.STDOUT) as controller:
-        assert controller.first_line.startswith("listening: ")
+    options = ["--state", tmp_path_factory.mktemp("state"), "--port", 0, "--openflow-port", address[1]]
+    with foreground(VNELIVE, "controller", *options, env=environment, stderr=subprocess.STDOUT) as process:
+        process.address = address
+        yield process
+
+
+def test_a_good_start_warns_of_nothing(controller):
+    assert controller.first_line.startswith("listening: ")
+
+
+def test_a_probe_such_as_mininets_telnet_gets_no_bytes_and_a_switch_gets_a_hello_even_if_it_waits(controller):
+    with ExitStack() as stack:
+        probe, switch, silent = (
+            stack.enter_context(socket.create_connection(controller.address, timeout=60)) for _ in range(3)
+        )
+        probe.shutdown(socket.SHUT_WR)
+        switch.sendall(HELLO + bytes.fromhex("000800000001"))
+        assert [peer.recv(2) for peer in (probe, switch, silent)] == [b"", HELLO, HELLO]

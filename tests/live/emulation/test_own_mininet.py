@@ -87,15 +87,9 @@ class Machine:
         return self.ask("submit", "-", "--algorithm", "rw-maxmatch", input=json.dumps(request))
 
     def start_mininet(self, links=RING, **shaping):
-        self.mininet = self.start(
-            sys.executable,
-            "-c",
-            MININET,
-            repr(links),
-            repr(shaping),
-            stdin=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        )
+        command = sys.executable, "-c", MININET, repr(links), repr(shaping)
+        self.mininet = self.start(*command, stdin=subprocess.PIPE)
+        assert self.mininet.first_line == "started\n"
 
     def evaluate(self, expression):
         print(expression, file=self.mininet.stdin, flush=True)
@@ -201,7 +195,9 @@ def test_links_have_the_rates_of_their_queues_and_verify_claims_only_what_packet
 
     machine.start(VNELIVE, "controller", "--port", 0, "--bw-unit", 0.5, "--reconfigure", "none")
     machine.start(VNELIVE, "agent")
-    machine.start_mininet(s1s2={"bw": 10}, s4s1={"bw": 2.5, "use_tbf": True}, s2s3={"bw": 30}, h3s3={"bw": 1})
+    machine.start_mininet(
+        s1s2={"bw": 10}, s4s1={"bw": 2.5, "use_tbf": True}, s2s3={"bw": 30, "use_hfsc": True}, h3s3={"bw": 1}
+    )
     assert "not enough bandwidth" in machine.submit(chain("wide", "s1", "s2", bw=50))["reason"]
     assert [link["bw"] for link in machine.ask("status")["links"]] == [20, 5, 60, 100]
     until(

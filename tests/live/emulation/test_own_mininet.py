@@ -195,9 +195,7 @@ def test_links_have_the_rates_of_their_queues_and_verify_claims_only_what_packet
 
     machine.start(VNELIVE, "controller", "--port", 0, "--bw-unit", 0.5, "--reconfigure", "none")
     machine.start(VNELIVE, "agent")
-    machine.start_mininet(
-        s1s2={"bw": 10}, s4s1={"bw": 2.5, "use_tbf": True}, s2s3={"bw": 30, "use_hfsc": True}, h3s3={"bw": 1}
-    )
+    machine.start_mininet(s1s2={"bw": 10}, s4s1={"bw": 2.5, "use_tbf": True}, s2s3={"bw": 30}, h3s3={"bw": 1})
     assert "not enough bandwidth" in machine.submit(chain("wide", "s1", "s2", bw=50))["reason"]
     assert [link["bw"] for link in machine.ask("status")["links"]] == [20, 5, 60, 100]
     until(

@@ -1,10 +1,11 @@
-"""Run this folder's tests on a stock Debian 13: `sudo .venv/bin/python -m tests.stock.guest [PYTEST OPTIONS]`.
+"""Run this folder's tests on a stock Debian. Options that are not named here are passed to pytest.
 
 The guest is built afresh from the Debian mirror in apt's settings, and `./run` sets it up as it would a user's
 machine. It then boots with no network under QEMU's software emulation, so it needs no KVM. Its CPU is some
 fifteen times slower than ours: it shows whether things work, and never how fast.
 """
 
+import argparse
 import os
 import re
 import shlex
@@ -14,11 +15,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
-RELEASE = "trixie"
+STABLE = "trixie"
 TOOLS = {"mmdebstrap": "mmdebstrap", "qemu-system-x86_64": "qemu-system-x86", "mke2fs": "e2fsprogs"}
-SYSTEM = "linux-image-amd64,systemd-sysv,udev,dbus,libpam-systemd,sudo,kmod,procps,python3"
+SYSTEM = "linux-image-amd64,systemd-sysv,udev,dbus,libpam-systemd,sudo,kmod,procps,python3,apparmor"
 CHECKOUT = "srv/vnelive"
 BUILD_SECONDS, TEST_SECONDS = 1800, 2400
 KERNEL_OPTIONS = "root=/dev/vda rw console=ttyS0 quiet oops=panic panic=1 mitigations=off norandmaps"
@@ -33,10 +35,15 @@ ENVIRONMENT = {"NUMBA_CPU_NAME": "generic", "LANG": "C.UTF-8"}
 SET_UP = f"""
 useradd --create-home --shell /bin/bash student
 cd /{CHECKOUT}
-./run demo --help >/dev/null
+./run doctor --help >/dev/null
 .venv/bin/pip install --quiet --constraint constraints.txt pytest pytest-timeout
-.venv/bin/python -m compileall -q vnelive emulation controller embedders
 systemctl enable tests.service
+"""
+
+# Ubuntu has these in place of sudo and the GNU coreutils.
+AS_ON_UBUNTU = """
+apt-get install -y -qq --no-install-recommends sudo-rs rust-coreutils
+ln -s /usr/lib/cargo/bin/coreutils/* /usr/lib/cargo/bin/sudo /usr/local/bin/
 """
 
 SERVICE = """
@@ -100,26 +107,36 @@ def stage_files(folder, pytest_options):
         (folder / name).write_text(text)
 
 
-def build(folder, pytest_options):
+@contextmanager
+def building(folder, testing, pytest_options):
+    """Build the guest during a block, with the CPU that the block leaves idle, and wait for it at the end."""
     root, staged = folder / "root", folder / "staged"
     stage_files(staged, pytest_options)
     routes = {
         key: value for key, value in os.environ.items() if re.fullmatch("(?i).*_proxy|PIP_INDEX_URL", key)
     }
-    settings = {**ENVIRONMENT, **routes, "PATH": "/usr/sbin:/usr/bin", "PIP_CERT": "/root/trusted.crt"}
-    set_up = ["env", "-i", *(f"{key}={value}" for key, value in settings.items()), "sh", "-ec", SET_UP]
+    settings = {**ENVIRONMENT, **routes, "PIP_CERT": "/root/trusted.crt"}
+    settings |= {"PATH": "/usr/local/bin:/usr/sbin:/usr/bin", "DEBIAN_FRONTEND": "noninteractive"}
+    script = AS_ON_UBUNTU + SET_UP if testing else SET_UP
+    set_up = ["env", "-i", *(f"{key}={value}" for key, value in settings.items()), "sh", "-ec", script]
     proxies = [line for line in output_of("apt-config", "dump").splitlines() if "::Proxy" in line]
     command = [
-        *("unshare", "--mount", "--pid", "--kill-child", "mmdebstrap", "--variant=minbase"),
+        *("nice", "-n19", "unshare", "--mount", "--pid", "--kill-child", "mmdebstrap", "--variant=minbase"),
         *(f"--include={SYSTEM}", "--dpkgopt=force-unsafe-io", *(f"--aptopt={line}" for line in proxies)),
         f'--customize-hook=cp -r {shlex.quote(str(staged))}/. "$1"; cp /etc/hosts "$1/etc"',
         f'--customize-hook=chroot "$1" {shlex.join(set_up)}',
-        *(RELEASE, root, mirror()),
+        *("testing" if testing else STABLE, root, mirror()),
     ]
-    with open(folder / "build.log", "w") as log:
-        done = subprocess.run(command, stdout=log, stderr=log, timeout=BUILD_SECONDS, check=False)
-    if done.returncode:
-        sys.exit(f"{tail(folder / 'build.log')}\nguest: it could not be built")
+    with (
+        open(folder / "build.log", "w") as log,
+        subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log) as builder,
+    ):
+        try:
+            yield
+            if builder.wait(BUILD_SECONDS):
+                sys.exit(f"{tail(folder / 'build.log')}\nguest: it could not be built")
+        finally:
+            builder.kill()
     output_of("mke2fs", "-q", "-t", "ext4", "-d", root, folder / "disk", "6G")
 
 
@@ -164,16 +181,26 @@ def tail(log):
 
 
 def main():
+    parser = argparse.ArgumentParser("python3 -m tests.stock.guest", description=__doc__, allow_abbrev=False)
+    parser.add_argument(
+        "--testing", action="store_true", help="Debian testing, with sudo-rs and the Rust coreutils"
+    )
+    parser.add_argument(
+        "--after", metavar="COMMAND", help="run this while the guest is built; stop if it fails"
+    )
+    options, pytest_options = parser.parse_known_args()
     if os.geteuid() or os.uname().machine != "x86_64":
         sys.exit("guest: building it takes root, on an x86-64 machine")
     os.environ["DEBIAN_FRONTEND"], started = "noninteractive", time.monotonic()
     os.umask(0o022)
     try:
         with tempfile.TemporaryDirectory(prefix="vnelive-guest-", dir="/var/tmp") as name:
-            say(f"building Debian {RELEASE}, which takes a few minutes")
+            say("building Debian, which takes a few minutes")
             install_tools()
-            build(Path(name), sys.argv[1:])
-            say(f"built in {time.monotonic() - started:.0f} s; booting")
+            with building(Path(name), options.testing, pytest_options):
+                if options.after and (status := subprocess.call(shlex.split(options.after))):
+                    sys.exit(status)
+            say(f"booting, after {time.monotonic() - started:.0f} s")
             sys.exit(verdict(Path(name)))
     except subprocess.SubprocessError as error:
         sys.exit(f"guest: {error}\n{getattr(error, 'stderr', None) or ''}")

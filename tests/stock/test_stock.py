@@ -1,4 +1,4 @@
-"""vnelive on a stock Debian 13, as its user `student` runs it. `guest` boots that machine and runs these.
+"""vnelive on a stock Debian, as its user `student` runs it. `guest` boots that machine and runs these.
 
 They change the whole machine, so they refuse to run on any other. A lab takes over a minute to start there,
 so each is used for several tests.
@@ -6,6 +6,7 @@ so each is used for several tests.
 
 import re
 import resource
+import shlex
 import signal
 import socket
 import subprocess
@@ -28,6 +29,23 @@ pytestmark = pytest.mark.timeout(1200)
 HOME = Path("/home/student")
 CGROUPS = Path("/sys/fs/cgroup")
 SLOW = 300
+
+# Over 1,017 meters that are left in the kernel make Open vSwitch 3.5.0 believe that it can have none.
+MANY_METERS = """
+import socket, struct
+bridge = socket.socket(socket.AF_UNIX)
+bridge.connect("/run/openvswitch/spare.mgmt")
+def send(kind, body=b""):
+    bridge.sendall(struct.pack("!BBHI", 4, kind, 8 + len(body), 0) + body)
+HELLO, BARRIER, METER_MOD = 0, 20, 29
+send(HELLO)
+for number in range(1, 1101):
+    send(METER_MOD, struct.pack("!HHI HHII4x", 0, 1, number, 1, 16, 1000, 0))
+send(BARRIER)
+heard = b""
+while not heard.endswith(struct.pack("!BBHI", 4, BARRIER + 1, 8, 0)):
+    heard += bridge.recv(999)
+"""
 
 IN_A_CONTAINER = """
 import os, pathlib
@@ -189,6 +207,18 @@ class TestWithSudo:
         assert lab.client.restore("host", host)["state"] != "failed"
         lab.client.delete("growing")
 
+    def test_the_manuals_tcpdump_gets_past_apparmor(self, lab):
+        (line,) = (
+            block for block in blocks(ROOT / "docs/working-in-a-vn.md", "sh by-hand") if "tcpdump" in block
+        )
+        lab.client.submit(chain("heard", None, None))
+        with pair(lab, "heard").pinging(20):
+            refused = lab.run(["sh", "-c", 'tcpdump -c 3 -w "$VNELIVE_FOLDER/a.pcap"'], "heard", "a", SLOW)
+            lab.run(shlex.split(line.partition(" -- ")[2]), "heard", "a", SLOW).check_returncode()
+        assert "Permission denied" in refused.stderr
+        assert (lab.state / "nodes/heard/a/app.pcap").stat().st_size > 1000
+        lab.client.delete("heard")
+
     def test_a_failed_link_is_gone_round(self, lab):
         repairs(lab, "New York", "Chicago")
 
@@ -201,11 +231,16 @@ class TestWithSudo:
         finally:
             system("systemctl start openvswitch-switch")
 
-    def test_a_switch_daemon_that_is_killed_comes_back_with_its_flows(self, lab):
+    def test_a_switch_daemon_that_is_killed_comes_back_with_its_flows_and_meters(self, lab):
+        sh(lab, "ovs-vsctl add-br spare")
+        lab.run([sys.executable, "-c", MANY_METERS], timeout=SLOW).check_returncode()
+        assert sh(lab, "ovs-ofctl -O OpenFlow13 dump-meters spare").count("meter=") == 1100
         sh(lab, "kill -9 $(cat /run/openvswitch/ovs-vswitchd.pid)")
         until(lambda: "is restarted" in (lab.state / "lab.log").read_text(), SLOW)
         until(lambda: lab.client.submit(chain("after", "Denver", "Seattle"))["state"] == "active", SLOW)
         until(lambda: reaches(lab, "after") and reaches(lab, "cut"), SLOW)
+        assert [network["id"] for network in lab.client.list() if "unmetered" in network] == []
+        assert len(rig.dumps(lab)["Denver"].meters) >= 1
 
     def test_no_interface_cgroup_or_process_is_left(self, demo):
         demo.send_signal(signal.SIGINT)
@@ -262,7 +297,7 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
         controller_line, agent_line, mn_line = commands.splitlines()
         controller = start(f"{controller_line} --state {state} --reconfigure none", "controller")
         controller.printed("listening: ")
-        mininet = start(f"{mn_line} --topo linear,3 --mac --link tc,bw=10,delay=2ms", "mn")
+        mininet = start(f"{mn_line} --topo linear,3 --mac --link tc,bw=10,delay=2ms,use_hfsc=1", "mn")
         start(f"{agent_line} --state {state}", "agent").printed("ready: ")
         mininet.printed("Starting CLI")
         controller.printed("ready: ")

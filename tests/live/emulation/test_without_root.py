@@ -178,12 +178,6 @@ def test_a_python_that_only_root_can_reach_gets_the_remedy(student):
     (programs / "vnelive").chmod(0o755)
     for name in ("run", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, checkout)
-    subprocess.run(
-        "pwd | cat pyproject.toml constraints.txt - | cksum >.venv/installed",
-        shell=True,
-        cwd=checkout,
-        check=True,
-    )
     done = student.run(checkout / "run", "list")
     assert (done.returncode, "which you cannot use; run this with sudo, or in a clone" in done.stderr) == (
         3,

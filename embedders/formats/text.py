@@ -83,7 +83,10 @@ def _decode(raw: bytes, encoding: str, where: str) -> str:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
         if _BINARY.search(raw[:1000]) and not encoding.startswith(("utf-16", "utf-32")):
-            raise InputError(f"{where}: not a format that vnelive reads: it is not text") from None
+            raise InputError(
+                f"{where}: not a format that vnelive reads: it is not text, unless it is UTF-16 with no "
+                "byte-order mark; that can be named, as in `vnelive convert --encoding utf-16-le`"
+            ) from None
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{where}: line {line}: byte 0x{raw[error.start]:02x} is not {encoding.upper()} text; save the "

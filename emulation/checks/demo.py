@@ -19,6 +19,7 @@ from emulation.agent.pings import FULL_SIZE
 from emulation.checks import switches
 from emulation.checks.traffic import Pair
 from emulation.lab.process import LabProcess
+from emulation.prerequisites import search_path
 
 TOPOLOGY = "topozoo/Abilene"
 PATIENCE = 60.0
@@ -169,7 +170,10 @@ class Demo:
         return Step("Keep them apart", ok, lines, {"sent": own.sent + forged.sent, "leaked": leaked})
 
     def _aim(self, pair: Pair, mac: str) -> None:
-        command = ["ip", "neighbour", "replace", pair.address, "lladdr", mac, "dev", "eth0"]
+        self._at_source(pair, "ip", "neighbour", "replace", pair.address, "lladdr", mac, "dev", "eth0")
+
+    def _at_source(self, pair: Pair, *words: str) -> None:
+        command = ["env", f"PATH={search_path()}", *words]
         enter.run(self.state, command, pair.network["id"], pair.source).check_returncode()
 
     def _received(self, network: Network) -> int:
@@ -190,8 +194,7 @@ class Demo:
         """Show that a virtual link gives what it reserved, and that the switch lets no sender take more."""
         pair, reserved = self._pair("blue", "web", "app"), RESERVED * self.bw_unit
         tcp_tries = pair.throughputs(3, 0.85 * reserved)
-        remove_queue = ["tc", "qdisc", "delete", "dev", "eth0", "root"]
-        enter.run(self.state, remove_queue, "blue", "web").check_returncode()
+        self._at_source(pair, "tc", "qdisc", "delete", "dev", "eth0", "root")
         before = self._dropped(pair)
         floods = pair.floods(2, 0.9 * reserved, 3 * reserved)
         dropped, udp_tries = self._dropped(pair) - before, [flood.received for flood in floods]

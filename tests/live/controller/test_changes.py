@@ -6,21 +6,13 @@ import sys
 
 import pytest
 
-from tests.builders import chain, changed, substrate
+from tests.builders import chain, changed
 from tests.live.frames import beside_a_twin
 from tests.live.programs import SPIN, open_connection
 from tests.live.rig import cli, dumps, faults, pair, reaches
-from vnelive import Lab
-
-pytestmark = pytest.mark.alone
 
 
-@pytest.fixture(scope="module")
-def running():
-    with Lab(substrate("123451", "26", "65"), reconfigure="none", sleep_after=0) as lab:
-        yield lab
-
-
+@pytest.mark.alone
 def test_a_network_grows_triples_a_bandwidth_and_shrinks_under_traffic_and_loses_nothing(lab):
     three = chain("blue", None, None, None, bw=5, cpu=40)
     five = changed(
@@ -45,6 +37,7 @@ def test_a_network_grows_triples_a_bandwidth_and_shrinks_under_traffic_and_loses
     assert not faults(lab)
 
 
+@pytest.mark.alone
 def test_routes_turn_round_a_ring_without_a_loop_or_a_loss(lab):
     """With `de` cut, what b sent to e by way of c must go back through b, and c must not turn before b does."""
     row = chain("blue", *[None] * 8, cpu=5, bw=5, share_hosts=True)
@@ -56,6 +49,7 @@ def test_routes_turn_round_a_ring_without_a_loop_or_a_loss(lab):
     assert (pings.sent > 1000, pings.lost, pings.duplicates) == (True, 0, 0)
 
 
+@pytest.mark.alone
 def test_a_node_that_outgrows_its_host_is_moved_without_loss(lab):
     request = chain("blue", "s1", None)
     host = lab.client.apply(request)["nodes"]["b"]
@@ -66,6 +60,7 @@ def test_a_node_that_outgrows_its_host_is_moved_without_loss(lab):
     assert (pings.lost, pings.duplicates, faults(lab)) == (0, 0, [])
 
 
+@pytest.mark.alone
 def test_a_running_command_gets_the_cpu_limit_that_its_node_is_changed_to(lab):
     lab.client.submit(chain("blue", None, cpu=90))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

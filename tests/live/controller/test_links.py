@@ -9,11 +9,10 @@ import pytest
 
 from controller.substrate import lldp
 from controller.substrate.topology import Port
-from tests.builders import chain, changed, substrate
+from tests.builders import chain, changed
 from tests.live.frames import beside_a_twin, overhearing, send
 from tests.live.rig import faults, reaches, sh, until
 from tests.places import EXAMPLES
-from vnelive import Lab
 
 GROUPS = ("ff:ff:ff:ff:ff:ff", "01:00:5e:00:00:05", "33:33:00:00:00:01", "01:80:c2:00:00:00")
 KITE = changed(chain("blue", None, None, None, None, cpu=10), links={"ac": {"bw": 5}})
@@ -35,12 +34,6 @@ own.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
 for group in ("239.1.1.1", "255.255.255.255"):
     own.sendto(group.encode(), (group, 5000))
 """
-
-
-@pytest.fixture(scope="module")
-def running():
-    with Lab(substrate("123451", "26", "65"), reconfigure="none", sleep_after=0) as lab:
-        yield lab
 
 
 def who_hears(lab, network, node, target):

@@ -7,20 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.builders import chain, changed, substrate
+from tests.builders import chain, changed
 from tests.live.frames import beside_a_twin
 from tests.live.rig import VNELIVE, cli, reaches, sh, until
 from tests.live.terminal import on_a_terminal
-from vnelive import Lab
 
 BLUE = chain("blue", None, None, None)
 SERVE = ("python3", "-um", "http.server", "80", "--directory", "/etc")
-
-
-@pytest.fixture(scope="module")
-def running():
-    with Lab(substrate("12341"), reconfigure="none") as lab:
-        yield lab
 
 
 def test_a_node_knows_its_name_and_its_neighbours_and_traceroute_shows_the_hops(lab):

@@ -11,8 +11,6 @@ from tests.live import rig
 from tests.live.rig import faults, pair, reaches, sh, tenant_rules, until
 from vnelive import Lab, UnavailableError
 
-pytestmark = pytest.mark.alone
-
 
 @pytest.fixture(scope="module")
 def running():
@@ -34,6 +32,7 @@ def crash(lab, moment, operation, *arguments):
     until(lambda: lab.client.status()["ready"], 60)
 
 
+@pytest.mark.alone
 def test_a_killed_controller_loses_no_packet_and_comes_back_with_everything(lab):
     lab.client.submit(chain("blue", "s1", "s3", lifetime=1000))
     lab.client.submit(chain("brief", "s1", "s2", lifetime=2))
@@ -75,6 +74,7 @@ def test_an_install_or_a_delete_that_is_killed_ends_wholly_done_or_wholly_undone
     assert (lab.client.list(), tenant_rules(lab), rig.namespaces(lab)) == empty
 
 
+@pytest.mark.alone
 def test_a_migration_that_is_killed_ends_on_one_host_and_loses_no_packet(lab):
     lab.client.submit(chain("blue", "s1", None))
     lab.client.migrate("blue", "b", "s5")
@@ -85,6 +85,7 @@ def test_a_migration_that_is_killed_ends_on_one_host_and_loses_no_packet(lab):
     assert (pings.lost, pings.duplicates) == (0, 0)
 
 
+@pytest.mark.alone
 def test_a_change_that_is_killed_ends_wholly_done_or_wholly_undone_and_loses_no_packet(lab):
     old = chain("blue", "s1", "s2", "s3")
     new = changed(old, {"b": None, "d": {"cpu": 5}}, {"ad": {"bw": 30}, "dc": {"bw": 30}})

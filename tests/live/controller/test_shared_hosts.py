@@ -10,8 +10,6 @@ from tests.live.frames import overhearing
 from tests.live.rig import cli, faults, pair, reaches, round_trip, sh
 from vnelive import Lab
 
-pytestmark = pytest.mark.alone
-
 
 @pytest.fixture(scope="module")
 def running():
@@ -34,6 +32,7 @@ def test_twelve_nodes_run_on_seven_hosts(lab):
     assert re.search(r"CPU +gpu +Host.*n5 +45 +2 +s4 ", cli(lab.state, "show", "big").stdout, re.DOTALL)
 
 
+@pytest.mark.alone
 def test_a_link_within_a_host_is_metered_and_isolated(lab):
     for name in ("blue", "red"):
         assert lab.client.submit(chain(name, "s3", "s3", cpu=25, bw=10))["links"][0]["path"] == ["s3"]
@@ -52,6 +51,7 @@ def test_a_link_within_a_host_is_metered_and_isolated(lab):
     assert reaches(lab, "red")
 
 
+@pytest.mark.alone
 def test_a_node_moves_to_and_from_its_neighbours_hosts_without_loss(lab):
     lab.client.submit(chain("blue", "s3", None, "s5", cpu=40, share_hosts=True))
     with pair(lab, "blue", "a", "c").pinging(1000) as pings:

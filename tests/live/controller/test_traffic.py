@@ -8,11 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from emulation.checks.traffic import TRIES
-from tests.builders import chain, changed, substrate
+from tests.builders import chain, changed
 from tests.live.frames import overhearing
 from tests.live.programs import SPIN, open_connection
 from tests.live.rig import faults, interfaces, link_status, pair, reaches, received, sh, until
-from vnelive import Lab
 
 SEND_FRAMES = """
 import socket, sys
@@ -28,15 +27,6 @@ own.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
 while True:
     own.sendto(bytes(int(sys.argv[1])), ("255.255.255.255", 9))
 """
-pytestmark = pytest.mark.alone
-
-
-@pytest.fixture(scope="module")
-def running():
-    with Lab(
-        substrate("123451", "26", "65"), algorithm="rw-maxmatch", reconfigure="none", sleep_after=0
-    ) as lab:
-        yield lab
 
 
 def test_the_first_ping_after_submit_succeeds_though_the_links_slept(lab):
@@ -61,6 +51,7 @@ def test_packets_cross_the_embedded_path_and_no_other_link(lab):
     assert busy == {*link_status(lab, "s1", "s2")["interfaces"], *link_status(lab, "s2", "s3")["interfaces"]}
 
 
+@pytest.mark.alone
 def test_non_neighbours_talk_through_the_nodes_between_them(lab):
     lab.client.submit(chain("blue", None, None, None, None, bw=20))
     far = pair(lab, "blue", "a", "d")
@@ -98,6 +89,7 @@ def test_a_node_that_poses_as_another_or_tags_its_frames_reaches_no_other_networ
     assert reaches(lab, "red")
 
 
+@pytest.mark.alone
 def test_bandwidth_is_held_to_the_reservation(lab):
     lab.client.submit(chain("blue", "s1", "s3", bw=20, cpu=80))
     assert 17 <= max(pair(lab, "blue").throughputs(3, 17)) <= 21
@@ -108,6 +100,7 @@ def test_bandwidth_is_held_to_the_reservation(lab):
     assert (arrived, sent > 36) == (pytest.approx(20, rel=0.1), True)
 
 
+@pytest.mark.alone
 def test_the_meter_holds_a_flooder_that_removed_its_shaper_and_its_neighbour_keeps_its_share(lab):
     lab.client.submit(chain("blue", "s1", "s2", bw=10, cpu=50))
     lab.client.submit(chain("flood", "s1", "s2", bw=10, cpu=50))
@@ -128,6 +121,7 @@ def test_the_meter_holds_a_flooder_that_removed_its_shaper_and_its_neighbour_kee
 @pytest.mark.parametrize(
     ("size", "shaper"), [(1400, "true"), (18, "true"), (1400, "tc qdisc delete dev eth0 root")]
 )
+@pytest.mark.alone
 def test_a_broadcast_flood_is_held_to_its_links_and_leaves_another_network_its_reservation(lab, size, shaper):
     lab.client.submit(chain("blue", "s1", "s2", bw=10, cpu=40))
     lab.client.submit(changed(chain("flood", "s2", "s1", "s3", bw=2, cpu=5), links={"bc": {"bw": 5}}))
@@ -152,6 +146,7 @@ def test_a_link_of_no_bandwidth_is_best_effort(lab):
     assert pair(lab, "blue").ping(3).lost == 0
 
 
+@pytest.mark.alone
 def test_twenty_migrations_under_traffic_lose_nothing_and_keep_a_connection_open(lab):
     lab.client.submit(chain("blue", "s1", None, "s4", cpu=50))
     with open_connection(lab, "blue") as echoed, pair(lab, "blue", "a", "c").pinging(1000) as pings:
@@ -175,6 +170,7 @@ def test_nodes_come_and_go_on_one_table_of_filters_which_older_kernels_would_not
     assert all(reaches(lab, name) for name in ("stays", "first", "third", "fourth"))
 
 
+@pytest.mark.alone
 def test_a_command_runs_under_its_nodes_cpu_limit(lab):
     lab.client.submit(chain("blue", None, cpu=10))
     assert lab.client.status()["agent"]["cpu_limits"]

@@ -179,7 +179,8 @@ def _read(channel: socket.socket, size: int) -> bytearray:
 def main() -> None:
     """The worker's side."""
     *descriptors, specs = sys.argv[1:]
-    channel, lifeline = (socket.socket(fileno=int(descriptor)) for descriptor in descriptors)
+    # On Windows, it may take `dup` to make a socket of an inherited handle.
+    channel, lifeline = (socket.socket(fileno=socket.dup(int(descriptor))) for descriptor in descriptors)
     for end in (channel, lifeline):
         end.setblocking(True)
     threading.Thread(target=_follow_parent, args=(lifeline,), daemon=True).start()

@@ -18,7 +18,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-STABLE = "trixie"
+STABLE, TESTING = "trixie", "forky"
 TOOLS = {"mmdebstrap": "mmdebstrap", "qemu-system-x86_64": "qemu-system-x86", "mke2fs": "e2fsprogs"}
 SYSTEM = "linux-image-amd64,systemd-sysv,udev,dbus,libpam-systemd,sudo,kmod,procps,python3,apparmor"
 CHECKOUT = "srv/vnelive"
@@ -125,7 +125,7 @@ def building(folder, testing, pytest_options):
         *(f"--include={SYSTEM}", "--dpkgopt=force-unsafe-io", *(f"--aptopt={line}" for line in proxies)),
         f'--customize-hook=cp -r {shlex.quote(str(staged))}/. "$1"; cp /etc/hosts "$1/etc"',
         f'--customize-hook=chroot "$1" {shlex.join(set_up)}',
-        *("testing" if testing else STABLE, root, mirror()),
+        *(TESTING if testing else STABLE, root, mirror()),
     ]
     with (
         open(folder / "build.log", "w") as log,

@@ -119,10 +119,12 @@ def building(folder, testing, pytest_options):
     settings |= {"PATH": "/usr/local/bin:/usr/sbin:/usr/bin", "DEBIAN_FRONTEND": "noninteractive"}
     script = AS_ON_UBUNTU + SET_UP if testing else SET_UP
     set_up = ["env", "-i", *(f"{key}={value}" for key, value in settings.items()), "sh", "-ec", script]
-    proxies = [line for line in output_of("apt-config", "dump").splitlines() if "::Proxy" in line]
+    for_apt = [line for line in output_of("apt-config", "dump").splitlines() if "::Proxy" in line]
+    if testing:  # its index expires in a week, and a mirror may be a snapshot; signatures are still checked
+        for_apt.append('Acquire::Check-Valid-Until "false"')
     command = [
         *("nice", "-n19", "unshare", "--mount", "--pid", "--kill-child", "mmdebstrap", "--variant=minbase"),
-        *(f"--include={SYSTEM}", "--dpkgopt=force-unsafe-io", *(f"--aptopt={line}" for line in proxies)),
+        *(f"--include={SYSTEM}", "--dpkgopt=force-unsafe-io", *(f"--aptopt={line}" for line in for_apt)),
         f'--customize-hook=cp -r {shlex.quote(str(staged))}/. "$1"; cp /etc/hosts "$1/etc"',
         f'--customize-hook=chroot "$1" {shlex.join(set_up)}',
         *(TESTING if testing else STABLE, root, mirror()),

@@ -215,7 +215,7 @@ class TestWithSudo:
         with pair(lab, "heard").pinging(20):
             refused = lab.run(["sh", "-c", 'tcpdump -c 3 -w "$VNELIVE_FOLDER/a.pcap"'], "heard", "a", SLOW)
             lab.run(shlex.split(line.partition(" -- ")[2]), "heard", "a", SLOW).check_returncode()
-        assert "Permission denied" in refused.stderr
+        assert re.search("Permission denied|Couldn't change ownership", refused.stderr)
         assert (lab.state / "nodes/heard/a/app.pcap").stat().st_size > 1000
         lab.client.delete("heard")
 

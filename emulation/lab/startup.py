@@ -47,13 +47,17 @@ class Startup:
                 if step is None:
                     return True
                 self._note(step)
-            limit = self._patience + COMPILE_LIMIT * (self._step == LOADING_SOLVERS)
-            if time.monotonic() - self._since > limit:
+            compiling, now = self._step == LOADING_SOLVERS, time.monotonic()
+            if compiling and now - self._told > TELL_AGAIN:
+                self._tell(f"still compiling, after {now - self._since:.0f} s")
+                self._told = now
+            limit = self._patience + COMPILE_LIMIT * compiling
+            if now - self._since > limit:
                 raise StalledError(
                     f'the lab has stalled: it made no progress for {limit:g} s at "{self._step}". '
                     "On a very slow machine, set VNELIVE_PATIENCE to more seconds"
                 )
-            time.sleep(0.2 if self._step == LOADING_SOLVERS else 0.05)
+            time.sleep(0.2 if compiling else 0.05)
         return False
 
     def _discovery(self, client: Client) -> str | None:

@@ -39,7 +39,7 @@ def test_the_first_ping_after_submit_succeeds_though_the_links_slept(lab):
 
 def test_packets_cross_the_embedded_path_and_no_other_link(lab):
     lab.client.submit(chain("other", "s1", "s5", "s4", "s3"))
-    (link,) = lab.client.submit(chain("blue", "s1", "s3"))["links"]
+    (link,) = lab.client.submit(chain("blue", "s1", "s3"), algorithm="rw-maxmatch")["links"]
     assert link["path"] == ["s1", "s2", "s3"]
     before = interfaces(lab)
     assert pair(lab, "blue").ping(100, interval=0.002, size=1472).lost == 0

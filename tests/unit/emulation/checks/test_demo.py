@@ -15,7 +15,7 @@ def police(monkeypatch, tcp, udp, dropped=9000):
     monkeypatch.setattr(Pair, "throughput", Mock(side_effect=tcp))
     monkeypatch.setattr(Pair, "flood", Mock(side_effect=[Flood(*rates) for rates in udp]))
     monkeypatch.setattr(Demo, "_dropped", Mock(side_effect=[5, 5 + dropped]))
-    monkeypatch.setattr("emulation.agent.enter.run", Mock())
+    monkeypatch.setattr(Demo, "_at_source", Mock())
     return Demo(Mock(settings=Mock(bw_unit=1))).police()
 
 

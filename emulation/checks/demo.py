@@ -157,9 +157,8 @@ class Demo:
         self._aim(blue, red["macs"]["server"])
         forged = blue.ping(50, interval, patience=0.5)
         self._aim(blue, blue.network["macs"]["app"])
-        own = blue.ping(
-            50, interval
-        )  # these queue behind the forged ones, so none of those is still on its way
+        # These queue behind the forged ones, so none of those is still on its way afterwards.
+        own = blue.ping(50, interval)
         leaked = self._received(red) - before
         lines = [
             f"{blue.address} is both app in blue and server in red; blue's {own.sent} pings got {own.received} answers",
@@ -198,7 +197,8 @@ class Demo:
         before = self._dropped(pair)
         floods = pair.floods(2, 0.9 * reserved, 3 * reserved)
         dropped, udp_tries = self._dropped(pair) - before, [flood.received for flood in floods]
-        (udp, sent), tcp = max(floods, key=lambda one: min(one.received, one.sent / 2)), max(tcp_tries)
+        best, tcp = max(floods, key=lambda one: one.policed), max(tcp_tries)
+        udp, sent = best
         lines = [
             f"blue reserved {reserved:g} Mbit/s from web to app, and TCP got {tcp:.3g}",
             f"web then removed its own queue, and sent UDP at {sent:.3g} Mbit/s",
@@ -209,7 +209,7 @@ class Demo:
                 if len(tries) > 1
             ),
         ]
-        kept_up = min(udp, sent / 2) >= 0.9 * reserved and tcp >= 0.85 * reserved
+        kept_up = best.policed >= 0.9 * reserved and tcp >= 0.85 * reserved
         if not kept_up:
             lines.append(self._if_too_slow())
         ok = kept_up and dropped > 0 and max(*udp_tries, tcp) <= 1.1 * reserved

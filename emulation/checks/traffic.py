@@ -39,6 +39,11 @@ class Flood(NamedTuple):
     received: float
     sent: float
 
+    @property
+    def policed(self) -> float:
+        """The Mbit/s that arrived while at least twice as much was sent."""
+        return min(self.received, self.sent / 2)
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -95,9 +100,7 @@ class Pair:
 
     def floods(self, seconds: int, enough: float, mbps: float) -> list[Flood]:
         """Flood until `enough` arrives of at least twice as much, a few times at most, and return every result."""
-        return _tries(
-            lambda: self.flood(seconds, mbps), lambda one: min(one.received, one.sent / 2) >= enough
-        )
+        return _tries(lambda: self.flood(seconds, mbps), lambda one: one.policed >= enough)
 
     def flood(self, seconds: int, mbps: float) -> Flood:
         """Try to send full-size UDP at `mbps`, and count both ends.

@@ -23,12 +23,13 @@ from live_probe import await_packets, ends_of, streaming
 
 from controller.install.deployment import kbps_of
 from controller.protocol.agent_client import AgentClient
-from controller.protocol.settings import Settings, live_policy
+from controller.protocol.settings import Settings
 from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
 from embedders.errors import InfeasibleError, VneliveError
 from embedders.formats import load_substrate
 from embedders.model.energy import EnergyModel
+from embedders.plugins.user_code import live_policy
 from embedders.simulation import scenarios
 from emulation.agent import enter
 from emulation.lab.process import LabProcess, quiet_lab
@@ -37,7 +38,7 @@ VERSION = 1
 NODES = "abcde"
 CPU = BW = 1
 CLIENTS = 4
-PATIENCE = 300.0
+TIMEOUT = 300.0
 
 IDLE_APP = "os_ken.controller.ofp_handler"
 """It always runs. Named as a user's app, it makes the controller leave the baseline's flows alone."""
@@ -63,10 +64,10 @@ def spread(seconds: Sequence[float]) -> Figures:
 
 
 def until(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not condition():
         if time.monotonic() > deadline:
-            raise TimeoutError(f"waited {PATIENCE:g} s for {what}")
+            raise TimeoutError(f"waited {TIMEOUT:g} s for {what}")
         time.sleep(0.05)
 
 

@@ -15,7 +15,7 @@ from controller.protocol.state import StateFolder
 from emulation.agent.enter import open_socket
 
 PORT = 9000
-PATIENCE = 30.0
+TIMEOUT = 30.0
 INTERVAL = 0.001
 RESEND = 0.005
 
@@ -51,10 +51,10 @@ def ends_of(state: StateFolder, network: Network) -> Iterator[dict[str, End]]:
 
 def await_packets(links: Sequence[tuple[End, End]]) -> None:
     """Return once a packet has crossed each link."""
-    silent, deadline = list(links), time.monotonic() + PATIENCE
+    silent, deadline = list(links), time.monotonic() + TIMEOUT
     while silent:
         if time.monotonic() > deadline:
-            raise TimeoutError(f"{len(silent)} virtual links passed no packet in {PATIENCE:g} s")
+            raise TimeoutError(f"{len(silent)} virtual links passed no packet in {TIMEOUT:g} s")
         for source, target in silent:
             source.socket.sendto(b"first", (target.ip, PORT))
         while silent and (ready := select.select([end.socket for _, end in silent], [], [], RESEND)[0]):
@@ -71,10 +71,10 @@ class Stream:
 
     def await_arrival(self) -> None:
         """Return once a packet that leaves from now on has arrived."""
-        first, deadline = len(self.sent), time.monotonic() + PATIENCE
+        first, deadline = len(self.sent), time.monotonic() + TIMEOUT
         while not any(number in self.arrived for number in range(first, len(self.sent))):
             if time.monotonic() > deadline:
-                raise TimeoutError(f"no packet arrived in {PATIENCE:g} s")
+                raise TimeoutError(f"no packet arrived in {TIMEOUT:g} s")
             time.sleep(RESEND)
 
     @property

@@ -37,7 +37,10 @@ _TRIALS = {
 
 @dataclass(frozen=True)
 class Check:
-    """A lab runs without a check that is not `required`, but does less. `detail` says what was found."""
+    """The outcome of checking one prerequisite.
+
+    A lab runs without a check that is not `required`, but does less. `detail` says what was found.
+    """
 
     name: str
     ok: bool

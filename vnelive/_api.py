@@ -122,7 +122,7 @@ def embed(
         raise InputError(f"{name} splits a virtual link over several paths; run it with simulate")
     ledger, wanted = Ledger(_graphs.substrate_of(substrate)), _graphs.request_of(request, "request")
     task = Admit((wanted,), policy.algorithm, seed=seed)
-    with runs.decider(policy, user_code.specs_of(policy), TIME_LIMIT) as decide:
+    with runs.decider(policy, user_code.plugins_of(policy), TIME_LIMIT) as decide:
         (decision,) = decide(task, ledger) if decide else task.decide(ledger)
     if decision.embedding is None:
         raise InfeasibleError(decision.reason)

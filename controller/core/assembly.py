@@ -1,7 +1,6 @@
 """A whole controller, put together from its parts. It has no socket: `process.serve` adds those."""
 
 import logging
-import time
 from collections.abc import Callable, Sequence
 
 import eventlet
@@ -11,6 +10,7 @@ from controller.core.background import repairs, supervise
 from controller.core.background.accounting import Accounting
 from controller.core.background.reconciliation import Reconciliation
 from controller.core.background.timekeeping import Timekeeping
+from controller.core.books import Books
 from controller.core.decider import Decider
 from controller.core.events import Events
 from controller.core.operations import Operations
@@ -25,7 +25,7 @@ from controller.substrate.discovery import Discovery
 from controller.substrate.fabric import Fabric
 from controller.substrate.topology import Topology
 from embedders.errors import VneliveError
-from embedders.plugins.user_code import Spec
+from embedders.plugins.user_code import Plugin
 from embedders.plugins.worker import LOADING_SOLVERS, Worker
 
 SLOW_START = 10.0
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 class Controller:
-    """Switches join it through `fabric` and `discovery`. Users read `books`, and call `operations` or `replay`.
+    """A whole controller. Switches join it through `fabric` and `discovery`, and users call `operations` or `replay`.
 
     `new_solver` makes a solver from the plug-ins that it must load and its time limit.
     """
@@ -44,25 +44,26 @@ class Controller:
         settings: Settings,
         agent: AgentClient,
         store: Store,
-        new_solver: Callable[[Sequence[Spec], float], Worker] = Worker,
+        new_solver: Callable[[Sequence[Plugin], float], Worker] = Worker,
     ) -> None:
         self.agent, self.events = agent, Events()
         self.topology = Topology(settings.inventory, settings.default_cpu, settings.default_bw)
         self.fabric = Fabric(self.topology)
         self.discovery = Discovery(self.fabric)
         self.readiness = readiness = Readiness(self.fabric)
-        self._writer = writer = Writer(settings, time.time, self.discovery, agent, store, self.events)
-        self.books = writer.books
+        self._writer = writer = Writer(settings, self.discovery, agent, store, self.events)
         self._solvers = new_solver(settings.plugins, settings.time_limit), new_solver((), repairs.TIME_LIMIT)
         self._decider = decider = Decider(writer, self._solvers[0], self.fabric, self.events)
         turns = Turns(readiness)
         self.operations = Operations(writer, decider, turns, self.topology, self.events)
-        self.replay = Replay(writer, decider, turns, self.events, time.time)
+        self.replay = Replay(writer, decider, turns, self.events)
         self._repairs = repairs.Repairs(writer, self._solvers[1], self.fabric, readiness)
         timekeeping = Timekeeping(writer, decider, turns, readiness)
+        reconciliation = Reconciliation(writer, self.discovery, readiness, self.events)
         self._tasks = (
             self.discovery.run_round,
-            Reconciliation(writer, self.discovery, readiness, self.events).reconcile,
+            reconciliation.reconcile,
+            reconciliation.follow_discovery,
             self._repairs.watch,
             timekeeping.keep_time,
             timekeeping.tidy,
@@ -71,16 +72,19 @@ class Controller:
         self._threads: list[GreenThread] = []
 
     @property
+    def books(self) -> Books:
+        """The state that the writer has last published."""
+        return self._writer.books
+
+    @property
     def agent_state(self) -> AgentState:
         """What is known of the agent."""
         return self._writer.agent_state
 
     def start(self) -> None:
         """Start the background tasks."""
-        self._threads = [
-            eventlet.spawn(self._load_solvers),
-            *(eventlet.spawn(supervise, task) for task in self._tasks),
-        ]
+        self._threads = [eventlet.spawn(self._load_solvers)]
+        self._threads += [eventlet.spawn(supervise, task) for task in self._tasks]
 
     def close(self, wake_all: bool) -> None:
         """Stop for good. With `wake_all`, first switch on all that it has switched off."""
@@ -91,17 +95,14 @@ class Controller:
             solver.close()
 
     def _load_solvers(self) -> None:
-        loading = eventlet.GreenPool()
-        loading.spawn_n(_warm_up, lambda: self._decider.warm(self.books.settings.policy))
-        loading.spawn_n(_warm_up, self._repairs.warm)
+        def load(warm: Callable[[], None]) -> None:
+            try:
+                warm()
+            except VneliveError as error:
+                log.error("the solver did not start: %s", error)
+
         slow = eventlet.spawn_after(SLOW_START, log.info, LOADING_SOLVERS)
-        loading.waitall()
+        warm_ups = (lambda: self._decider.warm(self.books.settings.policy), self._repairs.warm)
+        list(eventlet.GreenPool().imap(load, warm_ups))
         slow.cancel()
         self.readiness.solvers_loaded = True
-
-
-def _warm_up(warm: Callable[[], None]) -> None:
-    try:
-        warm()
-    except VneliveError as error:
-        log.error("the solver did not start: %s", error)

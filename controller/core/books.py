@@ -1,11 +1,12 @@
 """What the controller knows of its VNs: their records, the ledger, the totals, and what falls due when.
 
-Everyone may read the `Books`, and never waits to do so. Only the writer holds them as `WritableBooks`.
+Only the writer has the `Bookkeeper`. Everyone else reads the `Books` that it last published, and never waits to do so.
 """
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import asdict, replace
+from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 
@@ -15,11 +16,8 @@ from controller.protocol.errors import NotFoundError
 from controller.protocol.settings import Settings
 from controller.protocol.shapes import PowerState
 from controller.substrate.topology import Topology
-from embedders.model import Embedding, Request
 from embedders.model.cycles import Servers
-from embedders.model.ledger import Ledger
-from embedders.scheduling.decisions import Admit, Decision
-from embedders.scheduling.policy import Choice
+from embedders.model.ledger import Booking, Ledger
 from embedders.scheduling.scheduler import Scheduler
 
 REFUSALS_KEPT = 1000
@@ -30,152 +28,113 @@ KEPT_FOR_A_CHANGE = 60.0
 Clock = Callable[[], float]
 
 
+@dataclass(frozen=True)
 class Books:
-    """The books as readers have them."""
+    """A snapshot of the controller's state. It never changes, and gives out only copies of what could.
 
-    def __init__(self, settings: Settings, clock: Clock, topology: Topology, store: Store) -> None:
-        self._settings, self._clock, self._topology, self._store = settings, clock, topology, store
-        self._scheduler = Scheduler(
-            Ledger(topology.substrate(), settings.energy_in_force), settings.policy, clock()
-        )
-        self._records: dict[str, Record] = {}
-        self._refused: dict[str, Record] = {}
-        self._degraded: dict[str, str] = {}
+    `records` are the VNs that are installed or pending, `degraded` says why any cannot carry all its traffic, and
+    `joules` has each one's share of the energy. Lifetimes, windows and idleness are counted by the clock `now`.
+    """
 
-    @property
-    def settings(self) -> Settings:
-        """The settings in force."""
-        return self._settings
+    settings: Settings
+    now: Clock
+    records: Mapping[str, Record]
+    refused: Mapping[str, Record]
+    degraded: Mapping[str, str]
+    joules: Mapping[str, float]
+    totals: Mapping[str, float]
+    _scheduler: Scheduler
 
-    @property
-    def records(self) -> Mapping[str, Record]:
-        """The VNs that are installed or pending, by id."""
-        return self._records
+    def scheduler(self) -> Scheduler:
+        """Return a copy of the scheduler."""
+        return self._scheduler.copy()
 
-    @property
-    def degraded(self) -> Mapping[str, str]:
-        """For each VN that cannot carry all its traffic, why not."""
-        return self._degraded
+    def ledger(self) -> Ledger:
+        """Return a copy of the ledger, which knows what had failed and how far each server has got."""
+        return self.scheduler().ledger_at(self.now())
 
-    @property
     def servers(self) -> Servers:
-        """How far each server has got, by the hosts of the ledger."""
-        self._own_ledger()
-        return self._scheduler.servers
-
-    @property
-    def joules(self) -> Mapping[str, float]:
-        """Each VN's share of the energy so far."""
-        return self._store.shares
-
-    def now(self) -> float:
-        """Return the time on the clock by which lifetimes, windows and idleness are counted."""
-        return self._clock()
+        """Return a copy of the servers' states, by the hosts of the ledger."""
+        return self._scheduler.servers.copy()
 
     def find(self, name: str) -> Record:
         """Return a VN's record. A request that was pending and then refused still has one."""
-        record = self._records.get(name) or self._refused.get(name)
+        record = self.records.get(name) or self.refused.get(name)
         if record is None:
             raise NotFoundError(f"there is no virtual network {name!r}")
         return record
 
-    def ledger(self) -> Ledger:
-        """Return a copy of the ledger."""
-        return self._own_ledger().copy()
-
-    def host_states(self) -> dict[str, PowerState]:
+    def host_states(self, topology: Topology) -> dict[str, PowerState]:
         """Return the state of each host. It is booting from the call for its server until that has booted."""
-        topology, hosts = self._topology, self._own_ledger().substrate.hosts
+        hosts, booted = self._scheduler.ledger.substrate.hosts, self._scheduler.servers.booted
         states = (topology.host_state(topology.named[host.id]) for host in hosts)
         return {
             host.id: "booting" if booting and state != "failed" else state
-            for host, state, booting in zip(hosts, states, self.servers.booted > self.now(), strict=True)
-        }
-
-    def totals(self) -> dict[str, float]:
-        """Return the running totals. They are stored first, so that no crash makes them go back."""
-        self._store.catch_up()
-        totals = {name: value for name, value in asdict(self._store.totals).items() if name != "installs"}
-        return totals | {
-            "ended_joules": max(totals["joules"] - totals["idle_joules"] - sum(self.joules.values()), 0.0)
+            for host, state, booting in zip(hosts, states, booted > self.now(), strict=True)
         }
 
     def next_start(self) -> float:
         """Return when the servers of the next VN that waits will have booted, or infinity."""
-        return min(
-            (record.ready for record in self._records.values() if record.ready is not None), default=math.inf
-        )
-
-    def next_task(self) -> float:
-        """Return when the next departure, window or round falls due, or infinity."""
-        return self._scheduler.next_time()
-
-    def task_for(self, request: Request, algorithm: Choice) -> Admit:
-        """Return the task that would decide a request now, by itself."""
-        return self._scheduler.admission([request], algorithm)
-
-    def _own_ledger(self) -> Ledger:
-        """The ledger follows the substrate as it is discovered."""
-        if self._scheduler.ledger.substrate is not self._topology.substrate():
-            self._scheduler.grow(self._topology.substrate())
-        return self._scheduler.ledger
+        return min((one.ready for one in self.records.values() if one.ready is not None), default=math.inf)
 
 
-class WritableBooks(Books):
-    """The books as the writer has them. They start with what the store holds."""
+class Bookkeeper:
+    """The state that the writer changes. It starts with what the store holds, and no method waits or refuses."""
 
     def __init__(self, settings: Settings, clock: Clock, topology: Topology, store: Store) -> None:
         store.recall_topology(topology)
-        super().__init__(settings, clock, topology, store)
-        for record in store.found.records:
-            request = record.request
-            (self._refused if record.reason else self._records)[request.id] = record
+        self._topology, self._store = topology, store
+        self._records = {one.request.id: one for one in store.found.records if not one.reason}
+        self._refused = {one.request.id: one for one in store.found.records if one.reason}
+        self.degraded: dict[str, str] = {}
+        self.start_over(settings, clock)
+        ledger, booted = self.scheduler.ledger, np.full(len(topology.switches), np.inf)
+        for record in self._records.values():
             if record.embedding:
-                self._own_ledger().restore(request, record.embedding)
-                if record.due is not None:
-                    self._scheduler.departures[request.id] = record.due
-            elif record.pending:
-                self._scheduler.hold(request, record.algorithm, record.due or 0.0)
-        self._recall_servers()
+                hosts = list(ledger.restore(record.request, record.embedding).footprint.cpu)
+                # A server that has a node has booted, or will have by the time that its VNs are ready.
+                booted[hosts] = np.minimum(booted[hosts], clock() if record.ready is None else record.ready)
+                self.scheduler.set_departure(record.request.id, record.due)
+            else:
+                self.scheduler.hold(record.request, record.algorithm, record.due or 0.0)
+        self.scheduler.servers.assume(np.where(ledger.ratings.real, booted, np.inf))
 
-    def _recall_servers(self) -> None:
-        """A server that has a node has booted, or will have by the time that its VNs are ready. The rest are off."""
-        ledger, now = self._own_ledger(), self.now()
-        booted = np.full(len(ledger.cpu), np.inf)
-        for name, booking in ledger.bookings.items():
-            hosts, ready = list(booking.footprint.cpu), self._records[name].ready
-            booted[hosts] = np.minimum(booted[hosts], now if ready is None else ready)
-        self.servers.assume(np.where(ledger.ratings.real, booted, np.inf))
-
-    @property
-    def scheduler(self) -> Scheduler:
-        """The scheduler, with the ledger itself."""
-        self._own_ledger()
-        return self._scheduler
+    def snapshot(self) -> Books:
+        """Return the books as they stand. The totals are stored first, so that no crash makes them go back."""
+        self._store.catch_up()
+        joules, totals = self._store.shares, dict(vars(self._store.totals))
+        totals["ended_joules"] = max(totals["joules"] - totals["idle_joules"] - sum(joules.values()), 0.0)
+        del totals["installs"]
+        return Books(
+            self._settings,
+            self._now,
+            MappingProxyType(self._records.copy()),
+            MappingProxyType(self._refused.copy()),
+            MappingProxyType(self.degraded.copy()),
+            MappingProxyType(joules.copy()),
+            MappingProxyType(totals),
+            self.scheduler.copy(),
+        )
 
     def start_over(self, settings: Settings, clock: Clock) -> None:
-        """Go on with other settings and another clock. There must be no VN."""
-        self._settings, self._clock = settings, clock
+        """Go on with these settings and this clock, and with nothing booked."""
+        self._settings, self._now = settings, clock
         ledger = Ledger(self._topology.substrate(), settings.energy_in_force)
-        self._scheduler = Scheduler(ledger, settings.policy, clock())
+        self.scheduler = Scheduler(ledger, settings.policy, clock())
 
-    def timed(self, before: Record, request: Request, embedding: Embedding) -> Record:
-        """Return a VN's next record, with when it is ready and when it ends. Its servers are called for."""
-        booted = self.call_servers(set(embedding.nodes.values()))
-        now, new = self.now(), before.embedding is None
-        ready = (booted if booted > now else None) if new else before.ready
-        due = None if request.lifetime is None else max(ready or now, now) + request.lifetime
-        if not new and request.lifetime == before.request.lifetime:
-            due = before.due
-        return replace(before, request=request, embedding=embedding, ready=ready, due=due)
+    def follow_topology(self) -> None:
+        """Tell the ledger what has been discovered, and what has failed."""
+        if self.scheduler.ledger.substrate is not self._topology.substrate():
+            self.scheduler.grow(self._topology.substrate())
+        self.scheduler.ledger.outage = self._topology.outage()
 
-    def call_servers(self, hosts: Collection[str]) -> float:
+    def call_servers(self, hosts: Collection[str], now: float) -> float:
         """Boot these servers if need be, and keep them on for a change. Returns when the last will have booted."""
-        ledger, now = self._own_ledger(), self.now()
+        ledger = self.scheduler.ledger
         if not ledger.ratings.has_servers:
             return now
         called = np.isin(np.arange(len(ledger.cpu)), [ledger.substrate.host_index[host] for host in hosts])
-        return self.servers.keep(called, now, KEPT_FOR_A_CHANGE)
+        return self.scheduler.servers.keep(called, now, KEPT_FOR_A_CHANGE)
 
     def add_energy(self, shares: Mapping[str, float], idle: float = 0.0, all_on: float = 0.0) -> None:
         """Add the joules of these VNs, those of no VN, and those that everything on would have taken."""
@@ -186,23 +145,24 @@ class WritableBooks(Books):
         totals.idle_joules += idle
         totals.all_on_joules += all_on
 
-    def count_moves(self, name: str, moves: int) -> None:
-        """Count the nodes of a VN that have changed host, and charge it their energy."""
-        self._store.totals.node_moves += moves
-        self.add_energy({name: moves * self._own_ledger().ratings.move_joules})
-
-    def enter(self, record: Record, decision: Decision | None = None) -> None:
-        """Keep a record that has been stored, and book the decision that led to it."""
-        name = record.request.id
-        if decision:
-            self.scheduler.commit(decision, self.now())
-            if record.due is None:
-                self._scheduler.departures.pop(name, None)
+    def enter(self, record: Record, booking: Booking | None = None) -> None:
+        """Keep a record, and make the booking that goes with it. Nodes that change host are counted and charged."""
+        name, ledger, totals = record.request.id, self.scheduler.ledger, self._store.totals
+        if booking:
+            if before := ledger.bookings.get(name):
+                moves = len(booking.embedding.moved_from(before.embedding))
+                totals.node_moves += moves
+                self.add_energy({name: moves * ledger.ratings.move_joules})
             else:
-                self._scheduler.departures[name] = record.due
+                totals.accepted += 1
+                totals.revenue += record.request.revenue
+                totals.cost += booking.footprint.cost
+            ledger.enter(booking)
+            self.scheduler.tend_servers(self._now())
+            self.scheduler.set_departure(name, record.due)
+            self.degraded.pop(name, None)
         self._records[name] = record
         self._refused.pop(name, None)
-        self._degraded.pop(name, None)
 
     def refuse(self, record: Record) -> None:
         """End a pending request. Its record is kept for a while, as its sender has yet to ask for it."""
@@ -216,13 +176,6 @@ class WritableBooks(Books):
 
     def forget(self, name: str) -> None:
         """Drop all that is known of a VN, and release its booking."""
-        self.scheduler.remove(name, self.now())
-        for known in (self._records, self._refused, self._degraded, self._store.shares):
+        self.scheduler.remove(name, self._now())
+        for known in (self._records, self._refused, self.degraded, self._store.shares):
             known.pop(name, None)
-
-    def degrade(self, name: str, reason: str | None) -> None:
-        """Note why a VN is degraded, or with None that it is whole."""
-        if reason:
-            self._degraded[name] = reason
-        else:
-            self._degraded.pop(name, None)

@@ -4,18 +4,21 @@ Its caller has the turn, so only a repair, a departure or a failure can come bet
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import eventlet
 
 from controller.core import announcements
+from controller.core.books import Books
 from controller.core.events import Events
+from controller.core.plans import NotBootedError, StaleError
 from controller.core.records import Admission, Record
-from controller.core.writer import NotBootedError, StaleError, Writer
+from controller.core.writer import Writer
 from controller.install.addressing import addresses, slots
-from controller.install.nodes import needs_agent
+from controller.install.desired import needs_agent
 from controller.protocol.errors import (
     BusyError,
     ChangeError,
@@ -27,41 +30,59 @@ from controller.protocol.shapes import NodeMove
 from controller.substrate.fabric import Fabric
 from embedders.errors import InfeasibleError
 from embedders.model import Request
-from embedders.model.ledger import Ledger
 from embedders.plugins.worker import Worker
 from embedders.scheduling.change import Change
-from embedders.scheduling.decisions import Admit, Decision, Reconfigure
+from embedders.scheduling.decisions import Admit, Decision, Reconfigure, Task
 from embedders.scheduling.policy import Choice, Policy
 from embedders.scheduling.relocation import Migrate
 
 ATTEMPTS = 3
 MOST_PENDING = 1000
-UPLINK_PATIENCE = 2.0
+UPLINK_TIMEOUT = 2.0
+
+Outcome = TypeVar("Outcome")
 
 
 class Decider:
-    """It serves users' calls, the wall clock and replays alike."""
+    """Takes tasks to the solver, and its decisions to the writer, for users, the clock and replays alike."""
 
     def __init__(self, writer: Writer, solver: Worker, fabric: Fabric, events: Events) -> None:
-        self._writer, self._books, self._solver = writer, writer.books, solver
+        self._writer, self._solver = writer, solver
         self._fabric, self._topology, self._events = fabric, fabric.topology, events
+        self._solving: object = None
+        self._no_uplink: set[int] = set()
 
     def warm(self, policy: Policy) -> None:
         """Load a policy's solvers now, so that its first decision is quick."""
         self._solver.warm(policy.algorithm.name, policy.reconfigure)
 
-    def submit(self, request: Request, algorithm: Choice | None, asked: float) -> tuple[Record, bool]:
-        """Return what became of a request, and whether it is new: the same request again changes nothing."""
-        records = self._books.records
-        if present := records.get(request.id):
+    def interrupt(self, error: ConflictError) -> None:
+        """Raise an error in the green thread that waits for the solver, if one does."""
+        if waiting := self._solving:
+            self._solving = None
+            eventlet.kill(waiting, error)
+
+    def submit(
+        self, request: Request, algorithm: Choice | None, asked: float, dry_run: bool = False
+    ) -> tuple[Record, bool]:
+        """Return what became or would become of a request, and whether it is new."""
+        books = self._writer.snapshot() if dry_run else self._writer.books
+        admission = Admission(algorithm or books.settings.policy.algorithm, False, asked)
+        if present := books.records.get(request.id):
+            if dry_run:
+                raise ConflictError(f"{request.id!r} already exists; preview it under another id")
             if present.request != request or algorithm not in (None, present.algorithm):
                 raise ConflictError(
                     f"{request.id!r} already exists with another body; `apply` changes it, or use another id"
                 )
             return present, False
-        if sum(record.pending for record in records.values()) >= MOST_PENDING:
+        if dry_run:
+            decision = self._decide(books.scheduler().admission([request], admission.algorithm), books)[-1]
+            return Record(
+                request, admission.algorithm, None, decision.embedding, reason=decision.reason
+            ), True
+        if sum(record.pending for record in books.records.values()) >= MOST_PENDING:
             raise BusyError(f"{MOST_PENDING} requests are pending already; try again shortly")
-        admission = Admission(algorithm or self._books.settings.policy.algorithm, False, asked)
         try:
             arrived = self._writer.arrive(request, admission.algorithm)
         except InfrastructureError as error:
@@ -69,136 +90,148 @@ class Decider:
         (record,) = [arrived] if isinstance(arrived, Record) else self._admit(arrived, admission)
         return unless_fault(record), True
 
-    def preview(self, request: Request, algorithm: Choice | None) -> Record:
-        """Decide a request, and book and install nothing."""
-        if request.id in self._books.records:
-            raise ConflictError(f"{request.id!r} already exists; preview it under another id")
-        task = self._books.task_for(request, algorithm or self._books.settings.policy.algorithm)
-        decision = self._solver.decide(task, self._writer.snapshot())[-1]
-        return Record(request, task.algorithm, embedding=decision.embedding, reason=decision.reason)
-
-    def change(
-        self, request: Request, algorithm: Choice | None, dry_run: bool, asked: float
-    ) -> tuple[Record, Record]:
+    def change(self, request: Request, chosen: Choice, dry_run: bool, asked: float) -> tuple[Record, Record]:
         """Return an embedded VN's record as it was, and as it is, would be, or was refused."""
-        for attempts_left in reversed(range(ATTEMPTS)):
-            ledger, before = self._writer.snapshot(), self._books.find(request.id)
+
+        def attempt(books: Books) -> tuple[Record, Record]:
+            before = books.find(request.id)
             if before.request == request:
+                if not dry_run:
+                    self._writer.confirm(request.id, asked)
                 return before, replace(before, deployment=None) if dry_run else before
-            task = Change(request, algorithm or before.algorithm, self._books.settings.policy.seed)
-            try:
-                slots(request, before.deployment)  # these two may refuse, and a dry run must show that too
-                addresses(request, before.deployment)
-                (decision,) = self._solver.decide(task, ledger)
-                if dry_run or decision.embedding is None:
-                    return before, Record(
-                        request, task.algorithm, None, decision.embedding, reason=decision.reason
-                    )
-                return self._writer.change(decision, asked)
-            except NotBootedError:
-                raise
-            except (InfeasibleError, ChangeError) as error:
-                if attempts_left and self._worth_retrying(error, ledger):
-                    continue
-                if isinstance(error, InfrastructureError):
-                    raise InfrastructureError(f"{request.id} is unchanged: {error}") from None
-                return before, Record(request, task.algorithm, reason=str(error))
-        raise AssertionError("the last attempt returns or raises")
+            slots(request, before.deployment)  # these two may refuse, and a dry run must show that too
+            addresses(request, before.deployment)
+            (decision,) = self._decide(Change(request, chosen, books.settings.policy.seed), books)
+            if dry_run or decision.embedding is None:
+                return before, Record(request, chosen, None, decision.embedding, reason=decision.reason)
+            return before, self._writer.change(decision, before, "", asked)
+
+        try:
+            return self._with_retries(attempt)
+        except NotBootedError:
+            raise
+        except InfrastructureError as error:
+            raise InfrastructureError(f"{request.id} is unchanged: {error}") from None
+        except InfeasibleError as error:
+            return self._writer.books.find(request.id), Record(request, chosen, reason=str(error))
 
     def close_window(self, task: Admit, asked: float) -> None:
-        """Decide the requests of a window. Whatever goes wrong, none stays pending."""
+        """Decide the requests of a window. Unless it is interrupted, none stays pending, whatever goes wrong."""
         admission = Admission(task.algorithm, True, asked)
         try:
             requests = self._still_pending(task)
             records = self._admit(replace(task, requests=requests), admission) if requests else []
         except Exception as error:
-            for request in self._still_pending(task):
+            for request in () if isinstance(error, ConflictError) else self._still_pending(task):
                 with suppress(NotFoundError):
                     self._writer.refuse(request, f"the controller failed: {error!r}", admission, fault=True)
             raise
         for record in records:
             unless_fault(record)
 
-    def migrate(self, task: Migrate) -> None:
-        """Move one node."""
-        for attempts_left in reversed(range(ATTEMPTS)):
-            ledger = self._writer.snapshot()
-            self._books.find(task.id)
-            (decision,) = self._solver.decide(task, ledger)
-            try:
-                self._writer.move(decision, "on request")
-                return
-            except NotBootedError:
-                raise
-            except (InfeasibleError, ChangeError) as error:
-                if not (attempts_left and self._worth_retrying(error, ledger)):
-                    raise
+    def migrate(self, task: Migrate, asked: float) -> None:
+        """Move one node, unless it is on the host that is named."""
+
+        def attempt(books: Books) -> None:
+            before = books.find(task.id)
+            if before.embedding and before.embedding.nodes[task.node] == task.host:
+                self._writer.confirm(task.id, asked)
+            else:
+                self._writer.change(self._decide(task, books)[0], before, "on request", asked)
+
+        self._with_retries(attempt)
 
     def reconfigure(self, task: Reconfigure) -> list[NodeMove]:
         """Make one round of moves. Later ones count on earlier ones, so it ends at the first that cannot be made."""
-        moves: list[NodeMove] = []
-        for decision in self._solver.decide(task, self._writer.snapshot()):
+        books, moves = self._writer.snapshot(), list[NodeMove]()
+        records = dict(books.records)
+        for decision in self._decide(task, books):
+            name, before = decision.request.id, records[decision.request.id]
             try:
-                moves += self._writer.move(decision, task.reconfigurer.name)
+                records[name] = self._writer.change(decision, before, task.reconfigurer.name)
             except InfeasibleError as error:
-                self._events.publish("warning", f"{decision.request.id} stays where it is: {error}")
+                self._events.publish("warning", f"{name} stays where it is: {error}")
                 break
             except InfrastructureError as error:
                 raise InfrastructureError(
-                    f"{decision.request.id} stays where it is, and the round ends after {len(moves)} moves: {error}"
+                    f"{name} stays where it is, and the round ends after {len(moves)} moves: {error}"
                 ) from None
+            moves += records[name].moves_from(before)
         return moves
 
+    def _decide(self, task: Task, books: Books) -> list[Decision]:
+        self._solving = eventlet.getcurrent()
+        try:
+            return self._solver.decide(task, books.ledger())
+        finally:
+            self._solving = None
+
+    def _with_retries(self, attempt: Callable[[Books], Outcome]) -> Outcome:
+        """Make an attempt on the latest books, and again if it fails as they are no longer true."""
+        for _ in range(ATTEMPTS - 1):
+            books = self._writer.snapshot()
+            try:
+                return attempt(books)
+            except (InfeasibleError, ChangeError) as error:
+                if isinstance(error, NotBootedError) or not self._worth_retrying(error, books):
+                    raise
+        return attempt(self._writer.snapshot())
+
+    def _worth_retrying(self, error: Exception, decided_on: Books) -> bool:
+        """A link may fail only as it is woken, and the next decision can go round it."""
+        return isinstance(error, StaleError) or self._topology.outage() != decided_on.ledger().outage
+
     def _still_pending(self, task: Admit) -> tuple[Request, ...]:
-        records = (self._books.records.get(request.id) for request in task.requests)
-        return tuple(
-            request
-            for request, record in zip(task.requests, records, strict=True)
-            if record and record.pending and record.request is request
-        )
+        pending = {id(record.request) for record in self._writer.books.records.values() if record.pending}
+        return tuple(request for request in task.requests if id(request) in pending)
 
     def _admit(self, task: Admit, admission: Admission) -> list[Record]:
         records: list[Record] = []
-        setbacks: dict[str, Exception] = {}
-        for attempts_left in reversed(range(ATTEMPTS)):
-            self._await_uplinks(task.requests)
-            self._learn_rates()
-            ledger, started, again = self._writer.snapshot(), time.monotonic(), set()
-            decisions = self._solver.decide(task, ledger)
+        failures: dict[str, Exception] = {}
+
+        def attempt(books: Books) -> None:
+            nonlocal task, admission
+            started, decisions = time.monotonic(), self._decide(task, books)
             admission = replace(admission, decision_seconds=(time.monotonic() - started) / len(task.requests))
+            revisions, again = dict(books.records), set()
             for moves, decision in _with_their_moves(decisions):
                 request = decision.request
                 with suppress(NotFoundError):  # it was deleted while it was pending
+                    if decision.event != "accept":
+                        records.append(self._refuse(request, decision, admission, failures.get(request.id)))
+                        continue
                     try:
-                        records.append(self._conclude(moves, decision, admission, setbacks.get(request.id)))
+                        for move in moves:
+                            name = move.request.id
+                            revisions[name] = self._writer.change(move, revisions[name], "to make room")
+                        revisions[request.id] = self._writer.accept(decision, admission)
+                        records.append(revisions[request.id])
                     except (InfeasibleError, ChangeError) as error:
-                        if attempts_left and self._worth_retrying(error, ledger):
-                            setbacks[request.id] = error
+                        failures[request.id] = error
+                        if self._worth_retrying(error, books):
                             again.add(request.id)
                         else:
-                            refusal = Decision(
-                                "reject", request, reason=f"it could not be installed: {error}"
-                            )
-                            records.append(self._refuse(refusal, admission, error))
-            if not again:
-                break
+                            records.append(self._refuse(request, None, admission, error))
             task = replace(task, requests=tuple(request for request in task.requests if request.id in again))
+            if again:
+                raise StaleError
+
+        self._ask_agent(task.requests)
+        with suppress(StaleError):
+            self._with_retries(attempt)
+        for request in task.requests:
+            with suppress(NotFoundError):
+                records.append(self._refuse(request, None, admission, failures[request.id]))
         return records
 
-    def _conclude(
-        self, moves: Sequence[Decision], decision: Decision, admission: Admission, setback: Exception | None
+    def _refuse(
+        self, request: Request, rejection: Decision | None, admission: Admission, failure: Exception | None
     ) -> Record:
-        if decision.event == "accept":
-            for move in moves:
-                self._writer.move(move, "to make room")
-            return self._writer.accept(decision, admission)
-        return self._refuse(decision, admission, setback)
-
-    def _refuse(self, decision: Decision, admission: Admission, setback: Exception | None) -> Record:
         """It is no rejection if a fault of the infrastructure came first, or stands behind it."""
-        request, reason = decision.request, decision.reason or ""
-        fault = self._fault_behind(request) or (isinstance(setback, InfrastructureError) and str(setback))
-        return self._writer.refuse(request, fault or reason, admission, bool(fault), decision.cause)
+        rejection = rejection or Decision("reject", request, reason=f"it could not be installed: {failure}")
+        fault = self._fault_behind(request) or (isinstance(failure, InfrastructureError) and str(failure))
+        reason = fault or str(rejection.reason)
+        return self._writer.refuse(request, reason, admission, bool(fault), rejection.cause)
 
     def _fault_behind(self, request: Request) -> str | None:
         """A failure that leaves a request no chance, however little it asks for."""
@@ -210,26 +243,22 @@ class Decider:
                 return f"node {node.id} must be on host {node.pin}, which has failed"
         return "every host has failed" if failed == self._topology.named.keys() else None
 
-    def _worth_retrying(self, error: Exception, decided_on: Ledger) -> bool:
-        """A link may fail only as it is woken, and the next decision can go round it."""
-        return isinstance(error, StaleError) or self._topology.outage() != decided_on.outage
+    def _ask_agent(self, requests: Sequence[Request]) -> None:
+        """An agent that has just started, or a new switch or link, may bring uplinks and rates that are not yet known.
 
-    def _learn_rates(self) -> None:
-        """An agent that has only just started, or a link that is new, may bring a rate that is not yet known."""
-        if self._writer.agent_state.asked <= self._topology.last_news:
+        A switch that stays without an uplink is waited for only once.
+        """
+
+        def lacking() -> set[int]:
+            return {dpid for dpid in self._fabric.connections if not self._topology.has_uplink(dpid)}
+
+        new = any(map(needs_agent, requests)) and lacking() - self._no_uplink
+        if new or self._writer.agent_state.asked <= self._topology.last_news:
             self._writer.reconcile_agent(prune=True)
-
-    def _await_uplinks(self, requests: Sequence[Request]) -> None:
-        """If a switch has no uplink, the agent has only just started, or it has gone."""
-
-        def lacking() -> bool:
-            return not all(map(self._topology.has_uplink, self._fabric.connections))
-
-        if any(map(needs_agent, requests)) and lacking():
-            self._writer.reconcile_agent(prune=True)
-            deadline = time.monotonic() + UPLINK_PATIENCE
-            while self._writer.agent_state.report and lacking() and time.monotonic() < deadline:
+            deadline, report = time.monotonic() + UPLINK_TIMEOUT, self._writer.agent_state.report
+            while new and report and lacking() & set(report["uplinks"]) and time.monotonic() < deadline:
                 eventlet.sleep(0.02)
+            self._no_uplink = lacking() if report else set()
 
 
 def unless_fault(record: Record) -> Record:

@@ -1,12 +1,15 @@
 """What has just happened, for the log, the event stream and the metrics."""
 
 import logging
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 from eventlet.green import threading
 
+from controller.protocol.errors import BusyError
 from controller.protocol.shapes import Event
 
 KEPT = 1000
@@ -19,7 +22,7 @@ class Events:
 
     def __init__(self) -> None:
         self.listeners: list[Callable[[Event], None]] = []
-        self.count = 0
+        self.count = self._followers = 0
         self.warnings: dict[str, str] = {}
         self._recent: deque[Event] = deque(maxlen=KEPT)
         self._news = threading.Condition()
@@ -43,13 +46,23 @@ class Events:
             self.warnings[subject] = message
             self.publish("warning", message, logging.WARNING)
 
-    def follow(self, after: int, patience: float) -> Iterator[list[Event]]:
-        """Yield what is new for ever, and an empty list whenever `patience` seconds pass with nothing."""
-        after = min(after, self.count)
-        while True:
-            if after == self.count:
-                with self._news:
-                    self._news.wait(patience)
-            news = [event for event in self._recent if event["number"] > after]
-            after = self.count
-            yield news
+    def follow(self, after: int, timeout: float) -> Iterator[list[Event]]:
+        """Yield the events so far at once, and then the new ones, or none if `timeout` seconds pass without any.
+
+        Each follower holds a connection, so followers may have only half the open files that we are allowed.
+        """
+        if self._followers >= os.sysconf("SC_OPEN_MAX") // 2:
+            raise BusyError(f"{self._followers:,} streams of events are open already; close some")
+        return self._follow(min(after, self.count), timeout)
+
+    def _follow(self, after: int, timeout: float) -> Iterator[list[Event]]:
+        self._followers += 1
+        try:
+            while True:
+                news, after = list(islice(reversed(self._recent), self.count - after))[::-1], self.count
+                yield news
+                if after == self.count:
+                    with self._news:
+                        self._news.wait(timeout)
+        finally:
+            self._followers -= 1

@@ -2,34 +2,33 @@
 
 import time
 from collections.abc import Callable
-from typing import TypeVar
 
 import eventlet
 
-from controller.core import announcements
-from controller.core.decider import Decider, unless_fault
+from controller.core.decider import Decider, Outcome, unless_fault
 from controller.core.events import Events
+from controller.core.plans import NotBootedError
 from controller.core.records import Record
 from controller.core.turns import Turns
-from controller.core.writer import NotBootedError, Writer
+from controller.core.writer import Writer
+from controller.install.deployment import Deployment
 from controller.install.plugs import Part
 from controller.protocol.errors import ConflictError, NotFoundError
 from controller.protocol.shapes import LinkTraffic, NodeMove, Plugging
 from controller.substrate.topology import Topology
 from embedders.errors import InfeasibleError, InputError, UnavailableError
-from embedders.model import Request
+from embedders.model import Embedding, Request
 from embedders.scheduling import registry
 from embedders.scheduling.policy import Choice
 from embedders.scheduling.relocation import Migrate
+from embedders.schema.faults import listed
 
-BOOT_PATIENCE = 600.0
+BOOT_TIMEOUT = 600.0
 """The seconds for which one call waits for servers to boot. A client waits a little longer."""
-
-Outcome = TypeVar("Outcome")
 
 
 class Operations:
-    """A fault of a switch, the agent or the store raises InfrastructureError, and is no rejection."""
+    """The calls of the API. A fault of a switch, the agent or the store raises InfrastructureError."""
 
     def __init__(
         self, writer: Writer, decider: Decider, turns: Turns, topology: Topology, events: Events
@@ -37,56 +36,65 @@ class Operations:
         self._writer, self._decider, self._turns = writer, decider, turns
         self._topology, self._events = topology, events
 
-    def submit(self, request: Request, algorithm: Choice | None = None) -> tuple[Record, bool]:
-        """Return what became of a request, and whether it is new: the same request again changes nothing."""
+    def submit(self, request: Request, algorithm: Choice | None, dry_run: bool) -> tuple[Record, bool]:
+        """Return what became or would become of a request, and whether it is new: a repeat changes nothing."""
         asked = time.monotonic()
         with self._turns.for_user():
-            return self._decider.submit(request, algorithm, asked)
-
-    def preview(self, request: Request, algorithm: Choice | None = None) -> Record:
-        """Decide a request, and book and install nothing."""
-        with self._turns.for_user():
-            return self._decider.preview(request, algorithm)
+            return self._decider.submit(request, algorithm, asked, dry_run)
 
     def apply(
-        self, request: Request, algorithm: Choice | None, dry_run: bool
+        self, request: Request, algorithm: Choice | None, dry_run: bool, caller_gone: Callable[[], bool]
     ) -> tuple[Record | None, Record]:
         """Create a VN, or change it in place. Returns its record as it was, if it had one, and the outcome."""
         asked = time.monotonic()
 
         def attempt() -> tuple[Record | None, Record]:
             before = self._writer.books.records.get(request.id)
-            if before is None and dry_run:
-                return None, self._decider.preview(request, algorithm)
             if before is None:
-                return None, self._decider.submit(request, algorithm, asked)[0]
+                return None, self._decider.submit(request, algorithm, asked, dry_run)[0]
             if before.pending and before.request != request:
                 raise ConflictError(
                     f"{request.id!r} is pending, and cannot change until its window has closed"
                 )
-            return self._decider.change(request, algorithm, dry_run, asked)
+            return self._decider.change(request, algorithm or before.algorithm, dry_run, asked)
 
-        before, record = self._once_booted(request.id, attempt)
+        before, record = self._once_booted(request.id, asked, caller_gone, attempt)
         if before:
             self._writer.tidy(wait=not dry_run)
         return before, record
 
-    def _once_booted(self, name: str, attempt: Callable[[], Outcome]) -> Outcome:
+    def _once_booted(
+        self, name: str, asked: float, caller_gone: Callable[[], bool], attempt: Callable[[], Outcome]
+    ) -> Outcome:
         """Make an attempt in its turn. If it needs servers that are down, wait for them with no turn, and try again."""
-        deadline = time.monotonic() + BOOT_PATIENCE
+        deadline, booted = asked + BOOT_TIMEOUT, 0.0
         while True:
             try:
                 with self._turns.for_user():
+                    if booted:
+                        self._require_wanted(name, asked, caller_gone)
                     return attempt()
             except NotBootedError as error:
                 wait = self._writer.boot(error.hosts)
-                if time.monotonic() + wait > deadline:
+                if (booted := time.monotonic() + wait) > deadline:
                     raise UnavailableError(
                         f"{name} is unchanged: {error}, which takes {wait:,.0f} s more; try again near the end of that"
                     ) from None
-                announcements.booting(self._events, name, error.hosts, wait)
-                eventlet.sleep(wait)
-                self._writer.books.find(name)  # if it has ended meanwhile, `apply` must not make it anew
+                message = f"a change to {name} waits {wait:,.0f} s for {listed(error.hosts)} to boot"
+                self._events.publish("boot", message, id=name, hosts=list(error.hosts))
+            while (left := booted - time.monotonic()) > 0:
+                self._require_wanted(name, asked, caller_gone)
+                eventlet.sleep(min(left, 0.2))
+
+    def _require_wanted(self, name: str, asked: float, caller_gone: Callable[[], bool]) -> None:
+        """Raise if the VN of a change that waits has ended, a later call has overtaken it, or its caller has gone."""
+        record = self._writer.books.find(name)
+        overtaken = record.asked > asked or not record.embedding
+        if overtaken or caller_gone():
+            cause = "a later call has overtaken it" if overtaken else "its caller has gone"
+            message = f"a change to {name} waited for a boot, and is dropped: {cause}"
+            self._events.publish("warning", message)
+            raise ConflictError(message)
 
     def traffic(self, name: str | None = None) -> list[LinkTraffic]:
         """Return what each virtual link has carried, of one VN or of all."""
@@ -104,33 +112,38 @@ class Operations:
         message = f"{part} is {'plugged in again' if plugged else 'unplugged'}"
         if (part.state == "failed") == plugged:
             message += f", and still shows as {part.state}"
-        announcements.plugged(self._events, part, plugged, message)
+        self._events.publish("cable", message, up=plugged, **part.keys())
         return {"state": part.state, "message": message}
 
     def find(self, name: str) -> Record:
         """Return a VN's record, or raise the fault that ended it while it was pending."""
         return unless_fault(self._writer.books.find(name))
 
+    def embedded(self, name: str, *nodes: str) -> tuple[Embedding, Deployment]:
+        """Return where a VN is. Raises unless it is embedded, and has these nodes."""
+        record = self.find(name)
+        if not (record.embedding and record.deployment):
+            raise InfeasibleError(f"{name} is not embedded, so it has no node yet")
+        for node in set(nodes) - record.embedding.nodes.keys():
+            raise NotFoundError(str(registry.unknown(f"node of {name}", node, record.embedding.nodes)))
+        return record.embedding, record.deployment
+
     def delete(self, name: str) -> None:
         """Delete a VN. Nothing is to be decided, so it waits for no turn."""
         self._turns.refuse_if_reserved()
         self._writer.delete(name)
 
-    def migrate(self, name: str, node: str, host: str | None) -> Record:
+    def migrate(self, name: str, node: str, host: str | None, caller_gone: Callable[[], bool]) -> Record:
         """Move one node, and return once its old paths are gone."""
+        asked = time.monotonic()
 
         def attempt() -> None:
-            embedding = self.find(name).embedding
-            if embedding is None:
-                raise InfeasibleError(f"{name} is not embedded, so it has no node to move")
-            if node not in embedding.nodes:
-                raise NotFoundError(str(registry.unknown(f"node of {name}", node, embedding.nodes)))
-            if host is not None and host not in self._writer.books.ledger().substrate.host_index:
+            self.embedded(name, node)
+            if host is not None and host not in self._topology.named:
                 raise NotFoundError(f"the substrate has no host {host!r}; `vnelive status` lists them")
-            if host != embedding.nodes[node]:
-                self._decider.migrate(Migrate(name, node, host))
+            self._decider.migrate(Migrate(name, node, host), asked)
 
-        self._once_booted(name, attempt)
+        self._once_booted(name, asked, caller_gone, attempt)
         self._writer.tidy(wait=True)
         return self.find(name)
 

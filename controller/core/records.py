@@ -14,11 +14,11 @@ from embedders.schema import parse_request, request_json
 
 @dataclass(frozen=True)
 class Record:
-    """Installed if it has a deployment, rejected if it has a reason, and else pending.
+    """One revision of a VN. It is installed if it has a deployment, rejected if it has a reason, and else pending.
 
     `due` is when its lifetime ends or its window closes, in seconds since 1970. With `fault`, the reason is
     a fault of the infrastructure and no rejection; such a record is not stored. While its servers boot, `ready`
-    says when they will have.
+    says when they will have. `asked` is when a user last asked for it, by the monotonic clock, and is not stored.
     """
 
     request: Request
@@ -29,6 +29,7 @@ class Record:
     reason: str | None = None
     fault: bool = False
     ready: float | None = None
+    asked: float = 0.0
 
     @property
     def pending(self) -> bool:
@@ -51,10 +52,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Admission:
-    """How a request came to be decided. It was `pending` if it waited in a window.
-
-    `asked` is when it was taken up, by the monotonic clock.
-    """
+    """The circumstances of a decision: whether the request was `pending` in a window, and when it was taken up."""
 
     algorithm: Choice
     pending: bool
@@ -85,15 +83,9 @@ def record_from(data: dict[str, Any]) -> Record:
     """Read a record from its stored form."""
     request = parse_request(data["request"], "a stored request")
     embedding = data["embedding"] and _embedding_from(data["embedding"])
-    deployment = data["wiring"] and _deployment_from(data["wiring"])
+    deployment, algorithm = data["wiring"] and _deployment_from(data["wiring"]), Choice(**data["algorithm"])
     return Record(
-        request,
-        Choice(**data["algorithm"]),
-        data["due"],
-        embedding,
-        deployment,
-        data["reason"],
-        ready=data.get("ready"),
+        request, algorithm, data["due"], embedding, deployment, data["reason"], ready=data.get("ready")
     )
 
 

@@ -5,14 +5,14 @@ workload gives the same decisions however fast or slowly the lab keeps up. Idlen
 clock too, and a step ends only once old paths have drained and what is overdue has been switched off.
 """
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import eventlet
 
-from controller.core.books import Clock
 from controller.core.decider import Decider
 from controller.core.events import Events
 from controller.core.turns import Turns
@@ -26,37 +26,29 @@ from embedders.scheduling.decisions import Admit, Reconfigure
 from embedders.scheduling.policy import Policy
 
 LEASE = 60.0
-"""A replay whose client has been silent for this many seconds is ended."""
+"""A replay whose client has been silent for this many seconds is ended. So is one whose client leaves during a step."""
+
+ENDED = "the replay was ended during this step"
 
 
 class Replay:
-    """It hands the writer its own clock and settings for a while, and then `own_clock` again."""
+    """Runs the controller on a client's clock and settings for a while, and then on its own again."""
 
-    def __init__(
-        self, writer: Writer, decider: Decider, turns: Turns, events: Events, own_clock: Clock
-    ) -> None:
+    def __init__(self, writer: Writer, decider: Decider, turns: Turns, events: Events) -> None:
         self._writer, self._decider, self._turns, self._events = writer, decider, turns, events
-        self._own_settings, self._own_clock = writer.books.settings, own_clock
+        self._own_settings, self._own_clock = writer.books.settings, writer.books.now
         self.now = 0.0
         self._running: object | None = None
         self._heard = 0.0
+        self._caller_gone: Callable[[], bool] = lambda: False
         self._busy = self._ending = False
         self._happened: list[Event] = []
 
-    def begin(
-        self,
-        policy: Policy,
-        energy: EnergyModel,
-        power_down: bool | None = None,
-    ) -> None:
+    def begin(self, policy: Policy, energy: EnergyModel, power_down: bool | None) -> None:
         """Start at time 0 with everything off, or everything on. None keeps the controller's own setting."""
         own = self._own_settings
-        settings = replace(
-            own,
-            policy=policy,
-            energy=energy,
-            power_down=own.power_down if power_down is None else power_down,
-        )
+        power_down = own.power_down if power_down is None else power_down
+        settings = replace(own, policy=policy, energy=energy, power_down=power_down)
         with self._turns.for_user():
             if self._writer.books.records:
                 raise ConflictError("a replay needs an empty substrate; delete the virtual networks first")
@@ -65,25 +57,24 @@ class Replay:
             eventlet.spawn_n(self._hold_lease, self._running)
             try:
                 with self._working():
-                    self._writer.start_over(settings, lambda: self.now)
+                    self._writer.start_over(settings, lambda: self.now, all_idle=True)
                     self._decider.warm(policy)
-                    self._adjust_power(sleep_after=0.0)
+                    self._adjust_power()
             except Exception:
                 self.end()
                 raise
             self._happened = []
 
-    def step(self, now: float, request: Request | None) -> list[Event]:
-        """Run what is due by `now`, and then the arrival.
-
-        Returns what has happened since the last step, each with its time `t`.
-        """
+    def step(self, now: float, request: Request | None, caller_gone: Callable[[], bool]) -> list[Event]:
+        """Run what is due by `now`, and then the arrival. Returns the new events, each with its time `t`."""
         if not self._running or self._busy:
             raise ConflictError("a step is under way" if self._running else "no replay is running")
         if now < self.now:
             raise InputError(f"now: time runs backwards, from {self.now:g} to {now:g}")
-        with self._working():
+        with self._working(caller_gone):
             while due := self._writer.take_due(now):
+                if self._ending:
+                    raise ConflictError(ENDED)
                 self.now, task = min(due[0], now), due[1]
                 if isinstance(task, Admit):
                     self._decider.close_window(task, time.monotonic())
@@ -100,14 +91,16 @@ class Replay:
         happened, self._happened = self._happened, []
         return happened
 
-    def next_time(self) -> float:
-        """Return when the next task, start or power-down falls due, or infinity."""
-        return min(self._writer.books.next_task(), self._writer.books.next_start(), self._writer.next_sleep())
+    def clock(self) -> dict[str, object]:
+        """Return the replay's time `now`, and the `next` at which anything falls due, which may be None."""
+        due = self._writer.next_time()
+        return {"now": self.now, "next": due if due < math.inf else None}
 
     def end(self) -> None:
-        """Delete the replay's VNs, and go back to the controller's own clock and settings."""
+        """Cancel any step, delete the replay's VNs, and go back to the controller's own clock and settings."""
         self._ending = True
         while self._busy:
+            self._decider.interrupt(ConflictError(ENDED))
             eventlet.sleep(0.02)
         if self._running:
             with self._working():
@@ -116,8 +109,8 @@ class Replay:
                 self._running, self._turns.reserved = None, False
 
     @contextmanager
-    def _working(self) -> Iterator[None]:
-        self._busy = True
+    def _working(self, caller_gone: Callable[[], bool] = lambda: False) -> Iterator[None]:
+        self._busy, self._caller_gone = True, caller_gone
         try:
             yield
         finally:
@@ -126,13 +119,14 @@ class Replay:
     def _listen(self, event: Event) -> None:
         self._happened.append(event | {"t": self.now})
 
-    def _adjust_power(self, sleep_after: float | None = None) -> None:
+    def _adjust_power(self) -> None:
         """A whole substrate can take a minute, which a client that is leaving does not wait for."""
-        while not self._ending and self._writer.adjust_power(sleep_after):
+        while not self._ending and self._writer.adjust_power():
             eventlet.sleep(0)
 
     def _hold_lease(self, replay: object) -> None:
         while self._running is replay:
             eventlet.sleep(1.0)
-            if self._running is replay and not self._busy and time.monotonic() - self._heard > LEASE:
+            gone = self._caller_gone() if self._busy else time.monotonic() - self._heard > LEASE
+            if self._running is replay and gone:
                 self.end()

@@ -5,6 +5,7 @@ A database that is damaged, newer than this release or made for another substrat
 
 import json
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -28,6 +29,9 @@ Version 3 added traffic, a node's `ip` and slot, a host's power profile, when a 
 
 APPLICATION_ID = 0x766E656C
 
+RETRY = 1.0
+"""The pause after a write has failed. Each attempt on a locked database holds the controller up for as long."""
+
 _TRAFFIC = "traffic TEXT NOT NULL DEFAULT '[]'"
 _SCHEMA = f"""
     BEGIN;
@@ -43,13 +47,9 @@ _LATER_TOTALS = ("faults", "idle_joules")
 _REMEDY = "use another --state folder, or add --fresh to set this database aside"
 
 
-class _TooNewError(Exception):
-    pass
-
-
 @dataclass
 class Totals:
-    """What has been counted since the state folder was new. `installs` also numbers the VNs."""
+    """The running totals since the state folder was new. `installs` also numbers the VNs."""
 
     installs: int = 0
     accepted: int = 0
@@ -66,7 +66,7 @@ class Totals:
 
 @dataclass(frozen=True)
 class Contents:
-    """All that a database holds."""
+    """The whole contents of a database."""
 
     records: list[Record]
     totals: Totals
@@ -83,13 +83,11 @@ def inspect(path: Path, inventory: Substrate | None) -> Contents:
     try:
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
             contents = _read(database)
-    except _TooNewError as version:
-        raise InputError(
-            f"{path} has schema version {version}, which is newer than this release's {VERSION}; "
-            f"upgrade vnelive, {_REMEDY}"
-        ) from None
     except (sqlite3.Error, ValueError, KeyError, TypeError, AttributeError, InfeasibleError) as error:
         raise InputError(f"{path} is damaged ({error}); {_REMEDY}") from None
+    if contents.version > VERSION:
+        newer = f"schema version {contents.version}, which is newer than this release's {VERSION}"
+        raise InputError(f"{path} has {newer}; upgrade vnelive, {_REMEDY}")
     if contents.version == 1 and contents.facts.get("inventory") == _describe(_as_in_version_1(inventory)):
         contents.facts["inventory"] = _describe(inventory)
     kept = [record.request.id for record in contents.records if record.reason is None]
@@ -107,10 +105,8 @@ def _read(database: sqlite3.Connection) -> Contents:
         database.execute(f"PRAGMA {name}").fetchone()[0]
         for name in ("application_id", "user_version", "schema_version", "quick_check")
     )
-    if (application, version, tables) == (0, 0, 0):
-        return Contents([], Totals(), {})
-    if version > VERSION:
-        raise _TooNewError(version)
+    if (application, version, tables) == (0, 0, 0) or version > VERSION:
+        return Contents([], Totals(), {}, version or VERSION)
     if health != "ok" or application != APPLICATION_ID:
         raise ValueError(health if health != "ok" else "it is not a vnelive database")
     facts = {name: json.loads(value) for name, value in database.execute("SELECT name, value FROM facts")}
@@ -183,7 +179,7 @@ def set_aside(path: Path) -> Path | None:
 
 
 class Store:
-    """Each write is one transaction, and has happened whole or not at all if the process is killed.
+    """The state database. Each write is one transaction, and happens whole or not at all if the process is killed.
 
     `shares` are the joules of each VN. They are written with the totals.
     """
@@ -194,8 +190,9 @@ class Store:
         self._saved_totals = replace(self.totals)
         self._amendments: dict[str, Record | None] = {}
         self._traffic: dict[str, Readings] = {}
+        self._failed = -RETRY
         self._saved_substrate: Substrate | None = None
-        self._database = sqlite3.connect(path, timeout=1.0)
+        self._database = sqlite3.connect(path, timeout=RETRY)
         if not self._database.execute("PRAGMA user_version").fetchone()[0]:
             self._database.executescript(_SCHEMA)
         self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
@@ -216,6 +213,7 @@ class Store:
 
     def close(self) -> None:
         """Write what is outstanding, if that can be done, and close the database."""
+        self._failed = -RETRY
         self.catch_up()
         self._database.close()
 
@@ -234,8 +232,9 @@ class Store:
         self._traffic[name] = readings
 
     def catch_up(self) -> None:
-        """Write the totals, the traffic and the amendments. On a full disk they stay outstanding."""
-        if self._amendments or self._traffic or self.totals != self._saved_totals:
+        """Write the totals, the traffic and the amendments. What cannot be written stays outstanding."""
+        outstanding = self._amendments or self._traffic or self.totals != self._saved_totals
+        if outstanding and time.monotonic() > self._failed + RETRY:
             with suppress(InfrastructureError), self._writing():
                 pass
 
@@ -290,5 +289,6 @@ class Store:
                 self._put_totals()
                 yield
         except sqlite3.Error as error:
+            self._failed = time.monotonic()
             raise InfrastructureError(f"the state database cannot be written: {error}") from None
         self._amendments, self._traffic, self._saved_totals = {}, {}, replace(self.totals)

@@ -1,60 +1,51 @@
-"""Which cables are to be switched off or on now. The writer asks, and does it.
+"""Which cables are due to be switched off or on, as a pure function of the controller's state and the time.
 
 A cable is switched off once it has been idle for long enough. A host's uplink also stands for its server, so it
 is on for as long as that boots or runs.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.core.books import WritableBooks
-from controller.substrate.power import Power
-from controller.substrate.topology import Cable
+from controller.core.books import Books
+from controller.substrate.topology import Cable, Topology
 
 
 class Due(NamedTuple):
-    """The cables to switch on, and those to switch off."""
+    """The cables to switch on and off, the uplinks that are on for a server alone, and since when each is idle."""
 
     wake: list[Cable]
     sleep: list[Cable]
+    standby: set[Cable]
+    idle_since: dict[Cable, float]
 
 
-class Switching:
-    """`in_use` tells whether any VN needs a cable."""
+def due(
+    books: Books, topology: Topology, in_use: Callable[[Cable], bool], idle: Mapping[Cable, float], now: float
+) -> Due:
+    """Return what is due. `idle` is the last answer's `idle_since`. A failed cable stays on, to show its recovery."""
+    if not books.settings.power_down:
+        return Due(topology.wakeable(), [], set(), {})
+    lit = (cable for cable in topology.cables() if not in_use(cable) and not topology.is_dark(cable))
+    since = {cable: idle.get(cable, now) for cable in lit if topology.cable_state(cable) != "failed"}
+    after, held = books.settings.energy.devices_sleep_after, _held_by_servers(books, topology, now)
+    overdue = [cable for cable in since if cable.asleep or since[cable] + after <= now]
+    standby = {one for one in held if not in_use(one) and (one.standby or one.asleep or one in overdue)}
+    wake = [cable for cable in topology.wakeable() if cable in held] if held else []
+    return Due(wake, [cable for cable in overdue if cable not in held], standby, since)
 
-    def __init__(self, books: WritableBooks, power: Power, in_use: Callable[[Cable], bool]) -> None:
-        self._books, self._power, self._topology, self._in_use = books, power, power.topology, in_use
 
-    def due(self, sleep_after: float | None = None) -> Due:
-        """Return what is due now. `sleep_after` stands in for that of the settings."""
-        settings, held = self._books.settings, self._held_by_servers()
-        if not settings.power_down:
-            return Due(self._power.wakeable(), [])
-        after = settings.energy.devices_sleep_after if sleep_after is None else sleep_after
-        overdue = self._power.overdue(self._in_use, self._books.now(), after)
-        for uplink in self._topology.uplinks.values():
-            idle = uplink in held and not self._in_use(uplink)
-            uplink.standby = idle and (uplink.standby or uplink.asleep or uplink in overdue)
-        wake = [cable for cable in self._power.wakeable() if cable in held] if held else []
-        return Due(wake, [cable for cable in overdue if cable not in held])
+def next_time(books: Books, idle: Mapping[Cable, float]) -> float:
+    """Return when the next cable or server is to be switched off, or infinity."""
+    since = min((idle[cable] for cable in idle if not (cable.asleep or cable.standby)), default=math.inf)
+    stops = books.servers().stops
+    return float(stops[stops > books.now()].min(initial=since + books.settings.energy.devices_sleep_after))
 
-    def next_time(self) -> float:
-        """Return when the next cable or server is to be switched off, or infinity."""
-        stops = self._books.servers.stops
-        cable = self._power.idle_since() + self._books.settings.energy.devices_sleep_after
-        return min(cable, float(stops[stops > self._books.now()].min(initial=math.inf)))
 
-    def _held_by_servers(self) -> set[Cable]:
-        scheduler, topology, now = self._books.scheduler, self._topology, self._books.now()
-        ledger = scheduler.ledger
-        if not ledger.ratings.has_servers:
-            return set()
-        if ledger.energy.spare:
-            ledger.outage = topology.outage()
-        scheduler.tend_servers(now)
-        up = np.flatnonzero(scheduler.servers.up(now) & ledger.ratings.real)
-        dpids = (topology.named[ledger.substrate.hosts[host].id].dpid for host in up)
-        return {topology.uplinks[dpid] for dpid in dpids if dpid in topology.uplinks}
+def _held_by_servers(books: Books, topology: Topology, now: float) -> set[Cable]:
+    servers, hosts = books.servers(), books.ledger().substrate.hosts
+    dpids = (hosts[host].dpid for host in np.flatnonzero(servers.up(now) & servers.ratings.real))
+    return {topology.uplinks[dpid] for dpid in dpids if dpid in topology.uplinks}

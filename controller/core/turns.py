@@ -13,14 +13,14 @@ from embedders.errors import UnavailableError
 from embedders.plugins.worker import LOADING_SOLVERS
 
 LONGEST_QUEUE = 256
-READY_PATIENCE = 20.0
+READY_TIMEOUT = 20.0
 
 QUIET = 1.0
 """Discovery counts as over once this many seconds have brought no new switch or link."""
 
 
 class Readiness:
-    """How far the start has come. The background tasks set the two flags."""
+    """The progress of the controller's start. The background tasks set the two flags."""
 
     def __init__(self, fabric: Fabric) -> None:
         self._fabric = fabric
@@ -38,7 +38,7 @@ class Readiness:
 
 
 class Turns:
-    """While it is `reserved`, nobody gets a turn: a replay has the controller to itself."""
+    """The queue for making decisions. While it is `reserved` for a replay, nobody else gets a turn."""
 
     def __init__(self, readiness: Readiness) -> None:
         self._readiness = readiness
@@ -53,7 +53,7 @@ class Turns:
 
     def await_readiness(self) -> None:
         """Wait until the controller is ready, or raise UnavailableError with the reason why it is not."""
-        deadline = time.monotonic() + READY_PATIENCE
+        deadline = time.monotonic() + READY_TIMEOUT
         while reason := self._readiness.obstacle():
             if time.monotonic() > deadline:
                 raise UnavailableError(f"not ready: {reason}")

@@ -22,7 +22,7 @@ class Shares(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """What each part draws under a ledger's bookings, and what all would draw if nothing were switched off."""
+    """The watts of each part under a ledger's bookings, and those of all if nothing were switched off."""
 
     ledger: Ledger
     servers: Floats
@@ -42,7 +42,7 @@ class Draw(NamedTuple):
         hosts = ratings.idle_watts + ratings.load_watts(used) + ratings.switches.on
         return cls(
             ledger,
-            np.sum(books.servers.watts(books.now(), used), axis=0),
+            np.sum(books.servers().watts(books.now(), used), axis=0),
             ratings.switches.watts(np.array(switching, dtype=np.bool_)),
             ratings.links.on * lit + ratings.links.off * (cables - lit),
             float(hosts.sum() + ratings.links.on @ cables),

@@ -1,24 +1,24 @@
 """The one writer. It alone changes the books, the store, the switches' rules and ports, and the nodes.
 
-Each verb takes the writer's lock, so changes come one at a time. A change is made whole, or it raises and
-leaves nothing. No solver runs under the lock.
+A change to a VN is planned, installed in a way that can be undone, and then committed. So it is made whole, or it
+raises and leaves nothing. No solver runs under the writer's lock.
 """
 
 import math
 import time
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import eventlet
 from eventlet.semaphore import Semaphore
 
-from controller.core import announcements
-from controller.core.books import Books, Clock, WritableBooks
+from controller.core import announcements, switching
+from controller.core.books import Bookkeeper, Books, Clock
 from controller.core.events import Events
+from controller.core.plans import StaleError, plan_of
 from controller.core.records import Admission, Record
 from controller.core.store import Store
-from controller.core.switching import Switching
 from controller.core.wattage import Shares
 from controller.install import plugs
 from controller.install.audit import AgentState, Audit
@@ -27,67 +27,59 @@ from controller.install.traffic import Traffic
 from controller.protocol.agent_client import AgentClient
 from controller.protocol.errors import ChangeError
 from controller.protocol.settings import Settings
-from controller.protocol.shapes import LinkTraffic, NodeMove
+from controller.protocol.shapes import LinkTraffic
 from controller.substrate.discovery import Discovery
 from controller.substrate.power import SWITCHED_AT_ONCE, Power
 from embedders.errors import InfeasibleError
 from embedders.model import Request
-from embedders.model.ledger import Ledger
 from embedders.scheduling.decisions import Admit, Decision, Reconfigure
 from embedders.scheduling.policy import Choice
 from embedders.scheduling.scheduler import SAME_INSTANT, Expire
-from embedders.schema.faults import listed
 
-
-class StaleError(InfeasibleError):
-    """Something has changed since a decision was made, so it must be made again."""
-
-
-class NotBootedError(StaleError):
-    """A running VN cannot have a node on these `hosts` until their servers have booted."""
-
-    def __init__(self, hosts: Sequence[str]) -> None:
-        super().__init__(f"the server of {listed(hosts)} has yet to boot")
-        self.hosts = hosts
+EXIT_REASONS = {"delete": "is deleted", "expire": "has expired"}
 
 
 class Writer:
-    """It is handed its clock, its switches (through `discovery`), its agent and its store."""
+    """Makes every change to the VNs, the switches and the store, one at a time, and publishes the `books`."""
 
     def __init__(
-        self,
-        settings: Settings,
-        clock: Clock,
-        discovery: Discovery,
-        agent: AgentClient,
-        store: Store,
-        events: Events,
+        self, settings: Settings, discovery: Discovery, agent: AgentClient, store: Store, events: Events
     ) -> None:
         self._lock = Semaphore()
         self._store, self._events = store, events
         self._fabric, self._topology = discovery.fabric, discovery.topology
-        self._books = WritableBooks(settings, clock, self._topology, store)
+        self._keeper = Bookkeeper(settings, time.time, self._topology, store)
         self._power = Power(discovery, lambda: store.save_topology(self._topology))
         traffic = Traffic(self._fabric, agent, store.found.traffic, store.note_traffic)
         self._installer = Installer(self._power, agent, traffic, settings.bw_unit)
         self._audit = Audit(self._installer, share_switches=bool(settings.apps))
-        self._switching = Switching(self._books, self._power, self._installer.allocator.in_use)
-        self.books: Books = self._books
+        self._publish()
         for record in self.books.records.values():
             if record.deployment:
                 self._installer.adopt(record.request, record.deployment, waiting=record.ready is not None)
+
+    def _publish(self) -> None:
+        self.books = self._keeper.snapshot()
+
+    @contextmanager
+    def _changing_books(self) -> Iterator[Books]:
+        """Take the lock, yield the books as they stand, and publish them as they are left."""
+        with self._lock:
+            try:
+                yield self.books
+            finally:
+                self._publish()
 
     @property
     def agent_state(self) -> AgentState:
         """What is known of the agent."""
         return self._audit.agent
 
-    def snapshot(self) -> Ledger:
-        """Return a ledger to decide on: as the change under way leaves it, and knowing what has failed."""
-        with self._lock:
-            ledger = self._books.scheduler.ledger_at(self.books.now()).copy()
-            ledger.outage = self._topology.outage()
-            return ledger
+    def snapshot(self) -> Books:
+        """Return books to decide on: as the change under way leaves them, and knowing what has failed."""
+        with self._changing_books():
+            self._keeper.follow_topology()
+        return self.books
 
     def traffic(self, names: Collection[str]) -> list[LinkTraffic]:
         """Read these VNs' counters, with no lock. They are stored first, so that no crash makes them go back."""
@@ -99,32 +91,30 @@ class Writer:
 
     def arrive(self, request: Request, algorithm: Choice) -> Admit | Record:
         """Return the task that decides a request now, or for a batch algorithm, its pending record."""
-        with self._lock:
-            scheduler = self._books.scheduler
-            if task := scheduler.arrive(request, self.books.now(), algorithm):
+        with self._changing_books() as books:
+            scheduler = self._keeper.scheduler
+            if task := scheduler.arrive(request, books.now(), algorithm):
                 return task
             closes = next(window.closes for window in scheduler.windows if window.algorithm == algorithm)
             record = Record(request, algorithm, closes)
             try:
                 self._store.save(request.id, record)
             except ChangeError:
-                scheduler.remove(request.id, self.books.now())
+                scheduler.remove(request.id, books.now())
                 raise
-            self._books.enter(record)
-            announcements.held(self._events, record)
+            self._keeper.enter(record)
+            message = f"{request.id} waits for the window of {algorithm.name}"
+            self._events.publish("pending", message, id=request.id)
             return record
 
     def accept(self, decision: Decision, admission: Admission) -> Record:
         """Install a VN. Raises NotFoundError if it was deleted while it was pending."""
-        with self._lock:
-            request, totals = decision.request, self._store.totals
+        with self._changing_books() as books:
             if admission.pending:
-                self.books.find(request.id)
-            totals.installs += 1
-            record, waking = self._install(decision, Record(request, admission.algorithm), totals.installs)
-            totals.accepted += 1
-            totals.revenue += request.revenue
-            totals.cost += self._books.scheduler.ledger.bookings[request.id].footprint.cost
+                books.find(decision.request.id)
+            self._store.totals.installs += 1
+            before = Record(decision.request, admission.algorithm)
+            record, waking = self._carry_out(decision, before, admission.asked)
             announcements.accepted(self._events, record, admission, waking)
             return record
 
@@ -132,35 +122,32 @@ class Writer:
         self, request: Request, reason: str, admission: Admission, fault: bool = False, cause: str = "other"
     ) -> Record:
         """Reject a request, or end it for a `fault` of the infrastructure. Raises NotFoundError like `accept`."""
-        with self._lock:
+        with self._changing_books() as books:
             record = Record(request, admission.algorithm, reason=reason, fault=fault)
             if admission.pending:
-                self.books.find(request.id)
-                self._books.refuse(record)
+                books.find(request.id)
+                self._keeper.refuse(record)
             self._store.totals.faults += fault
             self._store.totals.rejected += not fault
             announcements.refused(self._events, record, admission, cause)
             return record
 
-    def move(self, decision: Decision, cause: str) -> list[NodeMove]:
-        """Give a VN a new embedding without losing a packet, and return the nodes that changed host."""
-        with self._lock:
-            return self._move(decision, cause, time.monotonic())
+    def change(self, decision: Decision, before: Record, cause: str, asked: float = 0.0) -> Record:
+        """Give a VN the decision's request and embedding, and lose no packet. `before` is the revision decided on."""
+        with self._changing_books():
+            return self._change(decision, before, cause, asked, since=time.monotonic() if cause else asked)
 
-    def change(self, decision: Decision, asked: float) -> tuple[Record, Record]:
-        """Give a VN the decision's request and embedding. Returns its record as it was, and as it is."""
-        with self._lock:
-            before = self.books.find(decision.request.id)
-            assert before.deployment
-            record, waking = self._install(decision, before, before.deployment.number)
-            self._books.count_moves(record.request.id, len(record.moves_from(before)))
-            announcements.changed(self._events, record, before, asked, waking)
-            self._fabric.changed.set()  # it may have left room for a repair
-            return before, record
+    def confirm(self, name: str, asked: float) -> None:
+        """Take note that a user has asked for a VN to be as it is. That too overtakes an earlier change."""
+        with self._changing_books() as books:
+            if record := books.records.get(name):
+                self._keeper.enter(replace(record, asked=max(record.asked, asked)))
 
-    def repair(self, decisions: Sequence[Decision], noticed: float) -> dict[str, Exception]:
+    def repair(
+        self, decisions: Sequence[Decision], decided_on: Books, noticed: float
+    ) -> dict[str, Exception]:
         """Move VNs off what has failed, with no other change between. Returns why any could not be moved."""
-        with self._lock:
+        with self._changing_books():
             routes = (route for each in decisions if each.embedding for route in each.embedding.routes)
             hops = {hop for route in routes for hop in route.hops()}
             cables = [cable for hop in sorted(hops) if (cable := self._topology.cable_for(hop))]
@@ -169,35 +156,32 @@ class Writer:
             failures: dict[str, Exception] = {}
             for decision in decisions:
                 try:
-                    self._move(decision, "repair", noticed)
+                    self._change(decision, decided_on.records[decision.request.id], "repair", 0.0, noticed)
                 except (InfeasibleError, ChangeError) as error:
                     failures[decision.request.id] = error
             return failures
 
     def degrade(self, name: str, reason: str | None) -> None:
         """Say why a VN cannot carry all its traffic, or with None that it can again."""
-        with self._lock:
-            if name in self._installer.installed and self.books.degraded.get(name) != reason:
-                self._books.degrade(name, reason)
+        with self._changing_books() as books:
+            if name in self._installer.installed and books.degraded.get(name) != reason:
+                self._keeper.degraded.pop(name, None)
+                self._keeper.degraded.update({name: reason} if reason else {})
                 announcements.health(self._events, name, reason)
 
     def delete(self, name: str) -> None:
         """Delete a VN, a pending request, or the record of one that was refused."""
-        with self._lock:
-            self.books.find(name)
+        with self._changing_books() as books:
+            books.find(name)
             self._store.save(name, None)
             self._remove(name, "delete")
 
     def expire(self, name: str) -> None:
         """End a VN if its lifetime is over. A full disk cannot keep it."""
-        with self._lock:
-            record = self.books.records.get(name)
-            if (
-                record
-                and record.deployment
-                and record.due is not None
-                and record.due <= self.books.now() + SAME_INSTANT
-            ):
+        with self._changing_books() as books:
+            record = books.records.get(name)
+            due = record.due if record and record.deployment else None
+            if due is not None and due <= books.now() + SAME_INSTANT:
                 self._store.amend(name, None)
                 self._remove(name, "expire")
 
@@ -208,46 +192,57 @@ class Writer:
 
         With no `until`, that is now, and no round follows one that is taken until `resume_rounds`.
         """
-        with self._lock:
-            due = self._books.scheduler.take_due(self.books.now() if until is None else until)
+        with self._changing_books() as books:
+            due = self._keeper.scheduler.take_due(books.now() if until is None else until)
             if until is None and due and isinstance(due[1], Reconfigure):
-                self._books.scheduler.next_round = math.inf
+                self._keeper.scheduler.next_round = math.inf
             return due
 
     def resume_rounds(self) -> None:
         """Let the next round of reconfiguration fall due one period from now."""
-        with self._lock:
-            self._books.scheduler.plan_round(self.books.now())
+        with self._changing_books() as books:
+            self._keeper.scheduler.plan_round(books.now())
 
     def begin_round(self, reconfigurer: Choice) -> Reconfigure:
         """Return the task for a round of reconfiguration that a user has asked for."""
-        with self._lock:
-            return self._books.scheduler.round(reconfigurer)
+        with self._changing_books():
+            return self._keeper.scheduler.round(reconfigurer)
 
-    def start_over(self, settings: Settings, clock: Clock) -> None:
-        """Delete every VN, and go on with other settings and another clock."""
-        with self._lock:
-            for name in list(self.books.records):
+    def start_over(self, settings: Settings, clock: Clock, all_idle: bool = False) -> None:
+        """Delete every VN, and go on with other settings and another clock. With `all_idle`, all may sleep at once."""
+        with self._changing_books() as books:
+            for name in books.records:
                 self._store.amend(name, None)
                 self._remove(name, "delete")
-            self._books.start_over(settings, clock)
-            self._power.forget_idleness()
+            self._keeper.start_over(settings, clock)
+            self._keeper.follow_topology()
+            self._power.idle_since = dict.fromkeys(self._topology.cables() if all_idle else (), -math.inf)
 
     def start_due(self) -> None:
         """Start the VNs whose servers have booted. What a fault keeps from one, the audit or a repair brings."""
         while (ready := self.books.next_start()) <= self.books.now():
-            with self._lock:
-                if record := next((one for one in self.books.records.values() if one.ready == ready), None):
-                    self._start(replace(record, ready=None))
+            with self._changing_books() as books:
+                if record := next((one for one in books.records.values() if one.ready == ready), None):
+                    name, fault = record.request.id, None
+                    try:
+                        self._installer.start(name)
+                    except ChangeError as error:
+                        fault = str(error)
+                    self._store.amend(name, record := replace(record, ready=None))
+                    self._keeper.enter(record)
+                    announcements.started(self._events, name, fault)
+                    self._fabric.changed.set()
 
     def boot(self, hosts: Collection[str]) -> float:
         """Boot servers that a move waits for, and keep them on for it. Returns how long they will take."""
-        with self._lock:
-            return max(self._books.call_servers(hosts) - self.books.now(), 0.0)
+        with self._changing_books() as books:
+            now = books.now()
+            return self._keeper.call_servers(hosts, now) - now
 
     def add_energy(self, shares: Shares, all_on_joules: float) -> None:
-        """Add joules to the totals. This alone takes no lock, as energy is used during a change too."""
-        self._books.add_energy(shares.networks, shares.idle, all_on_joules)
+        """Add joules to the totals. This takes no lock: energy is used during a change too, and no plan reads it."""
+        self._keeper.add_energy(shares.networks, shares.idle, all_on_joules)
+        self._publish()
 
     # The switches and the agent
 
@@ -260,21 +255,26 @@ class Writer:
                 with self._lock:
                     if self._installer.draining.get(name) is draining:
                         self._installer.finish_draining(name)
-        self._topology.forget_lost_uplinks(self._installer.allocator.in_use)
 
-    def adjust_power(self, sleep_after: float | None = None) -> bool:
-        """Switch a few cables on or off, as is due. Returns whether there were any."""
-        if not any(self._switching.due(sleep_after)):
-            return False
+    def adjust_power(self) -> bool:
+        """Keep the spare servers, and switch a few cables on or off, as is due. Returns whether there were any."""
         with self._lock:
-            wake, sleep = self._switching.due(sleep_after)
-            if wake or sleep:
-                (self._power.wake if wake else self._power.sleep)((wake or sleep)[:SWITCHED_AT_ONCE])
-        return True
+            now, power, in_use = self.books.now(), self._power, self._installer.allocator.in_use
+            self._topology.forget_lost_uplinks(in_use)
+            self._keeper.scheduler.tend_servers(now)
+            self._publish()
+            due = switching.due(self.books, self._topology, in_use, power.idle_since, now)
+            power.idle_since = due.idle_since
+            for uplink in self._topology.uplinks.values():
+                uplink.standby = uplink in due.standby
+            if due.wake or due.sleep:
+                (power.wake if due.wake else power.sleep)((due.wake or due.sleep)[:SWITCHED_AT_ONCE])
+            return bool(due.wake or due.sleep)
 
-    def next_sleep(self) -> float:
-        """Return when the next idle cable or server is to be switched off, or infinity."""
-        return self._switching.next_time()
+    def next_time(self) -> float:
+        """Return when the next task, start or power-down falls due, or infinity."""
+        sleep = switching.next_time(self.books, self._power.idle_since)
+        return min(self.books.scheduler().next_time(), self.books.next_start(), sleep)
 
     def unplug(self, part: plugs.Part) -> None:
         """Fail a link or a host. No repair begins before all of it has failed."""
@@ -300,6 +300,8 @@ class Writer:
         with self._lock:
             if not self.books.records:
                 self._topology.forget_absent()
+            self._keeper.follow_topology()
+            self._publish()
             self._audit.reconcile_agent(prune=False)
             eventlet.sleep(DRAIN)
             self._audit.reconcile_agent(prune=True)
@@ -309,62 +311,40 @@ class Writer:
         if wake_all:
             self._lock.acquire()
             with suppress(ChangeError):
-                self._power.wake(self._power.wakeable())
+                self._power.wake(self._topology.wakeable())
         self._store.close()
 
-    def _start(self, record: Record) -> None:
-        name, fault = record.request.id, None
-        try:
-            self._installer.start(name)
-        except ChangeError as error:
-            fault = str(error)
-        self._store.amend(name, record)
-        self._books.enter(record)
-        announcements.started(self._events, name, fault)
-        self._fabric.changed.set()
+    def _change(self, decision: Decision, before: Record, cause: str, asked: float, since: float) -> Record:
+        if not before.embedding:
+            raise StaleError(f"{before.request.id} is not embedded")
+        record, waking = self._carry_out(decision, before, asked)
+        announcements.changed(self._events, record, before, cause, since, waking)
+        if record.request != before.request:
+            self._fabric.changed.set()  # it may have left room for a repair
+        return record
 
-    def _move(self, decision: Decision, cause: str, since: float) -> list[NodeMove]:
-        name, before = decision.request.id, self.books.records.get(decision.request.id)
-        if not (before and before.deployment and before.request == decision.request):
-            raise StaleError(f"{name} is no longer embedded")
-        record, waking = self._install(decision, before, before.deployment.number)
-        moves = record.moves_from(before)
-        self._books.count_moves(name, len(moves))
-        announcements.moved(self._events, record, moves, cause, since, waking)
-        return moves
-
-    def _install(self, decision: Decision, before: Record, number: int) -> tuple[Record, Waking]:
-        request, embedding, store = decision.request, decision.embedding, self._store
-        assert embedding
-        ledger = self._books.scheduler.ledger_at(self.books.now())
-        ledger.outage = self._topology.outage()  # as of now, so that what is installed can be booked
-        try:
-            ledger.check(request, embedding)
-        except InfeasibleError as error:
-            raise StaleError(str(error)) from None
-        if before.embedding and (hosts := ledger.unbooted(embedding, before.embedding)):
-            raise NotBootedError(hosts)
-        deployment = self._installer.allocator.allocate(
-            number, request, embedding, before.deployment, changed=request != before.request
-        )
-        record = replace(self._books.timed(before, request, embedding), deployment=deployment)
+    def _carry_out(self, decision: Decision, before: Record, asked: float) -> tuple[Record, Waking]:
+        """Plan, install and commit. The commit is the write to the store, and nothing after it can fail."""
+        store, now = self._store, self.books.now()
+        self._keeper.follow_topology()
+        self._publish()
+        number = before.deployment.number if before.deployment else store.totals.installs
+        plan = plan_of(decision, before, number, self.books, self._installer.allocator, now)
+        record = replace(plan.record, asked=max(before.asked, asked))
+        self._keeper.call_servers(plan.booking.embedding.nodes.values(), now)
         store.save_topology(self._topology, unless_saved=True)
-        waking = self._installer.apply(
-            request,
-            deployment,
-            lambda: store.save(request.id, record),
-            lambda: store.amend(request.id, before),
-            waiting=record.ready is not None,
-        )
-        self._books.enter(record, decision)
+        waking = self._installer.apply(plan.installed, commit=lambda: store.save(record.request.id, record))
+        self._keeper.enter(record, plan.booking)
         store.totals.wake_ups += waking.cables
+        self._publish()
         return record, waking
 
     def _remove(self, name: str, event: str) -> None:
         if name in self._installer.installed:
-            self._installer.remove(name, announcements.FATES[event])
+            self._installer.remove(name, EXIT_REASONS[event])
         was_listed = name in self.books.records
-        self._books.forget(name)
+        self._keeper.forget(name)
+        self._publish()
         if was_listed:
-            announcements.removed(self._events, name, event)
+            self._events.publish(event, f"{name} {EXIT_REASONS[event]}", id=name)
             self._fabric.changed.set()

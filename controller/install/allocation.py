@@ -17,7 +17,7 @@ METERS_TO_COME = 65_535
 
 
 class Allocator:
-    """While a VN migrates, both its deployments are held, and what they share is counted twice."""
+    """Hands out ports, MACs, labels and meters. While a VN migrates, it holds those of both deployments."""
 
     def __init__(self, topology: Topology) -> None:
         self.topology = topology

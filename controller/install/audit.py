@@ -6,15 +6,14 @@ of a migration it may still carry traffic.
 
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from controller.install.installer import Installed, Installer
+from controller.install.desired import Installed
+from controller.install.installer import Installer
 from controller.install.rules import could_be_ours
 from controller.protocol.agent_client import DEADLINE, NoAgentError
-from controller.protocol.errors import ChangeError
+from controller.protocol.errors import ChangeError, put_off
 from controller.substrate.flows import Flow, Meter, Rule
 
 log = logging.getLogger(__name__)
@@ -22,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class AgentState:
-    """What the last reconciliation learnt of the agent."""
+    """The state of the agent, as the last audit found it."""
 
     report: dict[str, Any] | None = None
     """Its own report, or None if no agent runs."""
@@ -35,7 +34,7 @@ class AgentState:
 
 
 class Audit:
-    """Only the writer uses it. With `share_switches`, the flows and meters of other apps are left alone."""
+    """Puts the switches and the agent right. With `share_switches`, it leaves the rules of other apps alone."""
 
     def __init__(self, installer: Installer, share_switches: bool) -> None:
         self.installer, self.fabric, self.topology = installer, installer.fabric, installer.topology
@@ -51,12 +50,9 @@ class Audit:
         wanted = {rule.key: rule for rule in self.fabric.fitted(self.installer.wanted_on(dpid).values())}
         wrong = [rule for key, rule in wanted.items() if found.get(key) != rule]
         surplus = [rule for key, rule in found.items() if key not in wanted]
-        foreign = (
-            []
-            if self.share_switches
-            else [rule for rule in surplus if isinstance(rule, Flow) and not rule.ours]
-        )
-        stale = [rule for rule in surplus if prune and self._is_ours(rule, surplus)]
+        theirs = [rule for rule in surplus if isinstance(rule, Flow) and not rule.ours]
+        foreign = [] if self.share_switches else theirs
+        stale = [rule for rule in surplus if prune and self._is_ours(rule, theirs)]
         if foreign:
             connection.remove_cookies({flow.cookie for flow in foreign}).wait()
         self.fabric.try_remove(rule for rule in stale if isinstance(rule, Flow))
@@ -66,12 +62,11 @@ class Audit:
         switch.synced, switch.awaited = self.fabric.connections.get(dpid) is connection, False
         return len(wrong) + len(foreign) + len(stale)
 
-    def _is_ours(self, rule: Rule, surplus: list[Rule]) -> bool:
+    def _is_ours(self, rule: Rule, theirs: list[Flow]) -> bool:
         if isinstance(rule, Flow):
             return rule.ours
-        theirs = (flow for flow in surplus if isinstance(flow, Flow) and not flow.ours)
         return not self.share_switches or (
-            could_be_ours(rule) and all(("meter", rule.id) not in flow.steps for flow in theirs)
+            could_be_ours(rule) and all(("meter", rule.id) not in flow.actions for flow in theirs)
         )
 
     def reconcile_agent(self, prune: bool) -> None:
@@ -79,10 +74,10 @@ class Audit:
 
         A step that fails is left for the next time, and does not stop the others.
         """
-        with _put_off():
+        with put_off():
             self._ask_for_report()
             if self.agent.report:
-                with _put_off():
+                with put_off():
                     self._provide_uplinks(self.agent.report["uplinks"])
             if self.agent.report:
                 self._reconcile_nodes(self.agent.report["networks"], self.agent.report["stamps"], prune)
@@ -124,7 +119,7 @@ class Audit:
                 break
             try:
                 if name in installer.installed:
-                    installer.place_nodes(installer.installed[name], keep_others=not prune)
+                    installer.place_nodes(name, installer.installed[name].nodes, keep_others=not prune)
                 else:
                     installer.agent.call("remove", network=name)
                 faults.pop(name, None)
@@ -138,11 +133,3 @@ def _as_reported(installed: Installed) -> dict[str, Any]:
     """What the agent reports of a VN that is right: the uplinks by which each MAC sends and receives."""
     ends = installed.deployment.endpoints.values()
     return {end.mac: [end.port.dpid, [end.port.dpid]] for end in ends if not end.attached}
-
-
-@contextmanager
-def _put_off() -> Iterator[None]:
-    try:
-        yield
-    except ChangeError as error:
-        log.warning("could not reconcile: %s", error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from controller.substrate.flows import Count
@@ -30,7 +31,7 @@ class Hop(NamedTuple):
 
 @dataclass(frozen=True)
 class Endpoint:
-    """Where a virtual node meets the fabric: its host's uplink, or an attached machine's own port.
+    """The port at which a virtual node meets the fabric: its host's uplink, or an attached machine's own.
 
     Its `slot` is its number in the VN for as long as it lives. That ends its MAC, and numbers its tables and queues.
     """
@@ -57,22 +58,22 @@ class Tunnel:
     meter: int | None
 
 
-class Way(NamedTuple):
-    """From one node to another: the first tunnel, and how many virtual links it takes in all."""
+class Routes(NamedTuple):
+    """One node's routes, by the slots of their goals: the slot of the next hop or else 0, and the number of links."""
 
-    first: Tunnel
-    hops: int
+    next_hops: bytes
+    distances: bytes
 
 
 @dataclass(frozen=True)
 class Deployment:
-    """`number` is never used twice in one state folder. It names the VN in cookies and MACs."""
+    """A VN's endpoints and tunnels. Its `number`, in cookies and MACs, is never used twice in a state folder."""
 
     number: int
     endpoints: dict[str, Endpoint]
     tunnels: tuple[Tunnel, ...]
 
-    @property
+    @cached_property
     def relayed(self) -> bool:
         """Attached machines have no routes of ours, so in their VNs the switches do the forwarding."""
         return any(endpoint.attached for endpoint in self.endpoints.values())
@@ -89,17 +90,25 @@ class Deployment:
             leaving[tunnel.source].append(tunnel)
         return leaving
 
-    def ways(self) -> dict[str, dict[str, Way]]:
-        """For each node and each other that it can reach, a shortest way there."""
-        entering: dict[str, list[Tunnel]] = {node: [] for node in self.endpoints}
-        for tunnel in self.tunnels:
-            entering[tunnel.target].append(tunnel)
-        ways: dict[str, dict[str, Way]] = {node: {} for node in self.endpoints}
-        for goal in self.endpoints:
-            reached = [(goal, 0)]
-            for node, hops in reached:
-                for tunnel in entering[node]:
-                    if tunnel.source != goal and goal not in ways[tunnel.source]:
-                        ways[tunnel.source][goal] = Way(tunnel, hops + 1)
-                        reached.append((tunnel.source, hops + 1))
-        return ways
+    def routes(self) -> dict[int, Routes]:
+        """For each node's slot, its shortest routes to the others."""
+        slot = {node: end.slot for node, end in self.endpoints.items()}
+        return _routes(
+            tuple(slot.values()), tuple((slot[one.source], slot[one.target]) for one in self.tunnels)
+        )
+
+
+@lru_cache(4)  # most changes keep every link, and a large VN has 60,000 routes
+def _routes(slots: tuple[int, ...], links: tuple[tuple[int, int], ...]) -> dict[int, Routes]:
+    senders = {slot: list[int]() for slot in slots}
+    for source, target in links:
+        senders[target].append(source)
+    next_hops, distances = ({slot: bytearray(max(slots) + 1) for slot in slots} for _ in range(2))
+    for goal in slots:
+        reached = [goal]
+        for node in reached:
+            for source in senders[node]:
+                if source != goal and not next_hops[source][goal]:
+                    next_hops[source][goal], distances[source][goal] = node, distances[node][goal] + 1
+                    reached.append(source)
+    return {slot: Routes(bytes(next_hops[slot]), bytes(distances[slot])) for slot in slots}

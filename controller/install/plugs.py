@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import eventlet
 
@@ -13,7 +14,7 @@ from controller.substrate.power import Power
 from controller.substrate.topology import Cable, State, Topology
 from embedders.model import Ends, ends
 
-PATIENCE = 10.0
+TIMEOUT = 10.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,10 @@ class Part:
         if self.is_host:
             return topology.host_state(topology.named[self.names[0]])
         return topology.link_state(ends(*self.names))
+
+    def keys(self) -> dict[str, Any]:
+        """Return the keys by which an event names it."""
+        return dict(zip(("id",) if self.is_host else ("source", "target"), self.names, strict=True))
 
     def links(self) -> list[Ends]:
         """Return the link itself, or every link of the host."""
@@ -85,6 +90,6 @@ def _tell(agent: AgentClient, part: Part, up: bool) -> list[list[str]]:
 
 def _await(condition: Callable[[], bool]) -> None:
     """The caller reports the state that the part has come to, whichever that is."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not condition() and time.monotonic() < deadline:
         eventlet.sleep(0.01)

@@ -13,12 +13,11 @@ that is relayed over several links within one host. All else takes one table.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import pairwise, zip_longest
+from itertools import pairwise, product, zip_longest
 
 from controller.install.deployment import Deployment, Tunnel, kbps_of
 from controller.substrate import lldp
-from controller.substrate.flows import COOKIE, Flow, Meter, Rule, Rules, Step
+from controller.substrate.flows import COOKIE, Action, Flow, Meter, Rule, Rules
 from controller.substrate.topology import Port
 
 TO_CONTROLLER, BACK_OUT = 0xFFFFFFFD, 0xFFFFFFF8
@@ -37,6 +36,9 @@ BURST_SECONDS, LEAST_BURST_KBITS = 0.15, 128
 
 ATTACHED_BURST_KBITS = 1100
 """An attached machine may send up to 64 kB as one frame, which the kernel's meter charges whole. Two must fit."""
+
+Match = Mapping[str, object]
+Actions = tuple[Action, ...]
 
 
 def base_rules(dpid: int) -> Rules:
@@ -83,7 +85,8 @@ class _Flows:
 
     def __init__(self, deployment: Deployment) -> None:
         self._deployment, self._ends = deployment, deployment.endpoints
-        self._ways = deployment.ways() if deployment.relayed else {}
+        self._routes = deployment.routes()
+        self._tunnels = {(one.source, self._ends[one.target].slot): one for one in deployment.tunnels}
         self._relaying: set[tuple[str, str, Port]] = set()
 
     def of_tunnel(self, tunnel: Tunnel) -> Iterator[Flow]:
@@ -105,52 +108,56 @@ class _Flows:
         source, table, served = self._ends[node], 0, set[Port]()
         match = {"vlan_vid": UNTAGGED, "eth_src": source.mac, "eth_dst": GROUP}
         for tunnel, onward in zip_longest(tunnels, tunnels[1:]):
-            steps, port = _metered(tunnel), self._ends[tunnel.target].port
+            actions, port = _metered(tunnel), self._ends[tunnel.target].port
             if port not in served:
-                steps += self._into(tunnel, tunnel.target, source.port, tagged=False)
-                steps += (("pop",),) if onward and tunnel.hops else ()
+                actions += self._into(tunnel, tunnel.target, source.port, tagged=False)
+                actions += (("pop",),) if onward and tunnel.hops else ()
                 served.add(port)
             later = self._ends[onward.target].slot if onward else 0
-            yield replace(
-                self._flow(source.port, match, (*steps, *[("goto", later)] * bool(later))), table=table
-            )
+            actions += (("goto", later),) if later else ()
+            yield self._flow(source.port, match, actions, table=table)
             table = later
 
     def of_relays(self) -> Iterator[Flow]:
         """Carry frames between non-neighbours from tunnel to tunnel, at the switch of each node between."""
-        for node, ways in self._ways.items():
-            for goal, (tunnel, _) in ways.items():
-                if tunnel.target != goal:
-                    yield from self._entries(tunnel, goal)
-                    yield from self._relays_after(tunnel, goal, self._ends[node].port)
+        for node, goal in product(self._ends, repeat=2):
+            if self._distance(node, goal) > 1:
+                yield from self._entries(tunnel := self._towards(node, goal), goal)
+                yield from self._relays_after(tunnel, goal, self._ends[node].port)
+
+    def _towards(self, node: str, goal: str) -> Tunnel:
+        return self._tunnels[node, self._routes[self._ends[node].slot].next_hops[self._ends[goal].slot]]
+
+    def _distance(self, node: str, goal: str) -> int:
+        return self._routes[self._ends[node].slot].distances[self._ends[goal].slot]
 
     def _entries(self, tunnel: Tunnel, goal: str) -> Iterator[Flow]:
         source, far = self._ends[tunnel.source], self._ends[goal]
         sender = {"vlan_vid": UNTAGGED, "eth_src": source.mac}
-        steps = self._into(tunnel, goal, source.port, tagged=False)
-        yield self._flow(source.port, sender | {"eth_dst": far.mac}, (*_metered(tunnel), *steps))
+        actions = self._into(tunnel, goal, source.port, tagged=False)
+        yield self._flow(source.port, sender | {"eth_dst": far.mac}, (*_metered(tunnel), *actions))
         if source.attached:
             question = {"eth_dst": "ff:ff:ff:ff:ff:ff", "eth_type": ARP, "arp_tpa": far.ip}
-            to_owner = (*_metered(tunnel), ("set", "eth_dst", far.mac), *steps)
+            to_owner = (*_metered(tunnel), ("set", "eth_dst", far.mac), *actions)
             yield self._flow(source.port, sender | question, to_owner, RELAY_PRIORITY)
 
     def _relays_after(self, tunnel: Tunnel, goal: str, came_by: Port) -> Iterator[Flow]:
         """The flows that take a frame on from the end of `tunnel`, which it entered from the port `came_by`."""
         while tunnel.target != goal:
-            onward = self._ways[tunnel.target][goal].first
+            onward = self._towards(tunnel.target, goal)
             came_by = tunnel.hops[-1].enters if tunnel.hops else came_by
             label, table = (tunnel.label, 0) if tunnel.hops else self._within_host(tunnel.target, goal)
-            steps = (*_metered(onward), *self._into(onward, goal, came_by, tagged=True))
+            actions = (*_metered(onward), *self._into(onward, goal, came_by, tagged=True))
             match = {"vlan_vid": TAGGED | label, "eth_dst": self._ends[goal].mac}
-            yield replace(self._flow(came_by, match, steps, RELAY_PRIORITY), table=table)
+            yield self._flow(came_by, match, actions, RELAY_PRIORITY, table)
             if onward.hops or (tunnel.target, goal, came_by) in self._relaying:
                 return
             self._relaying.add((tunnel.target, goal, came_by))
             tunnel = onward
 
-    def _into(self, tunnel: Tunnel, goal: str, came_by: Port, tagged: bool) -> tuple[Step, ...]:
+    def _into(self, tunnel: Tunnel, goal: str, came_by: Port, tagged: bool) -> Actions:
         """What sends a frame through a tunnel, once it is metered."""
-        push: tuple[Step, ...] = () if tagged else (("push",),)
+        push: Actions = () if tagged else (("push",),)
         if tunnel.hops:
             return (
                 *push,
@@ -158,7 +165,8 @@ class _Flows:
                 _output(tunnel.hops[0].leaves, came_by),
             )
         if tunnel.target == goal:
-            return (*[("pop",)] * tagged, _output(self._ends[goal].port, came_by))
+            output = _output(self._ends[goal].port, came_by)
+            return (("pop",), output) if tagged else (output,)
         label, table = self._within_host(tunnel.target, goal)
         return (*push, ("set", "vlan_vid", TAGGED | label), ("goto", table))
 
@@ -167,23 +175,19 @@ class _Flows:
 
         The nearer the goal, the later the table, as a frame can never go back to an earlier one.
         """
-        return self._ends[node].slot, LAST_TABLE + 1 - self._ways[node][goal].hops
+        return self._ends[node].slot, LAST_TABLE + 1 - self._distance(node, goal)
 
     def _flow(
-        self,
-        port: Port,
-        match: Mapping[str, object],
-        steps: tuple[Step, ...],
-        priority: int = TUNNEL_PRIORITY,
+        self, port: Port, match: Match, actions: Actions, priority: int = TUNNEL_PRIORITY, table: int = 0
     ) -> Flow:
         fields = frozenset({"in_port": port.number, **match}.items())
-        return Flow(port.dpid, priority, fields, steps, COOKIE | self._deployment.number)
+        return Flow(port.dpid, priority, fields, actions, COOKIE | self._deployment.number, table)
 
 
-def _output(port: Port, came_by: Port) -> Step:
+def _output(port: Port, came_by: Port) -> Action:
     """A switch sends nothing out of the port that it came in by, unless it is told so in other words."""
     return "output", BACK_OUT if port == came_by else port.number
 
 
-def _metered(tunnel: Tunnel) -> tuple[Step, ...]:
+def _metered(tunnel: Tunnel) -> Actions:
     return () if tunnel.meter is None else (("meter", tunnel.meter),)

@@ -18,12 +18,12 @@ from controller.protocol.shapes import LinkTraffic
 from controller.substrate.fabric import Fabric
 from controller.substrate.flows import Count, Meter
 
-PATIENCE = 2.0
+TIMEOUT = 2.0
 PAST = "past"
 
 
 class Traffic:
-    """Anyone may read it, and never waits for the writer. `remember` is given each VN's readings as they change."""
+    """The VNs' traffic counters, which never wait for the writer. `remember` gets readings as they change."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class Traffic:
     def _ask(self, dpid: int) -> dict[int, Count] | None:
         with suppress(ChangeError):
             connection = self._fabric.connection(dpid)
-            return connection.meter_counts(PATIENCE) if self._fabric.topology.switches[dpid].meters else None
+            return connection.meter_counts(TIMEOUT) if self._fabric.topology.switches[dpid].meters else None
         return None
 
     def _read_queues(self, names: Collection[str]) -> bool:

@@ -15,15 +15,15 @@ from controller.substrate.flows import Count, Flow, Meter, Rule, Rules
 
 
 class _Batch(Confirmation):
-    """Messages and the barrier after them. Errors and replies are matched to it by xid."""
+    """A batch of messages and the barrier after them. Errors and replies are matched to it by xid."""
 
     def __init__(self, switch: str, xids: list[int]) -> None:
         super().__init__(switch)
         self.xids = xids
         self.replies: dict[int, list[Any]] = {xid: [] for xid in xids[:-1]}
 
-    def answers(self, patience: float = DEADLINE) -> list[list[Any]]:
-        self.wait(patience)
+    def answers(self, timeout: float = DEADLINE) -> list[list[Any]]:
+        self.wait(timeout)
         return list(self.replies.values())
 
 
@@ -88,13 +88,13 @@ class Channel(Connection):
             return 0  # it refuses the question, so it has none
 
     @override
-    def sent_bytes(self, patience: float) -> dict[int, int]:
-        (ports,) = self._post([parser.OFPPortStatsRequest(self.datapath, 0, ofp.OFPP_ANY)]).answers(patience)
+    def sent_bytes(self, timeout: float) -> dict[int, int]:
+        (ports,) = self._post([parser.OFPPortStatsRequest(self.datapath, 0, ofp.OFPP_ANY)]).answers(timeout)
         return {port.port_no: port.tx_bytes for port in ports}
 
     @override
-    def meter_counts(self, patience: float) -> dict[int, Count]:
-        (meters,) = self._post([parser.OFPMeterStatsRequest(self.datapath)]).answers(patience)
+    def meter_counts(self, timeout: float) -> dict[int, Count]:
+        (meters,) = self._post([parser.OFPMeterStatsRequest(self.datapath)]).answers(timeout)
         return {stats.meter_id: messages.count_from(stats) for stats in meters}
 
     @override

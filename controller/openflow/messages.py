@@ -3,10 +3,11 @@
 from typing import Any
 
 from controller.openflow.runtime import ofp, parser
-from controller.substrate.flows import COOKIE, Count, Flow, Meter, Rule, Step
+from controller.substrate.flows import COOKIE, Action, Count, Flow, Meter, Rule
 from controller.substrate.topology import PortReport
 
 _METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
+_ANY_OUTPUT = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
 
 
 def adding(datapath: Any, rule: Rule, replace: bool = False) -> Any:
@@ -15,10 +16,12 @@ def adding(datapath: Any, rule: Rule, replace: bool = False) -> Any:
         band = parser.OFPMeterBandDrop(rate=rule.kbps, burst_size=rule.burst_kbits)
         command = ofp.OFPMC_MODIFY if replace else ofp.OFPMC_ADD
         return parser.OFPMeterMod(datapath, command, _METER_FLAGS, rule.id, [band])
-    meters = [parser.OFPInstructionMeter(step[1]) for step in rule.steps if step[0] == "meter"]
-    actions = [_action(step) for step in rule.steps if step[0] not in ("meter", "goto")]
-    instructions = [*meters, parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
-    instructions += [parser.OFPInstructionGotoTable(step[1]) for step in rule.steps if step[0] == "goto"]
+    meters = [parser.OFPInstructionMeter(action[1]) for action in rule.actions if action[0] == "meter"]
+    applied = [_action(action) for action in rule.actions if action[0] not in ("meter", "goto")]
+    instructions = [*meters, parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied)]
+    instructions += [
+        parser.OFPInstructionGotoTable(action[1]) for action in rule.actions if action[0] == "goto"
+    ]
     flags = ofp.OFPFF_SEND_FLOW_REM if rule.cookie == COOKIE else 0
     return _flow_mod(datapath, rule, ofp.OFPFC_ADD, flags=flags, instructions=instructions)
 
@@ -27,65 +30,52 @@ def removing(datapath: Any, rule: Rule) -> Any:
     """Return the message that removes exactly this rule."""
     if isinstance(rule, Meter):
         return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, rule.id, [])
-    anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
-    return _flow_mod(datapath, rule, ofp.OFPFC_DELETE_STRICT, **anywhere)
+    return _flow_mod(datapath, rule, ofp.OFPFC_DELETE_STRICT, **_ANY_OUTPUT)
 
 
 def removing_by_cookie(datapath: Any, cookie: int) -> Any:
     """This reaches flows whose match we could not repeat, as they may use fields that we do not know."""
-    return parser.OFPFlowMod(
-        datapath,
-        cookie,
-        2**64 - 1,
-        ofp.OFPTT_ALL,
-        ofp.OFPFC_DELETE,
-        out_port=ofp.OFPP_ANY,
-        out_group=ofp.OFPG_ANY,
-    )
+    return parser.OFPFlowMod(datapath, cookie, 2**64 - 1, ofp.OFPTT_ALL, ofp.OFPFC_DELETE, **_ANY_OUTPUT)
 
 
 def _flow_mod(datapath: Any, flow: Flow, command: int, **fields: object) -> Any:
-    match = parser.OFPMatch(**dict(flow.match))
-    return parser.OFPFlowMod(
-        datapath,
-        flow.cookie,
-        table_id=flow.table,
-        command=command,
-        priority=flow.priority,
-        match=match,
-        **fields,
-    )
+    fields |= {
+        "table_id": flow.table,
+        "priority": flow.priority,
+        "match": parser.OFPMatch(**dict(flow.match)),
+    }
+    return parser.OFPFlowMod(datapath, flow.cookie, command=command, **fields)
 
 
-def _action(step: Step) -> Any:
-    match step:
+def _action(action: Action) -> Any:
+    match action:
         case ("push",):
             return parser.OFPActionPushVlan()
         case ("pop",):
             return parser.OFPActionPopVlan()
         case ("set", str(field), value):
             return parser.OFPActionSetField(**{field: value})
-    return parser.OFPActionOutput(step[1], ofp.OFPCML_NO_BUFFER)
+    return parser.OFPActionOutput(action[1], ofp.OFPCML_NO_BUFFER)
 
 
 def flow_from(dpid: int, stats: Any) -> Flow:
-    """What we would never send, such as a time-out, becomes a step that equals none of ours."""
-    steps: list[Step] = [("expires",)] if stats.idle_timeout or stats.hard_timeout else []
+    """What we would never send, such as a time-out, becomes an action that equals none of ours."""
+    actions: list[Action] = [("expires",)] if stats.idle_timeout or stats.hard_timeout else []
     for instruction in stats.instructions:
         if instruction.type == ofp.OFPIT_METER:
-            steps.append(("meter", instruction.meter_id))
+            actions.append(("meter", instruction.meter_id))
         elif instruction.type == ofp.OFPIT_APPLY_ACTIONS:
-            steps += map(_step, instruction.actions)
+            actions += map(_action_from, instruction.actions)
         elif instruction.type == ofp.OFPIT_GOTO_TABLE:
-            steps.append(("goto", instruction.table_id))
+            actions.append(("goto", instruction.table_id))
         else:
-            steps.append(("instruction", instruction.type))
+            actions.append(("instruction", instruction.type))
     return Flow(
-        dpid, stats.priority, frozenset(stats.match.items()), tuple(steps), stats.cookie, stats.table_id
+        dpid, stats.priority, frozenset(stats.match.items()), tuple(actions), stats.cookie, stats.table_id
     )
 
 
-def _step(action: Any) -> Step:
+def _action_from(action: Any) -> Action:
     if action.type == ofp.OFPAT_OUTPUT:
         return ("output", action.port)
     if action.type == ofp.OFPAT_SET_FIELD:

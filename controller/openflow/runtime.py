@@ -14,7 +14,7 @@ from typing import Any
 
 import eventlet.wsgi
 
-HELLO_PATIENCE = 5.0
+HELLO_TIMEOUT = 5.0
 """A switch says hello as soon as it connects. A peer that stays silent is greeted after this many seconds."""
 
 os.environ["OSKEN_HUB_TYPE"] = "eventlet"
@@ -59,7 +59,7 @@ def start_apps(names: Sequence[str], address: str, port: int, **context: object)
 
 def _serve_once_greeted(serve: Callable[..., None], peer: socket.socket, address: object) -> None:
     """Mininet tries a controller's port with telnet, and crashes if that prints the random bytes of our hello."""
-    peer.settimeout(HELLO_PATIENCE)
+    peer.settimeout(HELLO_TIMEOUT)
     with suppress(OSError):
         if not peer.recv(1, socket.MSG_PEEK):
             peer.close()

@@ -24,7 +24,7 @@ IDLE_CONNECTION = 60.0
 
 
 class _OneLine(logging.Formatter):
-    """Ids are users' text, and must not forge a line of the log or steer a terminal."""
+    """A log format in which ids, being users' text, can neither forge a line nor steer a terminal."""
 
     def formatMessage(self, record: logging.LogRecord) -> str:
         line = super().formatMessage(record)
@@ -38,12 +38,12 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
     state.lock("controller")
     stop: list[int] = []
     on_stop(lambda number, _frame: stop.append(number))
-    allow_open_files()  # each switch and each client takes one
-    for spec in settings.plugins:
-        user_code.load(spec)
+    open_files = allow_open_files()  # each switch and each client takes one
     listener = socket.socket(fileno=descriptor)
     listener.set_inheritable(False)
     core = Controller(settings, AgentClient(state), Store(state.database, settings.inventory))
+    for name, failure in user_code.restore(settings.plugins).items():
+        core.events.warn(f"plug-in {name}", failure)
     _start_openflow(core)
     app = web.create(core, state.token())
 
@@ -52,6 +52,7 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
         eventlet.wsgi.server(
             listener.dup(),
             app,
+            max_size=open_files,
             log_output=False,
             minimum_chunk_size=0,
             socket_timeout=IDLE_CONNECTION,

@@ -12,6 +12,8 @@ from controller.protocol.errors import InfrastructureError, NoRoomError, NotFoun
 from controller.protocol.state import StateFolder
 
 DEADLINE = 20.0
+"""The longest silence. An agent that is slow, but gets on, sends spaces ahead of its answer."""
+
 MOST_DESCRIPTORS = 8
 
 
@@ -38,14 +40,20 @@ class AgentClient:
             self._connect(channel)
             try:
                 channel.sendall(json.dumps({"operation": operation, "arguments": arguments}).encode() + b"\n")
-                data, descriptors = (
-                    socket.recv_fds(channel, 1 << 16, MOST_DESCRIPTORS)[:2] if receive else (b"", [])
-                )
-                while part := channel.recv(1 << 16):
-                    data += part
+                data, descriptors = b"", list[int]()
+                while (
+                    receive and not data and (part := socket.recv_fds(channel, 1 << 16, MOST_DESCRIPTORS))[0]
+                ):
+                    data, descriptors = part[0].lstrip(), part[1]
+                while more := channel.recv(1 << 16):
+                    data += more
                 answer = json.loads(data)
+            except TimeoutError:
+                raise InfrastructureError(
+                    f"the agent did not answer, and made no progress for {DEADLINE:g} s"
+                ) from None
             except (OSError, ValueError):
-                raise InfrastructureError(f"the agent did not answer within {DEADLINE:g} s") from None
+                raise InfrastructureError("the agent did not answer, and closed the connection") from None
         if answer.get("missing"):
             raise NotFoundError(answer["error"])
         if "error" in answer:

@@ -19,7 +19,7 @@ from embedders.errors import InputError, UnavailableError
 if TYPE_CHECKING:
     from controller.protocol.shapes import LinkTraffic, Network, Plugging, Reconfiguration, Status
 
-PATIENCE = 660.0
+TIMEOUT = 660.0
 """Longer than the controller lets a solver compile and then decide."""
 
 _ERRORS = {status: kind for kind, status in HTTP_STATUS.items()} | {413: InputError}
@@ -39,7 +39,7 @@ class Client:
     []
     """
 
-    _patience = PATIENCE
+    _timeout = TIMEOUT
 
     def __init__(
         self, state: str | Path | None = None, *, url: str | None = None, token: str | None = None
@@ -104,7 +104,7 @@ class Client:
 
     def show(self, network: str, *, rules: bool = False) -> Network:
         """Return one virtual network with its traffic, and with `rules` also its flows and meters."""
-        return self._call("GET", _path(network) + "?rules=true" * rules)
+        return self._call("GET", _path(network) + ("?rules=true" if rules else ""))
 
     def delete(self, network: str) -> None:
         """Delete a virtual network, with its nodes and whatever runs in them."""
@@ -158,7 +158,7 @@ class Client:
         data = None if body is None else json.dumps(body).encode()
         try:
             with closing(
-                http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=self._patience)
+                http.client.HTTPConnection(urlsplit(self.url).netloc, timeout=self._timeout)
             ) as connection:
                 connection.request(method, f"/api/v1/{path}", data, headers)
                 yield connection.getresponse()

@@ -1,5 +1,9 @@
 """The controller's refusals. Each has an HTTP status, by which the client raises it again."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from embedders.errors import InfeasibleError, InputError, UnavailableError, VneliveError
 
 
@@ -8,7 +12,7 @@ class NotFoundError(InputError):
 
 
 class ConflictError(InputError):
-    """The id is taken by another request, or the controller is busy with a replay."""
+    """The id is taken, a later change has overtaken this one, or the controller is busy with a replay."""
 
 
 class BusyError(UnavailableError):
@@ -25,6 +29,15 @@ class NoRoomError(ChangeError, InfeasibleError):
 
 class InfrastructureError(ChangeError, UnavailableError):
     """A switch, the agent or the store has failed. That is no fault of a request, and so no rejection."""
+
+
+@contextmanager
+def put_off() -> Iterator[None]:
+    """Log a step that fails, and go on. The next audit does what it left undone."""
+    try:
+        yield
+    except ChangeError as error:
+        logging.getLogger(__name__).warning("a step is put off until the next audit: %s", error)
 
 
 HTTP_STATUS: dict[type[VneliveError], int] = {

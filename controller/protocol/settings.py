@@ -1,16 +1,14 @@
 """Everything that a controller is told at its start."""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from controller.protocol.state import StateFolder
 from embedders.errors import InputError
 from embedders.model import Substrate
 from embedders.model.energy import LARGEST, EnergyModel
-from embedders.plugins import user_code
+from embedders.plugins.user_code import Plugin
 from embedders.plugins.worker import TIME_LIMIT
-from embedders.scheduling import registry
 from embedders.scheduling.policy import Policy
 
 RUNTIMES = ("os-ken", "ryu")
@@ -22,7 +20,7 @@ LIVE_ENERGY = EnergyModel(sleep_after=SLEEP_AFTER)
 
 @dataclass(frozen=True)
 class Settings:
-    """`inventory` gives what OpenFlow cannot: names, CPU, locations and usable bandwidth."""
+    """A controller's settings. `inventory` gives what OpenFlow cannot: names, CPU, locations and usable bandwidth."""
 
     state: StateFolder
     policy: Policy
@@ -33,7 +31,7 @@ class Settings:
     bw_unit: float = 1.0
     power_down: bool = True
     time_limit: float = TIME_LIMIT
-    plugins: tuple[user_code.Spec, ...] = ()
+    plugins: tuple[Plugin, ...] = ()
     runtime: str = "os-ken"
     datapath: str = "auto"
     apps: tuple[str, ...] = ()
@@ -57,25 +55,3 @@ class Settings:
     def energy_in_force(self) -> EnergyModel:
         """With no power-down, every server is a spare that boots at once."""
         return self.energy if self.power_down else replace(self.energy, spare=int(LARGEST), boot_scale=0.0)
-
-
-def live_policy(
-    algorithm: str | None,
-    reconfigure: str,
-    options: Mapping[str, object] | None,
-    period: float,
-    seed: int,
-    also_load: Sequence[str] = (),
-) -> tuple[Policy, tuple[user_code.Spec, ...]]:
-    """Check a controller's choice of solvers. Also returns the plug-ins that it must load."""
-    specs = []
-    for name in also_load:
-        if (spec := user_code.resolve(name)) is None:
-            raise registry.unknown("plug-in", name, user_code.installed())
-        user_code.load(spec)
-        specs.append(spec)
-    algorithm = algorithm and user_code.name_of(algorithm, "algorithm")
-    policy = Policy.of(
-        algorithm, user_code.name_of(reconfigure, "reconfigurer"), options, period, seed, live=True
-    )
-    return policy, (*specs, *user_code.specs_of(policy))

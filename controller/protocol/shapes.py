@@ -20,7 +20,7 @@ class NetworkLink(TypedDict):
 
 
 class LinkTraffic(TypedDict):
-    """What one direction of a virtual link has carried and dropped. If `stale`, it could not be read just now."""
+    """The counters of one direction of a virtual link. If `stale`, they could not be read just now."""
 
     id: str
     source: str
@@ -56,7 +56,7 @@ class Network(TypedDict):
 
 
 class Plugging(TypedDict):
-    """What has become of a link or a host that was failed or restored."""
+    """The state of a link or a host that was failed or restored."""
 
     state: PowerState
     message: str
@@ -66,7 +66,7 @@ NodeMove = TypedDict("NodeMove", {"id": str, "node": str, "from": str, "to": str
 
 
 class Reconfiguration(TypedDict):
-    """What one round of reconfiguration did."""
+    """The moves of one round of reconfiguration."""
 
     reconfigurer: str
     moves: list[NodeMove]
@@ -105,7 +105,7 @@ class LinkStatus(TypedDict):
 
 
 class Share(TypedDict):
-    """What one virtual network is charged of the modelled power now, and of the energy so far."""
+    """One virtual network's share of the modelled power now, and of the energy so far."""
 
     watts: float
     joules: float

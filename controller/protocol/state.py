@@ -11,7 +11,7 @@ from pathlib import Path
 from controller.protocol.system import require_linux
 from embedders.errors import InputError, UnavailableError
 
-LOCK_PATIENCE = 10.0
+LOCK_TIMEOUT = 10.0
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ class StateFolder:
                 break
             except BlockingIOError:
                 owner = os.pread(descriptor, 20, 0).decode(errors="replace")
-                patience = 1.0 if os.path.exists(f"/proc/{owner}/cwd") else LOCK_PATIENCE
-                if time.monotonic() - started > patience:
+                timeout = 1.0 if os.path.exists(f"/proc/{owner}/cwd") else LOCK_TIMEOUT
+                if time.monotonic() - started > timeout:
                     os.close(descriptor)
                     raise InputError(
                         f"another {role} is already running on {self.path}; stop it, or choose another --state"

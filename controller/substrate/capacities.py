@@ -12,8 +12,8 @@ from embedders.schema.faults import listed
 MOST_NAMED = 3
 
 
-def doubts(topology: Topology, ledger: Ledger) -> Iterator[tuple[str, str | None]]:
-    """For each kind of doubt, its warning, or None if there is no cause for it."""
+def warnings(topology: Topology, ledger: Ledger) -> Iterator[tuple[str, str | None]]:
+    """For each kind of warning, its text, or None if there is no cause for it."""
     assumed, overstated, overbooked = [], [], []
     for link, used in zip(ledger.substrate.links, (ledger.bw_used / TICKS).tolist(), strict=True):
         key, name = ends(link.source, link.target), f"{link.source}-{link.target}"

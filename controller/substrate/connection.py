@@ -26,12 +26,12 @@ class Confirmation:
         """Whether the switch has answered by now, and refused nothing."""
         return self.done.ready() and self.fault is None
 
-    def wait(self, patience: float = DEADLINE) -> None:
-        """Raise ChangeError unless the switch confirms within `patience` seconds of the sending."""
+    def wait(self, timeout: float = DEADLINE) -> None:
+        """Raise ChangeError unless the switch confirms within `timeout` seconds of the sending."""
         if not self.done.ready():
-            self.done.wait(max(0.0, self.sent + patience - time.monotonic()))
+            self.done.wait(max(0.0, self.sent + timeout - time.monotonic()))
         if not self.done.ready():
-            raise InfrastructureError(f"switch {self.switch} did not answer within {patience:g} s")
+            raise InfrastructureError(f"switch {self.switch} did not answer within {timeout:g} s")
         if self.fault:
             raise self.fault
 
@@ -66,10 +66,10 @@ class Connection(Protocol):
     def count_meters(self) -> int:
         """Return how many meters the switch has room for."""
 
-    def sent_bytes(self, patience: float) -> dict[int, int]:
+    def sent_bytes(self, timeout: float) -> dict[int, int]:
         """Return how many bytes each port has sent."""
 
-    def meter_counts(self, patience: float) -> dict[int, Count]:
+    def meter_counts(self, timeout: float) -> dict[int, Count]:
         """Return what each meter has counted since it was made."""
 
     def waiting_for(self) -> float:

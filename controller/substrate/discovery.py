@@ -23,7 +23,7 @@ BURST = 60
 MISSES_TO_FAIL = 3
 STALL_LIMIT = 10.0
 
-LONGEST_PATIENCE = 10.0
+LONGEST_TIMEOUT = 10.0
 LAG_HALF_LIFE = 10.0
 
 FRESH = 1.0
@@ -42,9 +42,9 @@ class Discovery:
         self._misses: Counter[Cable] = Counter()
         self._worst_lag, self._worst_lag_at = 0.0, time.monotonic()
 
-    def patience(self) -> float:
+    def timeout(self) -> float:
         """For how long a frame may be on its way: a few times the longest that one has lately taken."""
-        return min(4 * self._recent_lag(), LONGEST_PATIENCE)
+        return min(4 * self._recent_lag(), LONGEST_TIMEOUT)
 
     def _recent_lag(self) -> float:
         return self._worst_lag * 0.5 ** ((time.monotonic() - self._worst_lag_at) / LAG_HALF_LIFE)
@@ -94,7 +94,7 @@ class Discovery:
         if cable and known and not cable.silent:
             self.heard[at] = origin, sent
             if lag > self._recent_lag():
-                self._worst_lag, self._worst_lag_at = min(lag, LONGEST_PATIENCE), time.monotonic()
+                self._worst_lag, self._worst_lag_at = min(lag, LONGEST_TIMEOUT), time.monotonic()
         elif lag < FRESH:
             self._on_new_frame(at, origin, sent)
 
@@ -170,7 +170,7 @@ class Discovery:
                 for cable in missed
             }
         )
-        too_old = time.monotonic() - self.patience()
+        too_old = time.monotonic() - self.timeout()
         for cable, misses in self._misses.items():
             if misses >= MISSES_TO_FAIL and not cable.silent and not self._passed_lately(cable, too_old):
                 cable.silent = True

@@ -1,6 +1,5 @@
 """All the switches as one thing: which are connected, and changing rules on many of them at once."""
 
-import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping
@@ -8,12 +7,10 @@ from dataclasses import replace
 
 from eventlet.green import threading
 
-from controller.protocol.errors import ChangeError, InfrastructureError
+from controller.protocol.errors import InfrastructureError, put_off
 from controller.substrate.connection import Confirmation, Connection
 from controller.substrate.flows import Flow, Rule
 from controller.substrate.topology import LOCAL_PORT, PortReport, Topology
-
-log = logging.getLogger(__name__)
 
 
 class Fabric:
@@ -65,7 +62,7 @@ class Fabric:
             if self.topology.switches[rule.dpid].meters:
                 yield rule
             elif isinstance(rule, Flow):
-                yield replace(rule, steps=tuple(step for step in rule.steps if step[0] != "meter"))
+                yield replace(rule, actions=tuple(action for action in rule.actions if action[0] != "meter"))
 
     def add(self, rules: Iterable[Rule], replacing: Container[Hashable] = ()) -> None:
         """Add rules, and return once every switch has confirmed them. Raises ChangeError."""
@@ -86,10 +83,9 @@ class Fabric:
         reachable = _by_switch(self.fitted(rule for rule in rules if rule.dpid in self.connections))
         sent = {dpid: change(self.connections[dpid], own) for dpid, own in reachable.items()}
         for dpid, confirmation in sent.items():
-            try:
-                confirmation.wait(patience=1.0)
-            except ChangeError as error:
-                log.warning("clean-up is put off: %s", error)
+            with put_off():
+                confirmation.wait(timeout=1.0)
+            if not confirmation.succeeded:
                 self.suspects.add(dpid)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 COOKIE = 0x766E << 48
 """The top 16 bits of our cookies. The rest is the VN's number, or 0 for the rules of every switch."""
 
-Step = tuple[object, ...]
+Action = tuple[object, ...]
 """("meter", id), ("push",), ("pop",), ("set", field, value), ("output", port) or ("goto", table)."""
 
 
@@ -18,7 +18,7 @@ class Flow:
     dpid: int
     priority: int
     match: frozenset[tuple[str, object]]
-    steps: tuple[Step, ...]
+    actions: tuple[Action, ...]
     cookie: int
     table: int = 0
 

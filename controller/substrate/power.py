@@ -1,6 +1,5 @@
 """Switching idle cables off and waking them."""
 
-import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -9,7 +8,7 @@ import eventlet
 
 from controller.protocol.errors import InfrastructureError
 from controller.substrate.connection import Connection
-from controller.substrate.discovery import LONGEST_PATIENCE, Discovery
+from controller.substrate.discovery import LONGEST_TIMEOUT, Discovery
 from controller.substrate.topology import Cable
 
 WAKE_LIMIT = 1.5
@@ -21,17 +20,17 @@ SWITCHED_AT_ONCE = 8
 
 
 class Power:
-    """`remember` stores the cables. A cable is stored as asleep whenever its ports may be down by our doing."""
+    """Switches cables off and on. `remember` stores them, as asleep whenever their ports may be down by our doing."""
 
     def __init__(self, discovery: Discovery, remember: Callable[[], None]) -> None:
         self.discovery, self.fabric, self.topology = discovery, discovery.fabric, discovery.topology
         self.remember = remember
-        self._idle_since: dict[Cable, float] = {}
+        self.idle_since: dict[Cable, float] = {}
 
     def wake(self, cables: Sequence[Cable]) -> int:
         """Return how many had to be woken, once they all pass frames. One that will not has failed."""
         for cable in cables:
-            self._idle_since.pop(cable, None)
+            self.idle_since.pop(cable, None)
         sleepers = [cable for cable in cables if cable.asleep]
         if not sleepers:
             return 0
@@ -68,9 +67,9 @@ class Power:
         tries = 0
         while cables:
             waited = time.monotonic() - started - lag
-            if tries >= LAST_TRIES and waited > self.discovery.patience():
+            if tries >= LAST_TRIES and waited > self.discovery.timeout():
                 break
-            tries += waited > LONGEST_PATIENCE or all(map(self.topology.is_live, cables))
+            tries += waited > LONGEST_TIMEOUT or all(map(self.topology.is_live, cables))
             self._probe(cables)
             self._switch(cables, enabled=True)
             eventlet.sleep(0.05)
@@ -82,36 +81,6 @@ class Power:
 
     def _is_alive(self, cable: Cable, since: float) -> bool:
         return self.topology.is_live(cable) and (len(cable.ports) == 1 or self.discovery.passes(cable, since))
-
-    def overdue(self, in_use: Callable[[Cable], bool], now: float, sleep_after: float) -> list[Cable]:
-        """Return the cables that have been idle for long enough. A failed one is left on, to show its recovery.
-
-        A cable's idleness counts from the first call that finds it idle, on the caller's clock.
-        """
-        topology = self.topology
-        lit = (cable for cable in topology.cables() if not in_use(cable) and not topology.is_dark(cable))
-        idle = (cable for cable in lit if topology.cable_state(cable) != "failed")
-        self._idle_since = {cable: self._idle_since.get(cable, now) for cable in idle}
-        return [
-            cable for cable, since in self._idle_since.items() if cable.asleep or since + sleep_after <= now
-        ]
-
-    def idle_since(self) -> float:
-        """Return since when the longest idle cable that is yet to be switched off has been idle, or infinity."""
-        idle = self._idle_since.items()
-        return min((since for cable, since in idle if not (cable.asleep or cable.standby)), default=math.inf)
-
-    def forget_idleness(self) -> None:
-        """Start counting afresh, as the caller has another clock now."""
-        self._idle_since = {}
-
-    def wakeable(self) -> list[Cable]:
-        """Return the cables that we have switched off, and that are not known to have failed."""
-        return [
-            cable
-            for cable in self.topology.cables()
-            if cable.asleep and self.topology.cable_state(cable) != "failed"
-        ]
 
     def sleep(self, cables: Sequence[Cable]) -> None:
         """Switch cables off."""

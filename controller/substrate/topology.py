@@ -27,7 +27,7 @@ class Port(NamedTuple):
 
 @dataclass(frozen=True)
 class PortReport:
-    """What a switch says of a port. It is `enabled` if it is switched on, and `live` if it also has carrier."""
+    """A switch's report of a port. It is `enabled` if it is switched on, and `live` if it also has carrier."""
 
     name: str
     mac: str
@@ -37,7 +37,7 @@ class PortReport:
 
 @dataclass
 class Switch:
-    """It is used once it is `synced`: connected, with its rules checked.
+    """An OpenFlow switch. It is used once it is `synced`: connected, with its rules checked.
 
     Until then it counts as failed, unless it is `awaited`: new, or remembered from before a restart.
     """
@@ -55,7 +55,7 @@ class Switch:
 
 @dataclass(eq=False)
 class Cable:
-    """What is switched off as one: both ends of a substrate link, or a host's uplink, which has one.
+    """The ports that are switched off as one: both ends of a substrate link, or a host's uplink, which has one.
 
     `silent`: it has stopped passing LLDP, or has yet to show that it does. `standby`: it is an uplink that is on for
     its idle server alone.
@@ -219,6 +219,10 @@ class Topology:
             return "failed"
         return "awake" if live else "asleep"
 
+    def wakeable(self) -> list[Cable]:
+        """Return the cables that we have switched off, and that are not known to have failed."""
+        return [cable for cable in self.cables() if cable.asleep and self.cable_state(cable) != "failed"]
+
     def cable_for(self, link: Ends) -> Cable | None:
         """The cable that carries a link. Parallel cables are spares."""
         usable = [cable for cable in self.links[link] if self.cable_state(cable) != "failed"]
@@ -248,13 +252,16 @@ class Topology:
         return "awake" if self.is_powered(switch) else "asleep"
 
     def outage(self) -> Outage:
-        """Return the hosts and links that have failed."""
+        """Return the hosts and links that have failed, and the hosts that lack the uplink which others have."""
         return Outage(
             frozenset(name for name, switch in self.named.items() if self.host_state(switch) == "failed"),
             frozenset(
                 link
                 for link, cables in self.links.items()
                 if all(self.cable_state(cable) == "failed" for cable in cables)
+            ),
+            frozenset(
+                name for name, one in self.named.items() if self.uplinks and one.dpid not in self.uplinks
             ),
         )
 

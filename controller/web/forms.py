@@ -17,7 +17,7 @@ AnyForm = TypeVar("AnyForm", bound=Form)
 
 
 class Choices(Form):
-    """How a request is to be decided."""
+    """The keys of a submission that say how it is to be decided."""
 
     algorithm: Name | None = None
     options: SolverOptions = Field(default_factory=dict)
@@ -46,6 +46,11 @@ class Part(Form):
         if (self.host is None) == (self.link is None):
             raise ValueError("must have either a host or a link")
         return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The host's name, or the link's two."""
+        return tuple(self.link or [str(self.host)])
 
 
 class Round(Form):

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from flask import Flask, Response, request
+from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden, Unauthorized
 
 from controller.protocol.listening import is_own_host
 
-View = TypeVar("View", bound=Callable[..., object])
+View = TypeVar("View", bound=Callable[..., ResponseReturnValue])
 
 
 def public(view: View) -> View:

@@ -1,14 +1,16 @@
-"""The OpenAPI description of /api/v1, with the bodies taken from the forms that check them."""
+"""Declaring a route of /api/v1 once, for Flask and for the OpenAPI description."""
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from flask import Blueprint
 from pydantic import TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
-from controller.protocol import shapes
-from controller.web import forms
+from controller.web.guard import View, public
 
-_REFERENCE = "#/components/schemas/{model}"
+_ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string", "minLength": 1}}
+_STREAM = {"200": {"description": "The stream", "content": {"text/event-stream": {}}}}
 
 
 class Error(TypedDict):
@@ -17,44 +19,62 @@ class Error(TypedDict):
     error: str
 
 
-_CALLS: list[tuple[str, str, str, Any, dict[int, Any]]] = [
-    ("get", "/networks", "List the virtual networks", None, {200: list[shapes.Network]}),
-    (
-        "post",
-        "/networks",
-        "Submit a request: 201 once it carries traffic, 202 if pending or booting, 422 if rejected",
-        forms.Submission,
-        {200: shapes.Network, 201: shapes.Network, 202: shapes.Network, 422: shapes.Network | Error},
-    ),
-    (
-        "put",
-        "/networks/{id}",
-        "Create one as a submission does, or change it in place: 200 once it is changed, 422 if that does not fit",
-        forms.Submission,
-        {200: shapes.Network, 201: shapes.Network, 202: shapes.Network, 422: shapes.Network | Error},
-    ),
-    (
-        "get",
-        "/networks/{id}",
-        "Show one and its traffic; with rules=true, also its flows and meters",
-        None,
-        {200: shapes.Network},
-    ),
-    ("delete", "/networks/{id}", "Delete one", None, {200: dict}),
-    ("post", "/networks/{id}/migrate", "Move one node", forms.Migration, {200: shapes.Network}),
-    ("post", "/reconfigure", "Run one round of reconfiguration", forms.Round, {200: shapes.Reconfiguration}),
-    ("post", "/fail", "Unplug a link or a host of the lab", forms.Part, {200: shapes.Plugging}),
-    ("post", "/restore", "Plug a link or a host in again", forms.Part, {200: shapes.Plugging}),
-    ("get", "/traffic", "What each virtual link has carried", None, {200: list[shapes.LinkTraffic]}),
-    ("get", "/status", "The substrate, its states and its modelled watts", None, {200: shapes.Status}),
-    ("get", "/algorithms", "The solvers and their options", None, {200: list[dict]}),
-    ("get", "/events", "Server-sent events", None, {}),
-    ("post", "/replay", "Hand the controller's clock to a replay", forms.ReplayStart, {201: dict}),
-    ("post", "/replay/step", "Move the replay's clock, and bring an arrival", forms.ReplayStep, {200: dict}),
-    ("delete", "/replay", "End the replay and delete its virtual networks", None, {200: dict}),
-]
-_ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string", "minLength": 1}}
-_RULES = {"name": "rules", "in": "query", "schema": {"type": "boolean"}}
+class Api:
+    """The routes of the API, as a Flask `blueprint` that also serves their description."""
+
+    def __init__(self) -> None:
+        self.blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
+        self.blueprint.get("/openapi.json")(public(lambda: self.describe()))
+        self._routes: list[tuple[str, str, str, Mapping[int, Any], Any, Sequence[str]]] = []
+
+    def route(
+        self, call: str, answers: Mapping[int, Any], body: Any = None, flags: Sequence[str] = ()
+    ) -> Callable[[View], View]:
+        """Declare a view for a `call` such as `GET /networks/{id}`. Its docstring is the summary.
+
+        `answers` has the shape for each status, or none for a stream. `flags` are the booleans of its query.
+        """
+        method, path = call.split()
+
+        def declare(view: View) -> View:
+            self.blueprint.add_url_rule(path.replace("{id}", "<text:name>"), None, view, methods=[method])
+            self._routes.append(
+                (method.lower(), path, (view.__doc__ or "").rstrip("."), answers, body, flags)
+            )
+            return view
+
+        return declare
+
+    def describe(self) -> dict[str, Any]:
+        """Return the whole description, as plain data."""
+        schemas: dict[str, Any] = {}
+        paths: dict[str, Any] = {}
+
+        def content(shape: Any) -> dict[str, Any]:
+            schema = TypeAdapter(shape).json_schema(ref_template="#/components/schemas/{model}")
+            schemas.update(schema.pop("$defs", {}))
+            return {"content": {"application/json": {"schema": schema}}}
+
+        for method, path, summary, answers, body, flags in self._routes:
+            responses = {str(key): {"description": "The outcome", **content(answers[key])} for key in answers}
+            query = [{"name": flag, "in": "query", "schema": {"type": "boolean"}} for flag in flags]
+            paths.setdefault(f"/api/v1{path}", {})[method] = {
+                "summary": summary,
+                "parameters": [_ID, *query] if "{id}" in path else query,
+                **({"requestBody": {"required": _needs_body(body), **content(body)}} if body else {}),
+                "responses": (responses or _STREAM)
+                | {"default": {"description": "A refusal", **content(Error)}},
+            }
+        return {
+            "openapi": "3.1.0",
+            "info": {"title": "vnelive", "version": "1"},
+            "security": [{"token": []}],
+            "paths": paths,
+            "components": {
+                "schemas": schemas,
+                "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+            },
+        }
 
 
 def _needs_body(form: Any) -> bool:
@@ -64,37 +84,3 @@ def _needs_body(form: Any) -> bool:
     except ValidationError:
         return True
     return False
-
-
-def describe() -> dict[str, Any]:
-    """Return the whole description, as plain data."""
-    schemas: dict[str, Any] = {}
-
-    def content(shape: Any) -> dict[str, Any]:
-        schema = TypeAdapter(shape).json_schema(ref_template=_REFERENCE)
-        schemas.update(schema.pop("$defs", {}))
-        return {"content": {"application/json": {"schema": schema}}}
-
-    paths: dict[str, Any] = {}
-    for method, path, summary, form, answers in _CALLS:
-        responses = {
-            str(status): {"description": "The outcome", **content(shape)} for status, shape in answers.items()
-        }
-        responses = responses or {"200": {"description": "The stream", "content": {"text/event-stream": {}}}}
-        parameters = [_ID] * ("{id}" in path) + [_RULES] * ((method, path) == ("get", "/networks/{id}"))
-        paths.setdefault(f"/api/v1{path}", {})[method] = {
-            "summary": summary,
-            "parameters": parameters,
-            **({"requestBody": {"required": _needs_body(form), **content(form)}} if form else {}),
-            "responses": {**responses, "default": {"description": "A refusal", **content(Error)}},
-        }
-    return {
-        "openapi": "3.1.0",
-        "info": {"title": "vnelive", "version": "1"},
-        "security": [{"token": []}],
-        "paths": paths,
-        "components": {
-            "schemas": schemas,
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
-        },
-    }

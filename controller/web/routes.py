@@ -1,8 +1,8 @@
 """The routes of /api/v1. Each reads a snapshot, or hands its work to the operations."""
 
 import json
-import math
-from collections.abc import Iterator
+import socket
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from flask import Blueprint, Response, jsonify, request
@@ -10,8 +10,9 @@ from flask.typing import ResponseReturnValue
 
 from controller.core.assembly import Controller
 from controller.core.differences import differences
-from controller.web import forms, openapi, views
-from controller.web.guard import public
+from controller.protocol import shapes
+from controller.web import forms, views
+from controller.web.openapi import Api, Error
 from embedders.errors import InputError
 from embedders.model import Request
 from embedders.model.energy import E_ACO_FIGURES, EnergyModel
@@ -22,171 +23,172 @@ from embedders.schema import checked, parse_request
 from embedders.schema.profiles import parse_profile
 
 KEEP_ALIVE = 5.0
-_SUBMIT_STATUS = {
-    "active": 201,
-    "degraded": 201,
-    "pending": 202,
-    "booting": 202,
-    "planned": 200,
-    "rejected": 422,
-}
+_UNLESS_RUNNING = {"pending": 202, "booting": 202, "planned": 200, "rejected": 422}
+_SUBMITTED = {200: shapes.Network, 201: shapes.Network, 202: shapes.Network, 422: shapes.Network | Error}
 
 
 def blueprint(core: Controller) -> Blueprint:
     """Return the routes of the API."""
-    api = Blueprint("api", __name__, url_prefix="/api/v1")
+    api = Api()
     _add_networks(api, core)
     _add_controller(api, core)
     _add_replay(api, core)
-    return api
+    return api.blueprint
 
 
-def _add_networks(api: Blueprint, core: Controller) -> None:
+def _caller_gone() -> Callable[[], bool]:
+    """Return a test of whether the client of the present call has closed its connection."""
+    connection = request.environ["eventlet.input"].get_socket()
+
+    def gone() -> bool:
+        try:
+            return not connection.fd.recv(1, socket.MSG_PEEK)  # `fd` is the plain socket, which never waits
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+
+    return gone
+
+
+def _add_networks(api: Api, core: Controller) -> None:
     operations = core.operations
 
-    @api.get("/networks")
+    @api.route("GET /networks", {200: list[shapes.Network]})
     def list_networks() -> ResponseReturnValue:
+        """List the virtual networks."""
         return jsonify([views.network(core, record) for record in core.books.records.values()])
 
-    @api.post("/networks")
+    @api.route("POST /networks", _SUBMITTED, forms.Submission)
     def submit() -> ResponseReturnValue:
-        wanted, algorithm, dry_run = _submission(core, forms.body())
-        if dry_run:
-            record, new = operations.preview(wanted, algorithm), True
-        else:
-            record, new = operations.submit(wanted, algorithm)
+        """Submit a request: 201 once it carries traffic, 202 if pending or booting, 422 if rejected."""
+        record, new = operations.submit(*_submission(core, forms.body()))
         view = views.network(core, record)
-        return view, _SUBMIT_STATUS[view["state"]] if new else 200
+        return view, _UNLESS_RUNNING.get(view["state"], 201) if new else 200
 
-    @api.put("/networks/<text:name>")
+    @api.route("PUT /networks/{id}", _SUBMITTED, forms.Submission)
     def apply(name: str) -> ResponseReturnValue:
+        """Create one as a submission does, or change it in place: 200 once it is changed, 422 if that does not fit."""
         data = forms.body()
         unnamed = isinstance(data, dict) and data.get("id") is None
         wanted, algorithm, dry_run = _submission(core, data | {"id": name} if unnamed else data)
         if wanted.id != name:
             raise InputError(f"{forms.BODY}: id: {wanted.id!r} is not the id in the path, {name!r}")
-        before, record = operations.apply(wanted, algorithm, dry_run)
+        before, record = operations.apply(wanted, algorithm, dry_run, _caller_gone())
         view = views.network(core, record, before)
         view["changes"] = differences(before, record) if record.embedding else []
-        status = _SUBMIT_STATUS[view["state"]]
-        return view, 200 if before and status == 201 else status
+        return view, _UNLESS_RUNNING.get(view["state"], 200 if before else 201)
 
-    @api.get("/networks/<text:name>")
+    @api.route("GET /networks/{id}", {200: shapes.Network}, flags=["rules"])
     def show(name: str) -> ResponseReturnValue:
+        """Show one and its traffic; with rules=true, also its flows and meters."""
         traffic = operations.traffic(name)  # first, as that waits and the record may change meanwhile
         record = operations.find(name)
         view = views.network(core, record) | views.share(core, name) | {"traffic": traffic}
         return view | {"rules": views.rules(core, record)} if request.args.get("rules") == "true" else view
 
-    @api.delete("/networks/<text:name>")
+    @api.route("DELETE /networks/{id}", {200: dict})
     def delete(name: str) -> ResponseReturnValue:
+        """Delete one."""
         operations.delete(name)
         return {"id": name, "state": "deleted"}
 
-    @api.post("/networks/<text:name>/migrate")
+    @api.route("POST /networks/{id}/migrate", {200: shapes.Network}, forms.Migration)
     def migrate(name: str) -> ResponseReturnValue:
+        """Move one node."""
         form = forms.filled(forms.Migration)
-        return views.network(core, operations.migrate(name, form.node, form.to))
+        return views.network(core, operations.migrate(name, form.node, form.to, _caller_gone()))
 
 
 def _submission(core: Controller, data: Any) -> tuple[Request, Choice | None, bool]:
     """The request in a body, the algorithm that it names, and whether it is a dry run."""
-    form = checked(forms.Submission, data, forms.BODY)
-    wanted = parse_request(
-        {key: data[key] for key in data if key not in forms.Choices.model_fields}, forms.BODY
-    )
-    return wanted, _algorithm(core.books.settings.policy.algorithm, form), form.dry_run
-
-
-def _algorithm(default: Choice, form: forms.Choices) -> Choice | None:
-    """The controller's own options hold for its own algorithm, unless the call overrides them."""
+    form, own = checked(forms.Submission, data, forms.BODY), core.books.settings.policy.algorithm
+    fields = {key: data[key] for key in data if key not in forms.Choices.model_fields}
+    wanted, name = parse_request(fields, forms.BODY), form.algorithm or own.name
     if form.algorithm is None and not form.options:
-        return None
-    name = form.algorithm or default.name
-    return choose_algorithm(
-        name, {**(default.options if name == default.name else {}), **form.options}, live=True
-    )
+        return wanted, None, form.dry_run
+    return wanted, choose_algorithm(name, _options(own, name, form.options), live=True), form.dry_run
 
 
-def _add_controller(api: Blueprint, core: Controller) -> None:
+def _options(own: Choice | None, solver: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The controller's own options hold for its own solver, unless the call overrides them."""
+    return {**own.options, **given} if own and own.name == solver else given
+
+
+def _add_controller(api: Api, core: Controller) -> None:
     operations = core.operations
 
-    @api.post("/reconfigure")
+    @api.route("POST /reconfigure", {200: shapes.Reconfiguration}, forms.Round)
     def reconfigure() -> ResponseReturnValue:
+        """Run one round of reconfiguration."""
         form, own = forms.filled(forms.Round), core.books.settings.policy.reconfigurer
         name = form.reconfigurer or (own.name if own else "fa-vnr")
-        options = {**(own.options if own and own.name == name else {}), **form.options}
-        choice = Choice.of(registry.reconfigurer(name), options, live=True)
+        choice = Choice.of(registry.reconfigurer(name), _options(own, name, form.options), live=True)
         return {"reconfigurer": name, "moves": operations.reconfigure(choice)}
 
-    @api.post("/<any(fail, restore):verb>")
-    def set_plugged(verb: str) -> ResponseReturnValue:
-        form = forms.filled(forms.Part)
-        return jsonify(operations.set_plugged(tuple(form.link or [str(form.host)]), verb == "restore"))
+    @api.route("POST /fail", {200: shapes.Plugging}, forms.Part)
+    def fail() -> ResponseReturnValue:
+        """Unplug a link or a host of the lab."""
+        return jsonify(operations.set_plugged(forms.filled(forms.Part).names, plugged=False))
 
-    @api.get("/traffic")
+    @api.route("POST /restore", {200: shapes.Plugging}, forms.Part)
+    def restore() -> ResponseReturnValue:
+        """Plug a link or a host in again."""
+        return jsonify(operations.set_plugged(forms.filled(forms.Part).names, plugged=True))
+
+    @api.route("GET /traffic", {200: list[shapes.LinkTraffic]})
     def traffic() -> ResponseReturnValue:
+        """What each virtual link has carried."""
         return jsonify(operations.traffic())
 
-    @api.get("/status")
+    @api.route("GET /status", {200: shapes.Status})
     def status() -> ResponseReturnValue:
+        """The substrate, its states and its modelled watts."""
         return views.status(core)
 
-    @api.get("/algorithms")
+    @api.route("GET /algorithms", {200: list[dict]})
     def algorithms() -> ResponseReturnValue:
+        """The solvers and their options."""
         return jsonify(catalogue())
 
-    @api.get("/events")
+    @api.route("GET /events", {})
     def events() -> ResponseReturnValue:
+        """Server-sent events."""
         last = request.headers.get("Last-Event-ID", "")
         after = int(last) if last.isascii() and last.isdigit() and len(last) < 20 else core.events.count
-
-        def stream() -> Iterator[str]:
-            yield ": vnelive\n\n"
-            for news in core.events.follow(after, KEEP_ALIVE):
-                yield (
-                    "".join(f"id: {event['number']}\ndata: {json.dumps(event)}\n\n" for event in news)
-                    or ":\n\n"
-                )
-
-        return Response(stream(), mimetype="text/event-stream")
-
-    @api.get("/openapi.json")
-    @public
-    def description() -> ResponseReturnValue:
-        return openapi.describe()
+        return Response(_server_sent(core.events.follow(after, KEEP_ALIVE)), mimetype="text/event-stream")
 
 
-def _add_replay(api: Blueprint, core: Controller) -> None:
+def _server_sent(news: Iterator[list[shapes.Event]]) -> Iterator[str]:
+    for events in news:
+        text = "".join(f"id: {event['number']}\ndata: {json.dumps(event)}\n\n" for event in events)
+        yield text or ": vnelive\n\n"
+
+
+def _add_replay(api: Api, core: Controller) -> None:
     replay = core.replay
 
-    def clock() -> dict[str, object]:
-        due = replay.next_time()
-        return {"now": replay.now, "next": due if due < math.inf else None}
-
-    @api.post("/replay")
+    @api.route("POST /replay", {201: dict}, forms.ReplayStart)
     def begin_replay() -> ResponseReturnValue:
+        """Hand the controller's clock to a replay."""
         form = forms.filled(forms.ReplayStart)
         policy = Policy.of(form.algorithm, form.reconfigure, form.options, form.period, form.seed)
         require_unsplit(policy.algorithm)
-        profile = (
-            None
-            if form.power_profile is None
-            else parse_profile(form.power_profile, f"{forms.BODY}: power_profile")
-        )
+        given = form.power_profile
+        profile = None if given is None else parse_profile(given, f"{forms.BODY}: power_profile")
         figures = {key: getattr(form, key) for key in (*E_ACO_FIGURES, "sleep_after", "spare", "time_unit")}
         replay.begin(policy, EnergyModel(profile=profile, **figures), form.power_down)
-        return clock() | {"power_down": core.books.settings.power_down}, 201
+        return replay.clock() | {"power_down": core.books.settings.power_down}, 201
 
-    @api.post("/replay/step")
+    @api.route("POST /replay/step", {200: dict}, forms.ReplayStep)
     def step_replay() -> ResponseReturnValue:
+        """Move the replay's clock, and bring an arrival."""
         data = forms.body()
         form = checked(forms.ReplayStep, data, forms.BODY)
         arrival = parse_request(data["request"], f"{forms.BODY}: request") if form.request else None
-        happened = replay.step(form.now, arrival)
-        return clock() | {"events": happened}
+        happened = replay.step(form.now, arrival, _caller_gone())
+        return replay.clock() | {"events": happened}
 
-    @api.delete("/replay")
+    @api.route("DELETE /replay", {200: dict})
     def end_replay() -> ResponseReturnValue:
+        """End the replay and delete its virtual networks."""
         replay.end()
         return {}

@@ -83,14 +83,14 @@ def _rule(core: Controller, rule: Rule) -> Json:
     host = core.topology.switches[rule.dpid].name
     if not isinstance(rule, Flow):
         return {"host": host, "kind": "meter", "meter": rule.id, "kbps": rule.kbps}
-    steps = [list(step) for step in rule.steps]
+    actions = [list(action) for action in rule.actions]
     return {
         "host": host,
         "kind": "flow",
         "table": rule.table,
         "priority": rule.priority,
         "match": dict(sorted(rule.match)),
-        "actions": steps,
+        "actions": actions,
     }
 
 
@@ -120,7 +120,7 @@ def status(core: Controller) -> Json:
         "all_on_watts": round(draw.all_on, 6),
         "idle_watts": round(idle, 6),
         "shares": {name: _share(core, name, watts) for name, watts in networks.items()},
-        "totals": core.books.totals(),
+        "totals": dict(core.books.totals),
         "warnings": list(_warnings(core)),
         "nodes": list(_nodes(core, ledger)),
         "links": [_link(core, *pair) for pair in zip(ledger.substrate.links, bw_used, strict=True)],
@@ -144,6 +144,8 @@ def _warnings(core: Controller) -> Iterator[str]:
         yield "no agent is running, so only requests that `attach` existing machines can be embedded"
     else:
         yield from core.agent_state.report["warnings"]
+        if hosts := sorted(core.books.ledger().outage.no_uplink):
+            yield f"the agent has given {listed(hosts)} no uplink, so only attached machines can be placed there"
     for name, fault in core.agent_state.faults.items():
         yield f"the nodes of {name} could not be put right: {fault}"
     if unmetered := [name for name, record in core.books.records.items() if _unmetered(core, record)]:
@@ -152,7 +154,7 @@ def _warnings(core: Controller) -> Iterator[str]:
 
 
 def _nodes(core: Controller, ledger: Ledger) -> Iterator[Json]:
-    states, phases = core.books.host_states(), core.books.servers.phases(core.books.now())
+    states, phases = core.books.host_states(core.topology), core.books.servers().phases(core.books.now())
     for index, host in enumerate(ledger.substrate.hosts):
         node = _node(core, ledger, host, states[host.id])
         if host.power_profile:

@@ -14,7 +14,10 @@ from embedders.model.solver import NO_HOST_LEFT, NO_PATHS, Answer
 
 
 class Landscape:
-    """Nodes choose in descending `virtual_rank`, and take a host with a chance in proportion to its rank."""
+    """The placements of one request, with the means to draw and price them.
+
+    Nodes choose in descending `virtual_rank`, and take a host with a chance in proportion to its rank.
+    """
 
     def __init__(self, problem: Problem, virtual_rank: Floats, host_rank: Floats, rng: Generator) -> None:
         self._problem, self._rng = problem, rng

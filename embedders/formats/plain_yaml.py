@@ -66,6 +66,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
 
 
 class _Builder:
+    """Builds plain values from YAML's events, within the limits on nesting and aliases."""
+
     def __init__(self, events: Iterator[Any], where: str) -> None:
         self.events, self.where = events, where
         self.anchors: dict[str, tuple[object, int]] = {}

@@ -14,8 +14,9 @@ DEFAULT_SPAN = (50, 100)
 
 @dataclass(frozen=True)
 class Reading:
-    """`bw_scale` multiplies each bandwidth that a file states; drawn ones are left as drawn.
+    """The options for reading a file.
 
+    `bw_scale` multiplies each bandwidth that a file states; drawn ones are left as drawn.
     `format` and `columns` are the user's word on one file, in place of what its content suggests.
     """
 

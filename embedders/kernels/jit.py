@@ -20,7 +20,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-PATIENCE = 120.0
+TIMEOUT = 120.0
 """The seconds for which a process waits for another to compile a kernel, before it does so itself."""
 
 
@@ -107,7 +107,7 @@ def _take_turns(dispatcher: Any, lock: Path) -> None:
 
         with global_compiler_lock, ExitStack() as turn:
             with suppress(OSError):
-                turn.enter_context(FileLock(lock, timeout=PATIENCE))
+                turn.enter_context(FileLock(lock, timeout=TIMEOUT))
             return compile_or_load(signature)
 
     dispatcher.compile = in_turn

@@ -12,7 +12,7 @@ from embedders.model.solver import NO_HOST_LEFT, Answer, DeadEnd
 
 
 class Search(NamedTuple):
-    """Scratch space for many searches. Row 0 grows from the source and row 1 from the target."""
+    """The scratch space for many searches. Row 0 grows from the source and row 1 from the target."""
 
     seen: Ints
     came_by: Ints

@@ -36,7 +36,7 @@ def ticks(amount: float) -> int:
 
 
 class Graph(NamedTuple):
-    """Adjacency: slots `start[n]:start[n + 1]` hold node n's neighbours and the links that lead to them.
+    """An adjacency list: slots `start[n]:start[n + 1]` hold node n's neighbours and the links to them.
 
     `delay` is in ticks. In a request's graph it is the most that each link's path may have.
     """

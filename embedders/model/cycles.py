@@ -5,6 +5,7 @@ never cut short, and idleness counts from its end. A part that is needed at the 
 shut down stays on.
 """
 
+import copy
 import math
 from typing import Literal, NamedTuple
 
@@ -14,6 +15,8 @@ from embedders.model.arrays import Flags, Floats
 from embedders.model.ratings import Ratings
 
 Phase = Literal["off", "booting", "on", "shutting down"]
+
+_STATE = ("begins", "booted", "stops", "_idle_until", "_needed", "_wanted")
 
 
 class Standby(NamedTuple):
@@ -66,7 +69,7 @@ class Cycles:
 
     def take_over(self, other: "Cycles", theirs: list[int], ours: list[int]) -> None:
         """Go on where `other` has got to, for the parts that both have."""
-        for name in ("begins", "booted", "stops", "_idle_until", "_needed", "_wanted"):
+        for name in _STATE:
             getattr(self, name)[ours] = getattr(other, name)[theirs]
 
     def up(self, now: float) -> Flags:
@@ -104,6 +107,13 @@ class Servers(Cycles):
         self.spares = np.zeros(len(ratings.cpu), np.bool_)
         full = ratings.switches.premium + ratings.server_premium + ratings.load_watts(ratings.cpu)
         self._watts_a_unit = full / np.where(ratings.cpu > 0, ratings.cpu, 1)
+
+    def copy(self) -> "Servers":
+        """Return servers that go on from here by themselves."""
+        twin = copy.copy(self)
+        for name in (*_STATE, "spares"):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
 
     def serve(self, needed: Flags, now: float, failed: Flags | None = None) -> None:
         """Follow what is needed. The spares are the idle servers that are ready soonest, and then the thriftiest."""

@@ -17,7 +17,7 @@ RADIUS_SLACK = 1e-9
 
 @dataclass(frozen=True)
 class Footprint:
-    """Ticks taken, by host index and by link index. A zero still keeps its host or link active."""
+    """The ticks that an embedding takes, by host and link index. A zero still keeps its host or link active."""
 
     cpu: dict[int, int]
     bw: dict[int, int]

@@ -13,7 +13,7 @@ CPU_SWINGS, BW_SWINGS = 1.5, 3.2
 """The room that is wanted, in standard deviations. Bandwidth needs more, as links cannot be filled to the brim."""
 
 
-def unmissed(ledger: Ledger) -> Flags:
+def surplus_hosts(ledger: Ledger) -> Flags:
     """The hosts without whose servers the others would still have that room."""
     serving = ledger.server_users > 0
     if not ledger.ratings.has_servers:

@@ -30,10 +30,14 @@ class Booking:
 
 @dataclass(frozen=True)
 class Outage:
-    """The hosts and links that have failed. Bookings may remain on them; new ones may not use them."""
+    """The hosts and links that have failed. Bookings may remain on them; new ones may not use them.
+
+    A host with `no_uplink` forwards, and takes only the nodes that are pinned to it, such as attached machines.
+    """
 
     hosts: frozenset[str] = frozenset()
     links: frozenset[Ends] = frozenset()
+    no_uplink: frozenset[str] = frozenset()
 
     def touches(self, embedding: Embedding) -> bool:
         """Whether an embedding uses anything that has failed."""
@@ -46,7 +50,7 @@ class Outage:
 
 
 class Ledger:
-    """Residual capacity in whole ticks, with the users of each link, switch (`host_users`) and server counted.
+    """The bookings in whole ticks, with the users of each link, switch (`host_users`) and server counted.
 
     `outage` and `standby` are for its owner to keep up to date. At first nothing has failed, and all is off.
     """
@@ -94,6 +98,7 @@ class Ledger:
         grown.outage = Outage(
             self.outage.hosts.intersection(substrate.host_index),
             self.outage.links.intersection(substrate.link_index),
+            self.outage.no_uplink.intersection(substrate.host_index),
         )
         for booking in self.bookings.values():
             grown.restore(booking.request, booking.embedding)
@@ -204,11 +209,13 @@ class Ledger:
         """Return the servers on which a node would have to wait, or would cost the energy of a boot."""
         return (self.standby.wait > 0) | (~self.standby.up & (self.ratings.cycle_joules > 0))
 
-    def failed_hosts(self) -> Flags:
-        """Return which hosts have failed."""
-        failed = np.zeros(len(self.cpu), np.bool_)
-        failed[[self.substrate.host_index[name] for name in self.outage.hosts]] = True
-        return failed
+    def unusable_hosts(self) -> Flags:
+        """Return which hosts have failed, or have no uplink."""
+        unusable = np.zeros(len(self.cpu), np.bool_)
+        unusable[[self.substrate.host_index[name] for name in self.outage.hosts | self.outage.no_uplink]] = (
+            True
+        )
+        return unusable
 
     def stay(self, *newcomers: Request) -> float:
         """The seconds for which a choice is likely to hold, by which joules compare with watts: the mean lifetime."""

@@ -27,7 +27,7 @@ from embedders.model.ratings import Ratings
 
 
 class Room(NamedTuple):
-    """What nodes need and hosts have, with a column for CPU and then one for each of the other `resources`."""
+    """The needs of nodes and the room of hosts, with a column for CPU and one for each of the other `resources`."""
 
     resources: tuple[str, ...]
     needs: Floats
@@ -140,7 +140,8 @@ def _suits_any_host(ledger: Ledger, request: Request) -> bool:
     plain = (
         node.cpu <= ledger.least_cpu and node.pin is None and node.radius is None for node in request.nodes
     )
-    return not request.resources and len(request.nodes) <= len(ledger.cpu) and all(plain)
+    ordinary = not (request.resources or ledger.outage.no_uplink) and len(request.nodes) <= len(ledger.cpu)
+    return ordinary and all(plain)
 
 
 def _fitting(needs: Floats, free: Floats) -> Flags:
@@ -168,11 +169,12 @@ def pins_of(substrate: Substrate, request: Request) -> Ints:
 
 
 def in_reach(ledger: Ledger, request: Request) -> Flags:
-    """For each virtual node, the hosts that its pin and its radius permit."""
+    """For each virtual node, the hosts that its pin and its radius permit. Only a pin permits one with no uplink."""
     reach = np.ones((len(request.nodes), len(ledger.substrate.hosts)), dtype=np.bool_)
+    reach[:, [ledger.substrate.host_index[name] for name in ledger.outage.no_uplink]] = False
     for row, node in zip(reach, request.nodes, strict=True):
         if node.pin is not None:
-            row &= np.arange(len(row)) == ledger.substrate.host_index.get(node.pin, -1)
+            row[:] = np.arange(len(row)) == ledger.substrate.host_index.get(node.pin, -1)
         if node.radius is not None:
             across, up = (ledger.locations - np.array((node.x, node.y), dtype=np.float64)).T
             row &= np.hypot(across, up) <= node.radius + RADIUS_SLACK

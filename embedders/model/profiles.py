@@ -6,7 +6,10 @@ from dataclasses import dataclass, field, replace
 
 @dataclass(frozen=True)
 class Server:
-    """`watts` are at evenly spaced shares of booked CPU, from none to all, and linear between those."""
+    """The power figures of a server.
+
+    `watts` are at evenly spaced shares of booked CPU, from none to all, and linear between those.
+    """
 
     watts: tuple[float, ...] = (0.0, 0.0)
     off_watts: float = 0.0
@@ -43,7 +46,7 @@ class Device:
 
 @dataclass(frozen=True)
 class Profile:
-    """`move_joules` are for each virtual node that changes host. The `name` is for people alone."""
+    """A power profile. `move_joules` are for each virtual node that changes host. The `name` is for people alone."""
 
     server: Server = Server()
     switch: Device = Device()

@@ -32,15 +32,15 @@ class Devices(NamedTuple):
         return np.maximum(self.on - self.off, 0)
 
 
-class Step(NamedTuple):
-    """Booting or shutting down, by server. `time` is in units of the clock, and `joules` are drawn evenly in it."""
+class Transition(NamedTuple):
+    """A boot or a shutdown, by server. `time` is in units of the clock, and `joules` are drawn evenly in it."""
 
     time: Floats
     joules: Floats
     watts: Floats
 
     @classmethod
-    def of(cls, seconds: Floats, joules: Floats, time_unit: float) -> "Step":
+    def of(cls, seconds: Floats, joules: Floats, time_unit: float) -> "Transition":
         """A step that takes no time has no watts. Its joules are drawn at its instant."""
         return cls(
             seconds / time_unit, joules, np.divide(joules, seconds, np.zeros_like(joules), where=seconds > 0)
@@ -48,7 +48,10 @@ class Step(NamedTuple):
 
 
 class Ratings:
-    """`real` marks the servers that a profile describes. The others draw for their load alone, and never boot."""
+    """The power figures of every part of a substrate.
+
+    `real` marks the servers that a profile describes. The others draw for their load alone, and never boot.
+    """
 
     def __init__(self, substrate: Substrate, energy: EnergyModel) -> None:
         hosts, unit = substrate.hosts, energy.time_unit
@@ -63,7 +66,7 @@ class Ratings:
         self.cpu, self.off_watts = _column(hosts, "cpu"), _column(servers, "off_watts")
         self.unit_watts = np.array([watts for _, watts in rated], dtype=np.float64)
         self.boot, self.shutdown = (
-            Step.of(_column(servers, f"{step}_seconds"), _column(servers, f"{step}_joules"), unit)
+            Transition.of(_column(servers, f"{step}_seconds"), _column(servers, f"{step}_joules"), unit)
             for step in ("boot", "shutdown")
         )
         self.cycle_joules, self.break_even = (

@@ -24,7 +24,7 @@ class Options(BaseModel):
 
 @dataclass(frozen=True)
 class DeadEnd:
-    """Where an algorithm gave up on a request. That does not show that no embedding exists."""
+    """The step at which an algorithm gave up on a request. That does not show that no embedding exists."""
 
     step: Literal["node_mapping", "link_mapping", "selection"]
     detail: str
@@ -47,8 +47,9 @@ Improve = Callable[[Ledger, Request, Embedding, Any, Generator], tuple[Sequence[
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
-    """`live_defaults` replace the options' own defaults in the live controller.
+    """An algorithm or a reconfigurer, as the catalogue has it.
 
+    `live_defaults` replace the options' own defaults in the live controller.
     `revision` rises whenever a solver comes to decide otherwise, so that a sweep can tell its older runs.
     """
 
@@ -62,8 +63,9 @@ class Solver:
 
 @dataclass(frozen=True, kw_only=True)
 class Algorithm(Solver):
-    """It has `solve`, or else `solve_batch` and an option `window`: how long requests are collected.
+    """A solver that embeds requests.
 
+    It has `solve`, or else `solve_batch` and an option `window`: how long requests are collected.
     `splits` tells from the options whether a virtual link may get several paths.
     """
 
@@ -74,8 +76,9 @@ class Algorithm(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class Reconfigurer(Solver):
-    """`plan` gives one round's moves; `make_room`, moves after which a refused request fits.
+    """A solver that plans migrations.
 
+    `plan` gives one round's moves; `make_room`, moves after which a refused request fits.
     `improve` is offered what a one-at-a-time algorithm proposes, before it is booked, and may give moves
     and a better embedding to follow them. Each move must be feasible once those before it have been made.
     """

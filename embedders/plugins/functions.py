@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.random import Generator
-from pydantic import create_model
+from pydantic import ConfigDict, create_model
 
 from embedders.errors import InfeasibleError, InputError
 from embedders.model import Move
@@ -64,6 +64,23 @@ def reconfigurer_of(function: Callable[..., object], name: str) -> Reconfigurer:
             return moves_of(function(*graphs, **arguments(options, rng)), ledger, name)
 
     return Reconfigurer(**facts, plan=plan)
+
+
+class _AnyOptions(Options):
+    """The options of a solver whose own are not known."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+def broken(kind: str, name: str, reason: str) -> Algorithm | Reconfigurer:
+    """Return a solver in place of one that cannot be loaded. Each call of it fails with the `reason`."""
+
+    def fail(*_arguments: object) -> NoReturn:
+        raise InfeasibleError(reason)
+
+    if kind == "algorithm":
+        return Algorithm(name=name, summary=reason, options=_AnyOptions, solve=fail)
+    return Reconfigurer(name=name, summary=reason, options=_AnyOptions, plan=fail)
 
 
 def _described(

@@ -4,17 +4,17 @@ Loading runs the user's code, so only a command line or a script may ask for it,
 """
 
 import hashlib
-import importlib.machinery
-import importlib.util
+import importlib
 import os
-import sys
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
 from embedders.errors import InputError
-from embedders.plugins.functions import algorithm_of, reconfigurer_of, users_code
+from embedders.plugins import sources
+from embedders.plugins.functions import algorithm_of, broken, reconfigurer_of, users_code
 from embedders.scheduling import registry
 from embedders.scheduling.policy import Policy
 from embedders.schema.faults import suggestion
@@ -31,42 +31,86 @@ class Spec(NamedTuple):
     where: str
 
 
-_names: dict[Spec, str] = {}
-"""The registered name of each plug-in that has been loaded."""
+class Plugin(NamedTuple):
+    """A plug-in as it was loaded, from which another process can load the same. An entry point has no `code`."""
+
+    spec: Spec
+    name: str
+    code: sources.Sources
+
+    @property
+    def digest(self) -> str:
+        """The SHA-256 of its own file, or of its entry point's name."""
+        own = next((source.text for source in self.code.values()), b"")
+        return hashlib.sha256(own or self.spec.where.encode()).hexdigest()
+
+
+_loaded: dict[Spec, Plugin] = {}
 
 
 def name_of(given: str, kind: Kind) -> str:
     """The registered name of what a user gave as a solver. A plug-in is loaded."""
     spec = resolve(given, kind)
-    return load(spec) if spec else given
+    return load(spec).name if spec else given
 
 
 def resolve(name: str, kind: Kind = "algorithm") -> Spec | None:
     """The plug-in that a user's words mean, or None for a built-in or unknown name."""
-    if (spec := _spec_of(name, kind)) and not _file_of(name).is_file():
-        return spec
+    if (plugin := _named(name, kind)) and not _file_of(name).is_file():
+        return plugin.spec
     if name.endswith(".py"):
         name = f"{name}:{DEFAULT_FUNCTIONS[kind]}"
     if name.rpartition(":")[0].endswith(".py"):
         return Spec(kind, f"{_file_of(name)}:{name.rpartition(':')[2]}")
     spec = Spec(kind, name)
-    if spec in _names or (name != "none" and not registry.is_built_in(name) and _entry_point(spec)):
+    if spec in _loaded or (name != "none" and not registry.is_built_in(name) and _entry_point(spec)):
         return spec
     return None
 
 
-def load(spec: Spec) -> str:
-    """Register a plug-in once, and return its name: its entry point's, or `FILE.py:FUNCTION`."""
-    if spec not in _names:
-        entry = _entry_point(spec)
-        name = spec.where if entry else Path(spec.where).name
-        if other := _spec_of(name, spec.kind):
-            raise InputError(f"{spec.where} and {other.where} would both be called {name}; rename one")
-        with users_code(lambda cause: InputError(f"{name}: cannot load it: {cause}")):
-            function = entry.load() if entry else _function_in_file(spec.where)
-        registry.add((algorithm_of if spec.kind == "algorithm" else reconfigurer_of)(function, name))
-        _names[spec] = name
-    return _names[spec]
+def load(spec: Spec) -> Plugin:
+    """Register a plug-in, or register it again if it has been edited. It is named as its entry point or its file is."""
+    if spec not in _loaded or sources.is_edited(_loaded[spec].code):
+        path = None if _entry_point(spec) else _file_of(spec.where)
+        name = Path(spec.where).name if path else spec.where
+        if (other := _named(name, spec.kind)) and other.spec != spec:
+            raise InputError(f"{spec.where} and {other.spec.where} would both be called {name}; rename one")
+        if path and not path.is_file():
+            raise InputError(f"{path}: no such file")
+        with users_code(_refusal(name)):
+            plugin = Plugin(spec, name, sources.read(path) if path else {})
+        _register(plugin)
+        _loaded[spec] = plugin
+    return _loaded[spec]
+
+
+def restore(plugins: Sequence[Plugin]) -> dict[str, str]:
+    """Register what another process has loaded. Returns why any cannot be, by name; those fail when they are called."""
+    failures = {}
+    for plugin in plugins:
+        try:
+            _register(plugin)
+        except InputError as error:
+            failures[plugin.name] = str(error)
+            registry.add(broken(plugin.spec.kind, plugin.name, str(error)))
+    return failures
+
+
+def _register(plugin: Plugin) -> None:
+    with users_code(_refusal(plugin.name)):
+        if entry := None if plugin.code else _entry_point(plugin.spec):
+            function = entry.load()
+        elif plugin.code:
+            function = _function_in(sources.run(plugin.code), plugin.spec.where.rpartition(":")[2])
+        else:
+            raise InputError(f"{plugin.name}: cannot load it: its package is not installed")
+    registry.add(
+        (algorithm_of if plugin.spec.kind == "algorithm" else reconfigurer_of)(function, plugin.name)
+    )
+
+
+def _refusal(name: str) -> Callable[[str], InputError]:
+    return lambda cause: InputError(f"{name}: cannot load it: {cause}")
 
 
 def load_app(spec: str) -> ModuleType:
@@ -78,13 +122,32 @@ def load_app(spec: str) -> ModuleType:
     if spec.endswith(".py") and not path.is_file():
         raise InputError(f"cannot load the app {spec}: no such file")
     with users_code(lambda cause: InputError(f"cannot load the app {spec}: {cause}")):
-        return _import_file(path) if path.is_file() else importlib.import_module(spec)
+        return sources.run(sources.own_source(path)) if path.is_file() else importlib.import_module(spec)
 
 
-def specs_of(policy: Policy) -> tuple[Spec, ...]:
+def plugins_of(policy: Policy) -> tuple[Plugin, ...]:
     """The plug-ins among a policy's solvers that `load` has registered."""
-    reconfigurer = _spec_of(policy.reconfigurer.name, "reconfigurer") if policy.reconfigurer else None
-    return tuple(filter(None, (_spec_of(policy.algorithm.name, "algorithm"), reconfigurer)))
+    both = _named(policy.algorithm.name, "algorithm"), _named(policy.reconfigure, "reconfigurer")
+    return tuple(filter(None, both))
+
+
+def live_policy(
+    algorithm: str | None,
+    reconfigure: str,
+    options: Mapping[str, object] | None,
+    period: float,
+    seed: int,
+    also_load: Sequence[str] = (),
+) -> tuple[Policy, tuple[Plugin, ...]]:
+    """Check a controller's choice of solvers. Also returns the plug-ins that it must load."""
+    others = []
+    for name in also_load:
+        if (spec := resolve(name)) is None:
+            raise registry.unknown("plug-in", name, installed())
+        others.append(load(spec))
+    algorithm = algorithm and name_of(algorithm, "algorithm")
+    policy = Policy.of(algorithm, name_of(reconfigure, "reconfigurer"), options, period, seed, live=True)
+    return policy, (*others, *plugins_of(policy))
 
 
 def installed() -> list[str]:
@@ -92,8 +155,10 @@ def installed() -> list[str]:
     return sorted({entry.name for entry in entry_points(group="vnelive.algorithms")})
 
 
-def _spec_of(name: str, kind: Kind) -> Spec | None:
-    return next((spec for spec, known in _names.items() if (spec.kind, known) == (kind, name)), None)
+def _named(name: str, kind: Kind) -> Plugin | None:
+    return next(
+        (plugin for plugin in _loaded.values() if (plugin.spec.kind, plugin.name) == (kind, name)), None
+    )
 
 
 def _entry_point(spec: Spec) -> EntryPoint | None:
@@ -104,30 +169,8 @@ def _file_of(spec: str) -> Path:
     return Path(os.path.realpath(os.path.expanduser(spec.rpartition(":")[0])))
 
 
-def _function_in_file(spec: str) -> Any:
-    path, function = _file_of(spec), spec.rpartition(":")[2]
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    module = _import_file(path)
+def _function_in(module: ModuleType, function: str) -> Any:
     if not hasattr(module, function):
         functions = [name for name, value in vars(module).items() if callable(value)]
-        raise InputError(f"{path} has no function {function!r}{suggestion(function, functions)}")
+        raise InputError(f"{module.__file__} has no function {function!r}{suggestion(function, functions)}")
     return getattr(module, function)
-
-
-def _import_file(path: Path) -> ModuleType:
-    """The file may import its neighbours, but they come last, so that none hides a module of ours."""
-    name = f"vnelive_plugin_{hashlib.blake2b(bytes(path), digest_size=6).hexdigest()}"
-    if name not in sys.modules:
-        loader = importlib.machinery.SourceFileLoader(name, str(path))
-        spec = importlib.util.spec_from_file_location(name, path, loader=loader)
-        assert spec and spec.loader
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(module)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]

@@ -3,7 +3,6 @@
 The worker keeps a mirror of the ledger, and each task carries only what has changed since the last.
 """
 
-import json
 import os
 import pickle
 import signal
@@ -13,11 +12,11 @@ import sys
 import threading
 import traceback
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
-from embedders.errors import InfeasibleError, VneliveError
+from embedders.errors import InfeasibleError, UnavailableError, VneliveError
 from embedders.model import Substrate
 from embedders.model.cycles import Standby
 from embedders.model.energy import EnergyModel
@@ -27,7 +26,7 @@ from embedders.scheduling.decisions import Admit, Decision, Task
 from embedders.scheduling.policy import Choice, Policy
 
 if TYPE_CHECKING:
-    from embedders.plugins.user_code import Spec
+    from embedders.plugins.user_code import Plugin
 
 TIME_LIMIT = 30.0
 COMPILE_LIMIT = 600.0
@@ -36,7 +35,7 @@ LOADING_SOLVERS = "the solvers are being loaded, or compiled if this is their fi
 
 @dataclass(frozen=True)
 class _Job:
-    """`basis` is set when the mirror must start afresh. With no task, the job only compiles."""
+    """A message to the worker. With a `basis`, its mirror starts afresh. With no task, it only loads the solvers."""
 
     solvers: tuple[str, str]
     task: Task | None = None
@@ -47,7 +46,7 @@ class _Job:
     standby: Standby | None = None
 
 
-class _Link(NamedTuple):
+class _Process(NamedTuple):
     """A worker's process, and our ends of its two sockets. It ends when the `lifeline` closes, even by our death."""
 
     process: "subprocess.Popen[bytes]"
@@ -56,12 +55,12 @@ class _Link(NamedTuple):
 
 
 class Worker:
-    """One caller at a time. The process starts on first use, and again after it was lost."""
+    """A solver's process, for one caller at a time. It starts on first use, and again after it was lost."""
 
-    def __init__(self, plugins: Sequence["Spec"] = (), time_limit: float = TIME_LIMIT) -> None:
+    def __init__(self, plugins: Sequence["Plugin"] = (), time_limit: float = TIME_LIMIT) -> None:
         self.plugins = tuple(plugins)
         self.time_limit = time_limit
-        self._link: _Link | None = None
+        self._link: _Process | None = None
         self._basis: tuple[Substrate, EnergyModel] | None = None
         self._mirrored: dict[str, Booking] = {}
 
@@ -87,12 +86,13 @@ class Worker:
             raise
 
     def close(self) -> None:
-        """End the process, if it runs."""
+        """End the process, if it runs, and whatever a plug-in has started from it."""
         if self._link:
             process, channel, lifeline = self._link
             self._link = None
             channel.close()
             lifeline.close()
+            _kill_group(process.pid)
             process.kill()
             process.wait()
         self._basis = None
@@ -116,9 +116,12 @@ class Worker:
 
     def _run(self, job: _Job) -> list[Decision]:
         solver = job.solvers[0] or job.solvers[1].replace("none", "the solver")
-        channel = (self._link or self._start()).channel
+        is_new = self._link is None
         try:
+            channel = (self._link or self._start()).channel
             channel.settimeout(COMPILE_LIMIT)
+            if is_new:
+                _send(channel, self.plugins)
             _send(channel, job)
             _receive(channel)  # compiling is over, and the time limit starts
             channel.settimeout(self.time_limit)
@@ -126,8 +129,11 @@ class Worker:
         except TimeoutError:
             self.close()
             raise InfeasibleError(f"{solver} ran past the time limit of {self.time_limit:g} s") from None
-        except (OSError, EOFError):
+        except (OSError, EOFError) as error:
+            has_started = self._link is not None
             self.close()
+            if not has_started:
+                raise UnavailableError(f"no process could be started for {solver}: {error}") from None
             raise InfeasibleError(f"{solver} crashed its process") from None
         except BaseException:
             self.close()
@@ -136,9 +142,11 @@ class Worker:
             raise answer
         return answer
 
-    def _start(self) -> _Link:
+    def _start(self) -> _Process:
         (channel, far_channel), (lifeline, far_lifeline) = socket.socketpair(), socket.socketpair()
-        with far_channel, far_lifeline:
+        with far_channel, far_lifeline, ExitStack() as on_failure:
+            on_failure.enter_context(channel)
+            on_failure.enter_context(lifeline)
             descriptors = [far_channel.fileno(), far_lifeline.fileno()]
             handing: dict[str, Any] = {"pass_fds": descriptors}
             if os.name == "nt":
@@ -146,15 +154,22 @@ class Worker:
                 far_lifeline.set_inheritable(True)
                 handing = {"close_fds": False}
             process = subprocess.Popen(
-                [*python_module(__name__), *map(str, descriptors), json.dumps(self.plugins)],
+                [*python_module(__name__), *map(str, descriptors)],
                 stdin=subprocess.DEVNULL,
                 stdout=2,
                 start_new_session=True,
                 env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
                 **handing,
             )
-        self._link = _Link(process, channel, lifeline)
+            on_failure.pop_all()
+        self._link = _Process(process, channel, lifeline)
         return self._link
+
+
+def _kill_group(leader: int) -> None:
+    if hasattr(os, "killpg"):  # Windows has no process groups
+        with suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
 
 
 def _send(channel: socket.socket, value: object) -> None:
@@ -178,33 +193,42 @@ def _read(channel: socket.socket, size: int) -> bytearray:
 
 def main() -> None:
     """The worker's side."""
-    *descriptors, specs = sys.argv[1:]
+    descriptors = list(map(int, sys.argv[1:]))
     # On Windows, it may take `dup` to make a socket of an inherited handle.
-    channel, lifeline = (socket.socket(fileno=socket.dup(int(descriptor))) for descriptor in descriptors)
+    channel, lifeline = (socket.socket(fileno=socket.dup(descriptor)) for descriptor in descriptors)
     for end in (channel, lifeline):
         end.setblocking(True)
     threading.Thread(target=_follow_parent, args=(lifeline,), daemon=True).start()
-    if os.name == "nt":  # which has no sessions, and sends Ctrl-C to all
+    if hasattr(os, "fork"):
+        # No child of a plug-in keeps the channel, so none can answer, or hide that this process has died.
+        for descriptor in descriptors:
+            os.close(descriptor)
+        os.register_at_fork(after_in_child=channel.close)
+    else:  # Windows has no sessions, and sends Ctrl-C to all
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-    from embedders.plugins import user_code
-
-    for spec in json.loads(specs):
-        user_code.load(user_code.Spec(*spec))
     try:
         _serve(channel)
-    except (EOFError, ConnectionError):
-        return
+    except (EOFError, OSError):
+        _leave()
 
 
 def _follow_parent(lifeline: socket.socket) -> None:
     with suppress(OSError):
         lifeline.recv(1)
+    _leave()
+
+
+def _leave() -> NoReturn:
+    """End the group that this process leads. A fork of it leads none, and so ends alone."""
+    _kill_group(os.getpid())
     os._exit(1)
 
 
 def _serve(channel: socket.socket) -> None:
+    from embedders.plugins import user_code
     from embedders.scheduling.warmup import warm, warm_relocation
 
+    failures = user_code.restore(_receive(channel))
     warm_relocation()
     ledger = Ledger(Substrate((), ()))
     warmed = set()
@@ -222,14 +246,22 @@ def _serve(channel: socket.socket) -> None:
         for booking in job.booked:
             ledger.enter(booking)
         ledger.outage, ledger.standby = job.outage, job.standby or ledger.standby
-        _send(channel, _answer(job.task, ledger) if job.task else [])
+        if job.task:
+            _send(channel, _answer(job.task, ledger))
+        else:
+            _send(
+                channel,
+                next((InfeasibleError(failures[name]) for name in job.solvers if name in failures), []),
+            )
 
 
 def _answer(task: Task, ledger: Ledger) -> list[Decision] | VneliveError:
     try:
         return task.decide(ledger)
     except VneliveError as error:
-        return error
+        # A user's own subclass may not be one that the other side can unpickle.
+        ours = next(kind for kind in type(error).__mro__ if kind.__module__ == VneliveError.__module__)
+        return ours(str(error))
     except Exception as error:
         traceback.print_exc()
         return InfeasibleError(f"the solver failed with {type(error).__name__}: {error}")

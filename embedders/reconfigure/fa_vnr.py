@@ -54,7 +54,7 @@ class Guest:
 
 @dataclass(frozen=True)
 class Scale:
-    """What one unit of CPU, and one of adjacent bandwidth, adds to each host's fragment degree."""
+    """The amounts that one unit of CPU, and one of adjacent bandwidth, add to each host's fragment degree."""
 
     cpu: Floats
     bw: Floats

@@ -17,7 +17,7 @@ NODES_TRIED = 16
 
 @dataclass(frozen=True)
 class Change:
-    """Give an embedded VN another request. No other VN moves for it.
+    """The task of giving an embedded VN another request. No other VN moves for it.
 
     It tries these in turn: placing only what is new or no longer fits; the same by `algorithm`, which may
     reroute every link; moving one more node; and a fresh embedding, whose nodes then go home where they can.
@@ -33,8 +33,10 @@ class Change:
             raise InfeasibleError(f"{self.request.id} is no longer embedded")
         trial = ledger.copy()
         old = trial.release(self.request.id)
+        if embedding := _completed(self._draft(trial, old)):
+            return [Decision("migrate", self.request, embedding)]
         start = self._draft(trial, old)
-        embedding = _completed(self._draft(trial, old)) or self._around(trial, start)
+        embedding = self._around(trial, start)
         for node in _by_loose_links(start)[:NODES_TRIED]:
             embedding = embedding or _completed(self._draft(trial, old), [node])
         if embedding is None:

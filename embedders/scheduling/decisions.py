@@ -23,7 +23,10 @@ from embedders.scheduling.policy import Choice
 
 @dataclass(frozen=True)
 class Decision:
-    """`accept` and `migrate` carry an embedding, and `reject` a reason and its cause."""
+    """A solver's answer about one VN.
+
+    `accept` and `migrate` carry an embedding, and `reject` a reason and its cause.
+    """
 
     event: Literal["accept", "reject", "migrate"]
     request: Request
@@ -47,7 +50,7 @@ class Task(Protocol):
 
 @dataclass(frozen=True)
 class Admit:
-    """Decide one request, or one window of a batch algorithm."""
+    """The task of deciding one request, or one window of a batch algorithm."""
 
     requests: tuple[Request, ...]
     algorithm: Choice
@@ -144,7 +147,7 @@ class Admit:
 
 @dataclass(frozen=True)
 class Reconfigure:
-    """Plan one round of migrations."""
+    """The task of planning one round of migrations."""
 
     reconfigurer: Choice
     seed: int = 0

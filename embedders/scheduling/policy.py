@@ -63,7 +63,7 @@ def require_unsplit(choice: Choice) -> None:
 
 @dataclass(frozen=True)
 class Policy:
-    """A `period` of 0 means no periodic reconfiguration."""
+    """The solvers that decide, and their seed. A `period` of 0 means no periodic reconfiguration."""
 
     algorithm: Choice
     reconfigurer: Choice | None = None

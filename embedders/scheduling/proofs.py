@@ -64,7 +64,8 @@ def _why_not_located(ledger: Ledger, problem: Problem, reach: Flags) -> Rejectio
         if not hosts_of_node.any():
             return Rejection("location", _why_out_of_reach(ledger, node))
     words = _too_few(problem, reach)
-    return Rejection("location", f"{words} that pins and radii permit") if words else None
+    uplink = " and that has an uplink" if ledger.outage.no_uplink else ""
+    return Rejection("location", f"{words} that pins and radii permit{uplink}") if words else None
 
 
 def _why_out_of_reach(ledger: Ledger, node: VirtualNode) -> str:
@@ -165,7 +166,7 @@ def _why_too_slow(problem: Problem, splits: bool) -> Rejection | None:
     limits = problem.demand.graph.delay
     for index in np.flatnonzero(limits != NO_LIMIT).tolist():
         link = problem.request.links[index]
-        for bw in (0.0, *[float(problem.demand.bw[index])] * (not splits)):
+        for bw in [0.0] if splits else [0.0, float(problem.demand.bw[index])]:
             if (least := least_delay(problem, index, bw)) > limits[index]:
                 paths = f"every path with {bw:g} free" if bw else "every path"
                 return Rejection(

@@ -20,7 +20,7 @@ MOST_TRIES = 16
 
 @dataclass(frozen=True)
 class Migrate:
-    """Move one node to `host`, or else to the host that costs least: waiting first, then bandwidth, then watts."""
+    """The task of moving one node to `host`, or else to the one that costs least in waiting, bandwidth and watts."""
 
     id: str
     node: str
@@ -61,6 +61,8 @@ class Migrate:
             )
         if room.free[host, 0] < 0:
             raise InfeasibleError(f"host {name} has failed")
+        if name in trial.outage.no_uplink:
+            raise InfeasibleError(f"host {name} has no uplink, so it can have no virtual node")
         if not in_reach(trial, request)[index, host]:
             raise InfeasibleError(f"host {name} is outside the radius of node {self.node}")
         for what, needed, free in zip(
@@ -74,7 +76,7 @@ class Migrate:
 
 @dataclass(frozen=True)
 class Repair:
-    """Get one VN off what has failed. If it cannot be mended, there is no decision, or one that says why.
+    """The task of getting one VN off what has failed. If it cannot be, there is no decision, or one that says why.
 
     It tries new paths alone, then moving a node or two, then a fresh embedding by `algorithm`.
     """

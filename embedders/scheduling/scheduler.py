@@ -5,8 +5,9 @@ decided, and commits the decisions. At one instant, departures come first, then 
 of reconfiguration, then arrivals.
 """
 
+import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from embedders.model import Embedding, Request, Substrate
 from embedders.model.cycles import Servers
@@ -20,14 +21,14 @@ SAME_INSTANT = 1e-9
 
 @dataclass(frozen=True)
 class Expire:
-    """A VN's lifetime is over."""
+    """The task of ending a VN whose lifetime is over."""
 
     id: str
 
 
 @dataclass
 class Window:
-    """Requests that wait for a batch algorithm."""
+    """The requests that wait for a batch algorithm, and the time at which they are decided."""
 
     closes: float
     algorithm: Choice
@@ -45,6 +46,17 @@ class Scheduler:
         self.windows: list[Window] = []
         self.rounds = 0
         self.plan_round(now)
+
+    def copy(self) -> "Scheduler":
+        """Return a scheduler that shares nothing which can change."""
+        twin = copy.copy(self)
+        twin.ledger, twin.servers, twin.departures = (
+            self.ledger.copy(),
+            self.servers.copy(),
+            dict(self.departures),
+        )
+        twin.windows = [replace(window, requests=list(window.requests)) for window in self.windows]
+        return twin
 
     def grow(self, substrate: Substrate) -> None:
         """Go on with another substrate, which has all that the bookings use."""
@@ -64,7 +76,7 @@ class Scheduler:
     def tend_servers(self, now: float) -> None:
         """Have the servers follow the bookings, and keep the spares."""
         if self.ledger.ratings.has_servers:
-            self.servers.serve(self.ledger.server_users > 0, now, self.ledger.failed_hosts())
+            self.servers.serve(self.ledger.server_users > 0, now, self.ledger.unusable_hosts())
 
     def ready_time(self, embedding: Embedding, now: float) -> float:
         """Return when the last of an embedding's servers would have booted, if it were booked at `now`."""
@@ -132,6 +144,13 @@ class Scheduler:
         if decision.event == "accept" and request.lifetime is not None:
             self.departures[request.id] = ready + request.lifetime
         return ready
+
+    def set_departure(self, name: str, due: float | None) -> None:
+        """Let a VN depart at this time, or with None never."""
+        if due is None:
+            self.departures.pop(name, None)
+        else:
+            self.departures[name] = due
 
     def remove(self, name: str, now: float) -> None:
         """Forget a VN, whether it is embedded or waits in a window."""

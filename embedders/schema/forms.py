@@ -205,7 +205,7 @@ class RequestForm(Form):
 
 
 class WorkloadForm(Form):
-    """Its parts are checked one at a time, so that a long workload is never held twice."""
+    """The fields of a workload. Its parts are checked one at a time, so that a long workload is never held twice."""
 
     version: int = VERSION
     substrate: Any

@@ -23,12 +23,14 @@ class JsonSyntaxError(InputError):
 
 @dataclass(frozen=True)
 class _Fault:
-    """Stands in for a bad value until the whole is parsed, and its field can be named."""
+    """A stand-in for a bad value, until the whole is parsed and its field can be named."""
 
     cause: str
 
 
 class _Hooks:
+    """The callbacks that make Python's JSON parser strict."""
+
     def __init__(self) -> None:
         self.faulty = False
 

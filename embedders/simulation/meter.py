@@ -13,7 +13,7 @@ from embedders.model.ratings import Ratings
 
 
 class Needs(NamedTuple):
-    """Which parts are needed, and the CPU that is booked on each server."""
+    """The parts that are needed, and the CPU that is booked on each server."""
 
     servers: Flags
     switches: Flags
@@ -29,7 +29,7 @@ class Needs(NamedTuple):
 
 
 class Level(NamedTuple):
-    """What is drawn and what is on. `watts` include the `load_watts` of CPU and the `transition_watts` of servers.
+    """The power and the parts that are on. `watts` include the `load_watts` of CPU and the `transition_watts`.
 
     The last two are marks to measure it by: the same load with everything on, and on the fewest hosts that hold it.
     """
@@ -84,7 +84,7 @@ class Curve:
 
 
 class Meter:
-    """It is told what is needed, switches the parts as the energy model says, and keeps the `curve`.
+    """A power meter. It is told what is needed, switches the parts as the model says, and keeps the `curve`.
 
     With `itemised`, it also keeps `states`: from each time on, which servers, switches and links are on.
     """
@@ -152,7 +152,7 @@ class Meter:
 
 
 class _LowerBound:
-    """No embedding of some CPU draws less: it is on as few hosts as hold it, which are also the thriftiest.
+    """The least power for some CPU: that of as few hosts as hold it, which are also the thriftiest.
 
     Everything else draws the least that it ever does, and nothing boots or moves.
     """

@@ -3,18 +3,23 @@
 Means over time cover the span from 0 to the last arrival. `docs/simulation.md` defines each figure.
 """
 
+import re
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from embedders.algorithms.ilp import Solved
-from embedders.model import Workload, ends
+from embedders.model import Request, Workload, ends
 from embedders.model.arrays import TICKS, Floats, Ints
 from embedders.model.energy import EnergyModel
 from embedders.model.ledger import Booking, Ledger
 from embedders.scheduling.decisions import Decision
 from embedders.simulation.meter import Meter, Needs
+
+REASONS_SHOWN = 3
+
+_WORD = re.compile(r"[^\W\d]+")
 
 
 class Sample(NamedTuple):
@@ -29,7 +34,7 @@ class Sample(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """What holds between two events, and is averaged over time."""
+    """The figures that hold between two events, and are averaged over time."""
 
     earning: float = 0.0
     spending: float = 0.0
@@ -42,7 +47,7 @@ class Levels(NamedTuple):
 
 
 class Metrics:
-    """Tell it of each decision and departure in the order in which they took effect, in workload time."""
+    """The metrics of one run. Tell it of each decision and departure in order, in workload time."""
 
     def __init__(self, workload: Workload, energy: EnergyModel | None = None, itemised: bool = False) -> None:
         self.horizon = max((request.arrival or 0.0 for request in workload.requests), default=0.0)
@@ -51,6 +56,7 @@ class Metrics:
         self.meter = Meter(self._ledger.ratings, itemised)
         self._totals: defaultdict[str, float] = defaultdict(float)
         self._rejections: Counter[str] = Counter()
+        self._other_reasons: defaultdict[tuple[str, ...], list[str]] = defaultdict(list)
         self._now = 0.0
         self._levels = Levels()
         self._areas: Floats = np.zeros(len(self._levels))
@@ -64,6 +70,8 @@ class Metrics:
             totals["wait"] += now - (request.arrival or 0.0)
         if decision.event == "reject":
             self._rejections[decision.cause] += 1
+            if decision.cause == "other" and decision.reason:
+                self._other_reasons[self._wording(decision.reason, request)].append(decision.reason)
         if decision.embedding:
             before = self._ledger.bookings.get(request.id)
             booking = self._ledger.restore(request, decision.embedding)
@@ -135,6 +143,16 @@ class Metrics:
     def rejections(self) -> dict[str, int]:
         """How many requests were rejected for each cause that occurred, the commonest first."""
         return dict(self._rejections.most_common())
+
+    def other_reasons(self) -> dict[str, int]:
+        """The commonest reasons of the cause `other`. The first stands for all that differ only in ids and numbers."""
+        commonest = sorted(self._other_reasons.values(), key=len, reverse=True)[:REASONS_SHOWN]
+        return {reasons[0]: len(reasons) for reasons in commonest}
+
+    def _wording(self, reason: str, request: Request) -> tuple[str, ...]:
+        ids = request.id, *(node.id for node in request.nodes), *self._ledger.substrate.host_index
+        named = set(_WORD.findall(" ".join(ids)))
+        return tuple(word for word in _WORD.findall(reason) if word not in named)
 
     def _follow(self, moves: int = 0) -> None:
         self.meter.follow(Needs.of(self._ledger), self._now, moves)

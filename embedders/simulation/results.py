@@ -65,5 +65,9 @@ def results_json(metrics: Metrics, policy: Policy, energy: EnergyModel | None = 
         "period": policy.period,
         **energy_settings(energy or EnergyModel()),
     }
-    figures = {**metrics.summary(), "rejections": metrics.rejections()}
+    figures = {
+        **metrics.summary(),
+        "rejections": metrics.rejections(),
+        "other_reasons": metrics.other_reasons(),
+    }
     return {"version": RESULTS_VERSION, "seed": policy.seed, "settings": settings, **figures}

@@ -42,14 +42,14 @@ def warn_of_hopeless(workload: Workload, policies: Iterable[Policy], notify: Cal
 
 @contextmanager
 def decider(
-    policy: Policy, specs: Sequence[user_code.Spec], time_limit: float
+    policy: Policy, plugins: Sequence[user_code.Plugin], time_limit: float
 ) -> Iterator[simulator.Decide | None]:
     """A worker's `decide` for these plug-ins, or None if there are none."""
     check_time_limit(time_limit)
-    if not specs:
+    if not plugins:
         yield None
         return
-    with Worker(specs, time_limit) as worker:
+    with Worker(plugins, time_limit) as worker:
         worker.warm(policy.algorithm.name, policy.reconfigure)
         yield worker.decide
 
@@ -65,5 +65,5 @@ def run(
     here: bool = False,
 ) -> Metrics:
     """`simulator.simulate`, for a policy whose solvers may be plug-ins. With `here`, no worker is started for those."""
-    with decider(policy, () if here else user_code.specs_of(policy), time_limit) as decide:
+    with decider(policy, () if here else user_code.plugins_of(policy), time_limit) as decide:
         return simulator.simulate(workload, policy, energy, trace=trace, progress=progress, decide=decide)

@@ -80,6 +80,8 @@ def _decide_here(task: Task, ledger: Ledger) -> list[Decision]:
 
 @dataclass
 class _Run:
+    """One simulation, which performs tasks as they fall due."""
+
     scheduler: Scheduler
     metrics: Metrics
     decide: Decide

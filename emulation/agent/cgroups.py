@@ -15,8 +15,9 @@ LEAST_QUOTA = 1000
 
 
 class Cgroups:
-    """Groups are made when a command first needs one, under a parent named after the state folder.
+    """The cgroups of the virtual nodes.
 
+    Groups are made when a command first needs one, under a parent named after the state folder.
     `fault` says why limits cannot be enforced, once that is known.
     """
 

@@ -32,12 +32,12 @@ _RESOLVERS = ("/run/nscd/socket", "/run/systemd/resolve/io.systemd.Resolve")
 
 @dataclass(frozen=True)
 class Entry:
-    """The way into a node or, with no network, into the substrate: open `doors`, and the agent's `facts` of it."""
+    """The open namespaces of a node or, with no network, of the substrate, and the agent's `facts` of it."""
 
     state: StateFolder
     network: str | None
     node: str
-    doors: dict[str, int]
+    descriptors: dict[str, int]
     facts: dict[str, Any]
 
     @property
@@ -48,7 +48,7 @@ class Entry:
 
     def needs_user_namespace(self) -> bool:
         """Whether this is a lab without root that we are outside of. Raises UnavailableError if we cannot enter."""
-        rootless = "user" in self.doors and not linux.is_own_namespace(self.doors["user"], "user")
+        rootless = "user" in self.descriptors and not linux.is_own_namespace(self.descriptors["user"], "user")
         if os.geteuid() and not rootless:
             raise UnavailableError("the agent runs as root, so entering its nodes takes root; use sudo")
         return rootless
@@ -56,7 +56,7 @@ class Entry:
     def environment(self, given: Mapping[str, str] | None = None) -> dict[str, str]:
         """What a command gets of `given`, or else of ours. No proxy of this machine can be reached from a node."""
         environment = dict(os.environ if given is None else given)
-        if not linux.is_own_namespace(self.doors["mnt"], "mnt"):
+        if not linux.is_own_namespace(self.descriptors["mnt"], "mnt"):
             environment["OVS_RUNDIR"] = OVS_FOLDER
         if self.network is None:
             return environment
@@ -78,15 +78,15 @@ class Entry:
         **options: Any,
     ) -> subprocess.Popen[Any]:
         """Like Popen. A `tied` command dies with this thread. `then` runs in its process, once that is inside."""
-        doors, rootless = self.doors, self.needs_user_namespace()
+        descriptors, rootless = self.descriptors, self.needs_user_namespace()
         options["env"] = self.environment(options.get("env"))
 
         def enter() -> None:
             folder = os.getcwd()
             if rootless:
-                stand_in.fork_into(doors["user"], doors["pid"], tied)
-            linux.setns(doors["net"])
-            linux.setns(doors["mnt"])
+                stand_in.fork_into(descriptors["user"], descriptors["pid"], tied)
+            linux.setns(descriptors["net"])
+            linux.setns(descriptors["mnt"])
             if self.network is not None:
                 self._confine()
             with suppress(OSError):
@@ -97,7 +97,7 @@ class Entry:
                 then()
 
         try:
-            with nullcontext() if rootless else linux.inside(doors["pid"], "pid"):
+            with nullcontext() if rootless else linux.inside(descriptors["pid"], "pid"):
                 return subprocess.Popen(command, preexec_fn=enter, **options)
         except subprocess.SubprocessError:
             raise UnavailableError(
@@ -118,22 +118,22 @@ class Entry:
         if os.path.exists("/etc/hosts"):
             linux.mount(str(self.folder.with_name(homes.HOSTS_FILE)), "/etc/hosts", flags=linux.BIND)
         linux.keep_capabilities(NODE_CAPABILITIES)
-        if "cgroup" in self.doors:
-            os.write(self.doors["cgroup"], b"0")
+        if "cgroup" in self.descriptors:
+            os.write(self.descriptors["cgroup"], b"0")
 
-    def fate(self) -> str | None:
+    def exit_reason(self) -> str | None:
         """Say why the node or the lab has ended, or None if it has not."""
         try:
-            return AgentClient(self.state).call("fate", number=self.facts.get("number"))
+            return AgentClient(self.state).call("exit_reason", number=self.facts.get("number"))
         except UnavailableError:
             return "the lab has stopped"
 
 
 @contextmanager
 def entry(state: StateFolder, network: str | None = None, node: str = "") -> Iterator[Entry]:
-    """Ask the agent for the way in. Its doors are closed when the block ends."""
-    with _handed_over(state, "entry", network=network, node=node) as (doors, facts):
-        yield Entry(state, network, node, doors, facts)
+    """Ask the agent for the way in. Its descriptors are closed when the block ends."""
+    with _handed_over(state, "entry", network=network, node=node) as (descriptors, facts):
+        yield Entry(state, network, node, descriptors, facts)
 
 
 def spawn(
@@ -151,14 +151,14 @@ def spawn(
 
 def open_socket(state: StateFolder, network: str, node: str, icmp: bool = False) -> socket.socket:
     """A UDP or ping socket of a node, for a process that stays outside."""
-    with _handed_over(state, "open_socket", network=network, node=node, icmp=icmp) as (doors, _):
-        return socket.socket(fileno=os.dup(doors["socket"]))
+    with _handed_over(state, "open_socket", network=network, node=node, icmp=icmp) as (descriptors, _):
+        return socket.socket(fileno=os.dup(descriptors["socket"]))
 
 
 def open_netlink(state: StateFolder) -> socket.socket:
     """A netlink socket of the substrate, for a process that stays outside."""
-    with _handed_over(state, "open_netlink") as (doors, _):
-        return socket.socket(fileno=os.dup(doors["socket"]))
+    with _handed_over(state, "open_netlink") as (descriptors, _):
+        return socket.socket(fileno=os.dup(descriptors["socket"]))
 
 
 @contextmanager

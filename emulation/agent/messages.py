@@ -6,7 +6,7 @@ so it slowed with each node that existed.
 
 import socket
 import struct
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address
 from typing import NamedTuple
 
 NEW_LINK, _NEW_ADDRESS, _NEW_ROUTE, _NEW_NEIGHBOUR = 16, 20, 24, 28
@@ -16,6 +16,17 @@ _ROOT, _INGRESS_HOOK, _INGRESS, SHAPER = 0xFFFFFFFF, 0xFFFFFFF1, 0xFFFF0000, 0x1
 _FIRST_U32_TABLE = 0x80000000
 _TICK = 64e-9
 _STOLEN, _CONTINUE, _REDIRECT, _MIRROR = 4, -1, 1, 2
+
+# These have their names in the kernel's headers.
+IFF_UP, ETH_P_ALL = 1, 3
+IFLA_ADDRESS, IFLA_IFNAME, IFLA_LINKINFO, IFLA_NET_NS_FD, IFLA_GSO_MAX_SEGS = 1, 3, 18, 28, 40
+IFLA_INFO_KIND, IFLA_INFO_DATA, VETH_INFO_PEER, IFA_LOCAL = 1, 2, 1, 2
+RTA_DST, RTA_OIF, RTA_GATEWAY, RTNH_F_ONLINK = 1, 4, 5, 4
+RT_TABLE_MAIN, RTPROT_STATIC, RTN_UNICAST, RT_SCOPE_UNIVERSE, RT_SCOPE_LINK = 254, 4, 1, 0, 253
+NDA_DST, NDA_LLADDR, NUD_PERMANENT = 1, 2, 0x80
+TCA_KIND, TCA_OPTIONS, TCA_ACT_KIND, TCA_ACT_OPTIONS, TCA_MIRRED_PARMS = 1, 2, 1, 2, 2
+TCA_HTB_PARMS, TCA_HTB_INIT, TCA_HTB_RATE64, TCA_HTB_CEIL64 = 1, 2, 6, 7
+TCA_U32_CLASSID, TCA_U32_SEL, TCA_U32_ACT = 1, 5, 7
 
 MOST_FILTERS = 0xFFF
 GROUP = "01:00:00:00:00:00"
@@ -59,53 +70,61 @@ def add_veth(name: str, peer_mac: str, peer_namespace: int) -> Message:
     """ip link add NAME up type veth peer name eth0 address MAC gso_max_segs 1 netns NAMESPACE"""
     peer = (
         _interface(0, False),
-        _text(3, "eth0"),
-        _attribute(1, _mac(peer_mac)),
-        _number(40, 1),
-        _number(28, peer_namespace),
+        _text(IFLA_IFNAME, "eth0"),
+        _attribute(IFLA_ADDRESS, _mac(peer_mac)),
+        _number(IFLA_GSO_MAX_SEGS, 1),
+        _number(IFLA_NET_NS_FD, peer_namespace),
     )
-    details = _attribute(18, _text(1, "veth"), _attribute(2, _attribute(1, *peer)))
-    return Message(NEW_LINK, _interface(0, True) + _text(3, name) + details)
+    data = _attribute(IFLA_INFO_DATA, _attribute(VETH_INFO_PEER, *peer))
+    details = _attribute(IFLA_LINKINFO, _text(IFLA_INFO_KIND, "veth"), data)
+    return Message(NEW_LINK, _interface(0, True) + _text(IFLA_IFNAME, name) + details)
 
 
 def set_up(index: int, up: bool = True) -> Message:
     """ip link set DEVICE up, or down"""
-    return Message(NEW_LINK, struct.pack("HHiII", 0, 0, index, up, 1), 0)
+    return Message(NEW_LINK, struct.pack("HHiII", 0, 0, index, up, IFF_UP), 0)
 
 
 def add_address(index: int, ip: IPv4Address) -> Message:
     """ip address add IP/32 dev DEVICE"""
     return Message(
-        _NEW_ADDRESS, struct.pack("BBBBi", socket.AF_INET, 32, 0, 0, index) + _attribute(2, ip.packed)
+        _NEW_ADDRESS, struct.pack("BBBBi", socket.AF_INET, 32, 0, 0, index) + _attribute(IFA_LOCAL, ip.packed)
     )
 
 
-def add_route(index: int, goal: IPv4Network, via: IPv4Address | None = None) -> Message:
-    """ip route replace GOAL [via VIA onlink] dev DEVICE"""
-    main_table, static, unicast = 254, 4, 1
-    scope, onlink, gateway = (0, 4, _attribute(5, via.packed)) if via else (253, 0, b"")
+def add_route(index: int, goal: IPv4Address, via: IPv4Address | None = None, prefix: int = 32) -> Message:
+    """ip route replace GOAL/PREFIX [via VIA onlink] dev DEVICE"""
+    scope, onlink, gateway = (
+        (RT_SCOPE_UNIVERSE, RTNH_F_ONLINK, _attribute(RTA_GATEWAY, via.packed))
+        if via
+        else (RT_SCOPE_LINK, 0, b"")
+    )
     route = struct.pack(
-        "8BI", socket.AF_INET, goal.prefixlen, 0, 0, main_table, static, scope, unicast, onlink
+        "8BI", socket.AF_INET, prefix, 0, 0, RT_TABLE_MAIN, RTPROT_STATIC, scope, RTN_UNICAST, onlink
     )
     return Message(
         _NEW_ROUTE,
-        route + _attribute(1, goal.network_address.packed) + _number(4, index) + gateway,
+        route + _attribute(RTA_DST, goal.packed) + _number(RTA_OIF, index) + gateway,
         _CREATE | _REPLACE,
     )
 
 
 def add_neighbour(index: int, ip: IPv4Address, mac: str) -> Message:
     """ip neighbour replace IP lladdr MAC dev DEVICE nud permanent"""
-    permanent = struct.pack("B3xiHxx", socket.AF_INET, index, 0x80)
+    permanent = struct.pack("B3xiHxx", socket.AF_INET, index, NUD_PERMANENT)
     return Message(
-        _NEW_NEIGHBOUR, permanent + _attribute(1, ip.packed) + _attribute(2, _mac(mac)), _CREATE | _REPLACE
+        _NEW_NEIGHBOUR,
+        permanent + _attribute(NDA_DST, ip.packed) + _attribute(NDA_LLADDR, _mac(mac)),
+        _CREATE | _REPLACE,
     )
 
 
 def _tc(index: int, handle: int, parent: int, kind: str, *options: bytes, priority: int = 0) -> bytes:
-    any_protocol = priority << 16 | socket.htons(3) if priority else 0
+    any_protocol = priority << 16 | socket.htons(ETH_P_ALL) if priority else 0
     return (
-        struct.pack("4xiIII", index, handle, parent, any_protocol) + _text(1, kind) + _attribute(2, *options)
+        struct.pack("4xiIII", index, handle, parent, any_protocol)
+        + _text(TCA_KIND, kind)
+        + _attribute(TCA_OPTIONS, *options)
     )
 
 
@@ -113,7 +132,7 @@ def add_ingress(index: int) -> Message:
     """tc qdisc replace dev DEVICE ingress"""
     return Message(
         _NEW_QDISC,
-        struct.pack("4xiIII", index, _INGRESS, _INGRESS_HOOK, 0) + _text(1, "ingress"),
+        struct.pack("4xiIII", index, _INGRESS, _INGRESS_HOOK, 0) + _text(TCA_KIND, "ingress"),
         _CREATE | _REPLACE,
     )
 
@@ -121,7 +140,8 @@ def add_ingress(index: int) -> Message:
 def add_shaper(index: int) -> Message:
     """tc qdisc add dev DEVICE root handle 1: htb"""
     return Message(
-        _NEW_QDISC, _tc(index, SHAPER, _ROOT, "htb", _attribute(2, struct.pack("5I", 3, 10, 0, 0, 0)))
+        _NEW_QDISC,
+        _tc(index, SHAPER, _ROOT, "htb", _attribute(TCA_HTB_INIT, struct.pack("5I", 3, 10, 0, 0, 0))),
     )
 
 
@@ -130,9 +150,9 @@ def add_class(index: int, number: int, rate: int, burst: int) -> Message:
     ethernet, ticks = 1, min(round(burst / rate / _TICK), 2**32 - 1)
     limit, wide = struct.pack("BB6xI", 0, ethernet, min(rate, 2**32 - 1)), struct.pack("Q", rate)
     options = (
-        _attribute(1, limit, limit, struct.pack("5I", ticks, ticks, 1514, 0, 0)),
-        _attribute(6, wide),
-        _attribute(7, wide),
+        _attribute(TCA_HTB_PARMS, limit, limit, struct.pack("5I", ticks, ticks, 1514, 0, 0)),
+        _attribute(TCA_HTB_RATE64, wide),
+        _attribute(TCA_HTB_CEIL64, wide),
     )
     return Message(_NEW_CLASS, _tc(index, SHAPER | number, SHAPER, "htb", *options))
 
@@ -152,17 +172,18 @@ def _match(source: str | None = None, target: str | None = None) -> bytes:
     words = [at for at in range(0, 16, 4) if any(mask[at : at + 4])]
     keys = (bytes(mask[at : at + 4] + value[at : at + 4]) + struct.pack("ii", at - 16, 0) for at in words)
     terminal = struct.pack("BBB13x", 1, 0, len(words))
-    return _attribute(5, terminal, *keys)
+    return _attribute(TCA_U32_SEL, terminal, *keys)
 
 
 def _mirred(to: int, verdict: int, kind: int) -> bytes:
-    mirred = _attribute(2, struct.pack("IIiiiiI", 0, 0, verdict, 0, 0, kind, to))
-    return _attribute(7, _attribute(1, _text(1, "mirred"), _attribute(2, mirred)))
+    mirred = _attribute(TCA_MIRRED_PARMS, struct.pack("IIiiiiI", 0, 0, verdict, 0, 0, kind, to))
+    first_action = _attribute(1, _text(TCA_ACT_KIND, "mirred"), _attribute(TCA_ACT_OPTIONS, mirred))
+    return _attribute(TCA_U32_ACT, first_action)
 
 
 def classify(index: int, filter_number: int, mac: str, class_number: int) -> Message:
     """tc filter replace dev DEVICE parent 1: prio 1 handle 800::FILTER u32 match ether dst MAC flowid 1:CLASS"""
-    options = _match(target=mac), _number(1, SHAPER | class_number)
+    options = _match(target=mac), _number(TCA_U32_CLASSID, SHAPER | class_number)
     return Message(
         _NEW_FILTER, _tc(index, _FIRST_U32_TABLE | filter_number, SHAPER, "u32", *options, priority=1)
     )

@@ -6,19 +6,18 @@ import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from emulation.agent.messages import NEW_LINK, SHAPER, Message
+from emulation.agent.messages import IFF_UP, IFLA_IFNAME, NEW_LINK, SHAPER, Message
 
 _GET_CLASS = 42
 _REQUEST_AND_ACK, _REQUEST_ALL, _LAST_ANSWERS, _LINK_NEWS = 0x5, 0x301, (2, 3), 1
-_NAME, _CLASS_STATISTICS, _CARRIER_UP_COUNT = 3, 3, 47
+_CLASS_STATISTICS, _CARRIER_UP_COUNT = 3, 47
 _AT_ONCE = 64
 
 ROUTE_SOCKET = socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE
-IFF_UP = 1
 
 
 class Netlink:
-    """It acts for good on the network namespace in which it was opened."""
+    """An rtnetlink socket, bound to the network namespace in which it was opened."""
 
     def __init__(self, opened: socket.socket | None = None) -> None:
         self._socket = opened or socket.socket(*ROUTE_SOCKET)
@@ -70,7 +69,7 @@ class Netlink:
         return {
             os.fsdecode(name.rstrip(b"\0")): bool(struct.unpack_from("8xI", news)[0] & IFF_UP)
             for kind, news in self._receive()
-            if kind == NEW_LINK and (name := _attributes(news[16:]).get(_NAME))
+            if kind == NEW_LINK and (name := _attributes(news[16:]).get(IFLA_IFNAME))
         }
 
     def drop_news(self) -> None:

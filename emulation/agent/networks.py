@@ -11,11 +11,11 @@ from controller.protocol.state import StateFolder
 from emulation.agent import homes
 from emulation.agent.cgroups import Cgroups
 from emulation.agent.node import Node, change_together, end_processes
-from emulation.agent.spec import NodeSpec
+from emulation.agent.spec import Member, NodeSpec
 from emulation.agent.uplinks import Deliveries, Uplinks
 
 MOST_NODES = 60_000
-FATES_KEPT = 1000
+EXIT_REASONS_KEPT = 1000
 
 
 @dataclass
@@ -24,18 +24,21 @@ class Network:
 
     nodes: dict[str, Node] = field(default_factory=dict)
     names: dict[str, IPv4Address] = field(default_factory=dict)
+    members: dict[int, Member] = field(default_factory=dict)
     stamp: str | None = None
     has_hosts_file: bool = False
 
 
 class Networks:
-    """Its caller lets only one thread use it at a time."""
+    """The virtual nodes of all VNs. Its caller lets only one thread use it at a time."""
 
     def __init__(self, state: StateFolder, uplinks: Uplinks, cgroups: Cgroups) -> None:
         self._state, self._uplinks, self._cgroups = state, uplinks, cgroups
         self.by_id: dict[str, Network] = {}
-        self.fates: dict[int, str] = {}
+        self.exit_reasons: dict[int, str] = {}
         """Why each of the latest nodes to end did, by its number."""
+        self.steps = 0
+        """A count that rises as long as work on nodes goes on."""
         self._numbers: set[int] = set()
         self._last_number = 0
 
@@ -55,12 +58,17 @@ class Networks:
         name: str,
         specs: dict[str, NodeSpec],
         names: dict[str, IPv4Address],
+        members: dict[int, Member],
         stamp: str | None,
         keep_others: bool,
     ) -> None:
         """Make the nodes that are missing, change those that differ, and remove the rest unless they are to be kept."""
         network = self.by_id.setdefault(name, Network())
         nodes, network.stamp = network.nodes, None
+        if members != network.members:
+            network.members = members
+        for spec in specs.values():
+            spec.members = network.members  # one object for all, so that comparing two specs skips it
         try:
             others = [node for node in nodes if node in specs and nodes[node].spec.mac != specs[node].mac]
             self._end(name, others, f"{name} is deleted")
@@ -91,6 +99,7 @@ class Networks:
         try:
             self._uplinks.add(node)
             node.configure()
+            self._progress()
         except Exception:
             self._end(network, [name], "its node could not be made")
             raise
@@ -99,14 +108,17 @@ class Networks:
         for node, spec in specs.items():
             if spec.cpu != node.spec.cpu:
                 self._cgroups.change(node.number, spec.cpu)
-        change_together({node: spec for node, spec in specs.items() if spec is not node.spec}, keep_others)
+        change_together(specs, keep_others, self._progress)
+
+    def _progress(self) -> None:
+        self.steps += 1
 
     def _free_number(self) -> int:
         """In turn, because the kernel removes a dead node's veth in its own time."""
         for _ in range(MOST_NODES):
             self._last_number = self._last_number % MOST_NODES + 1
             if self._last_number not in self._numbers:
-                self.fates.pop(self._last_number, None)
+                self.exit_reasons.pop(self._last_number, None)
                 return self._last_number
         raise NoRoomError(f"the limit of {MOST_NODES} virtual nodes is reached")
 
@@ -115,13 +127,13 @@ class Networks:
         homes.write_hosts(self._state, name, self.by_id[name].names)
         self.by_id[name].has_hosts_file = True
 
-    def remove(self, name: str, fate: str) -> None:
+    def remove(self, name: str, exit_reason: str) -> None:
         """Remove a VN's nodes, if it has any, and end whatever runs in them."""
         if name in self.by_id:
-            self._end(name, list(self.by_id[name].nodes), f"{name} {fate}")
+            self._end(name, list(self.by_id[name].nodes), f"{name} {exit_reason}")
             del self.by_id[name]
 
-    def _end(self, network: str, names: list[str], fate: str) -> None:
+    def _end(self, network: str, names: list[str], exit_reason: str) -> None:
         if not (nodes := [self.by_id[network].nodes.pop(name) for name in names]):
             return
         end_processes(nodes)
@@ -131,9 +143,10 @@ class Networks:
             os.close(node.namespace)
             self._cgroups.remove(node.number)
             self._numbers.remove(node.number)
-            self.fates[node.number] = fate
-        for oldest in list(self.fates)[:-FATES_KEPT]:
-            del self.fates[oldest]
+            self._progress()
+            self.exit_reasons[node.number] = exit_reason
+        for oldest in list(self.exit_reasons)[:-EXIT_REASONS_KEPT]:
+            del self.exit_reasons[oldest]
 
 
 def _deliveries(spec: NodeSpec) -> Deliveries:

@@ -11,7 +11,7 @@ import signal
 import socket
 import struct
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 
@@ -48,7 +48,7 @@ class Drops:
 
 
 class Node:
-    """`number` is unique among the agent's nodes, and names its interface and its cgroup."""
+    """A virtual node. Its `number` is unique among the agent's nodes, and names its interface and its cgroup."""
 
     def __init__(self, spec: NodeSpec, number: int) -> None:
         self.spec, self.number = spec, number
@@ -56,6 +56,8 @@ class Node:
         self.sends_by: int | None = None
         self.deliveries: set[tuple[int, str | None]] = set()
         """Each uplink that delivers to it, with None for its own frames or a neighbour's MAC for its broadcasts."""
+        self.settled = True
+        """Whether it has the settings of its spec and no others."""
         self._settings = Settings()
         self._drops = {mac: Drops() for mac in spec.links}
         self._last_drops: dict[int, int] = {}
@@ -88,6 +90,7 @@ class Node:
 
     def give(self, settings: Settings) -> None:
         """The node's user may have changed or removed any setting, so the kernel's refusals are no faults."""
+        self.settled = False
         with self._kernel() as kernel:
             kernel.attempt(settings.values())
         self._settings |= settings
@@ -100,7 +103,7 @@ class Node:
         if surplus := [old[key].undone() for key in reversed(old) if key not in new and not keep_others]:
             with self._kernel() as kernel:
                 kernel.attempt(surplus)
-        self.spec, self._settings = spec, old if keep_others else new
+        self.spec, self._settings, self.settled = spec, old if keep_others else new, not keep_others
         self._drops = {mac: self._drops.get(mac) or Drops() for mac in spec.links}
         self._last_drops = {
             slot: count for slot, count in self._last_drops.items() if ("class", slot) in self._settings
@@ -121,20 +124,29 @@ class Node:
         return self._drops
 
 
-def change_together(specs: Mapping[Node, NodeSpec], keep_others: bool) -> None:
+def change_together(specs: Mapping[Node, NodeSpec], keep_others: bool, progress: Callable[[], None]) -> None:
     """Give nodes of one VN new specs. Those nearest to a route's goal get that route first, so no packet loops."""
-    wanted = {node: spec.settings(node.eth0) for node, spec in specs.items()}
+    wanted: dict[Node, Settings] = {}
     stages: defaultdict[int, defaultdict[Node, Settings]] = defaultdict(lambda: defaultdict(dict))
     for node, spec in specs.items():
-        if lacking := node.lacking(wanted[node]):
-            distances = spec.distances()
-            for key, message in lacking.items():
-                stages[distances.get(key, 0)][node][key] = message
-    for distance in sorted(stages):
-        for node, settings in stages[distance].items():
+        slots = spec.rerouted_since(node.spec) if node.settled else None
+        if slots is None:
+            wanted[node], slots = spec.settings(node.eth0), [slot for slot, _ in spec.peers()]
+        lacking = node.lacking(wanted[node]) if node in wanted else spec.routes(node.eth0, slots)
+        lengths = spec.route_lengths(slots)
+        for key, message in lacking.items():
+            stages[lengths.get(key, 0)][node][key] = message
+        progress()
+    for length in sorted(stages):
+        for node, settings in stages[length].items():
             node.give(settings)
+            progress()
     for node, spec in specs.items():
-        node.settle(spec, wanted[node], keep_others)
+        if node in wanted:
+            node.settle(spec, wanted[node], keep_others)
+            progress()
+        else:
+            node.spec, node.settled = spec, True
 
 
 def _checksum_in_software() -> None:

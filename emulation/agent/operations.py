@@ -22,11 +22,12 @@ from emulation.agent.networks import Networks
 from emulation.agent.pings import probe
 from emulation.agent.plugs import Plugs, SetLink
 from emulation.agent.shaping import shaping
-from emulation.agent.spec import Hostname, NodeSpec
+from emulation.agent.spec import Hostname, Member, NodeSpec, Slot
 from emulation.agent.streams import Stream, Streams
 from emulation.agent.uplinks import Uplinks
 
 _SPECS, _NAMES = TypeAdapter(dict[str, NodeSpec]), TypeAdapter(dict[Hostname, IPv4Address])
+_MEMBERS = TypeAdapter(dict[Slot, Member])
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,15 @@ class Handover:
 
 
 class Agent:
-    """Only our own lab provides `set_link`, which fails or restores a substrate link, `datapath_reason`, which
+    """The operations that make virtual nodes and uplinks, and that give access to them.
+
+    Only our own lab provides `set_link`, which fails or restores a substrate link, `datapath_reason`, which
     says why it could not use the kernel's datapath, and `warnings` of what else it lacks.
     """
 
     OPERATIONS = (
         *("report", "provide_uplinks", "keep", "remove", "drops"),
-        *("ping", "stream", "link", "host", "entry", "open_socket", "open_netlink", "fate"),
+        *("ping", "stream", "link", "host", "entry", "open_socket", "open_netlink", "exit_reason"),
     )
 
     def __init__(
@@ -67,6 +70,11 @@ class Agent:
             news = netlink.Netlink()
         news.monitor_links()
         threading.Thread(target=self._follow_carriers, args=(news,), daemon=True).start()
+
+    @property
+    def steps(self) -> int:
+        """A count that rises as long as work on nodes goes on."""
+        return self._networks.steps
 
     def _follow_carriers(self, news: netlink.Netlink) -> None:
         """A node's veth has carrier for a second time once its user has taken `eth0` down and up again."""
@@ -129,22 +137,32 @@ class Agent:
             self.uplinks.provide(dpids)
 
     def keep(
-        self, network: str, nodes: object, names: object, stamp: str | None = None, keep_others: bool = False
+        self,
+        network: str,
+        nodes: object,
+        names: object,
+        members: object,
+        stamp: str | None = None,
+        keep_others: bool = False,
     ) -> None:
         """Make the VN's nodes these, and join them to the uplinks that their specs name. `report` repeats `stamp`."""
-        specs, addresses = _SPECS.validate_python(nodes), _NAMES.validate_python(names)
+        checked = (
+            _SPECS.validate_python(nodes),
+            _NAMES.validate_python(names),
+            _MEMBERS.validate_python(members),
+        )
         with self._lock:
-            self._networks.keep(network, specs, addresses, stamp, keep_others)
+            self._networks.keep(network, *checked, stamp, keep_others)
 
-    def remove(self, network: str, fate: str = "is deleted") -> None:
+    def remove(self, network: str, exit_reason: str = "is deleted") -> None:
         """Remove a VN's nodes, if it has any, and end whatever runs in them."""
         with self._lock:
-            self._networks.remove(network, fate)
+            self._networks.remove(network, exit_reason)
 
-    def fate(self, number: int | None) -> str | None:
+    def exit_reason(self, number: int | None) -> str | None:
         """Say why the node that `entry` gave this number has ended, or None if it has not."""
         with self._lock:
-            return None if number is None else self._networks.fates.get(number)
+            return None if number is None else self._networks.exit_reasons.get(number)
 
     def drops(self, networks: list[str]) -> dict[str, Any]:
         """For each of these VNs, each node and each neighbour's MAC: the name and the figure of a count of drops."""
@@ -175,7 +193,8 @@ class Agent:
     def _socket_towards(self, network: str, node: str, ip: str) -> socket.socket:
         """A ping socket of a node, if `ip` is that of another node of its VN."""
         with self._lock:
-            if ip not in (str(peer.ip) for peer in self._networks.node(network, node).spec.peers):
+            spec = self._networks.node(network, node).spec
+            if ip not in (str(spec.members[slot].ip) for slot, _ in spec.peers()):
                 raise NotFoundError(f"no virtual link leads from node {node} to {ip}")
             return self._socket(network, node, icmp=True)
 
@@ -203,18 +222,18 @@ class Agent:
         """The namespaces and the folder of a node, or the substrate's. Entering them takes the agent's own rights."""
         with self._lock:
             found = None if network is None else self._networks.node(network, node)
-            doors, facts = {}, {}
+            descriptors, facts = {}, {}
             if network is not None and found:
                 self._networks.provide_hosts_file(network)
-                doors["folder"] = homes.open_folder(self._state, network, node)
+                descriptors["folder"] = homes.open_folder(self._state, network, node)
                 facts = {"hostname": found.spec.hostname, "number": found.number}
-            doors |= {kind: linux.open_namespace(kind) for kind in ("pid", "mnt")}
+            descriptors |= {kind: linux.open_namespace(kind) for kind in ("pid", "mnt")}
             if linux.is_rootless():
-                doors["user"] = linux.open_namespace("user")
-            doors["net"] = os.dup(found.namespace) if found else linux.open_namespace("net")
+                descriptors["user"] = linux.open_namespace("user")
+            descriptors["net"] = os.dup(found.namespace) if found else linux.open_namespace("net")
             if found and (group := self.cgroups.open(found.number, found.spec.cpu)) is not None:
-                doors["cgroup"] = group
-            return Handover(doors, facts)
+                descriptors["cgroup"] = group
+            return Handover(descriptors, facts)
 
     def open_socket(self, network: str, node: str, icmp: bool = False) -> Handover:
         """A new UDP or ping socket in a node's network."""

@@ -61,7 +61,7 @@ def send_pings(
     size: int,
     result: Pings,
     go_on: Callable[[], bool],
-    patience: float = TOO_LATE,
+    timeout: float = TOO_LATE,
 ) -> None:
     """Send `size` bytes every `interval` while `go_on`, wait for the answers, and count in `result`."""
     icmp.setblocking(False)
@@ -79,7 +79,7 @@ def send_pings(
                     icmp.sendto(request.ljust(_ICMP_HEADER + size, b"\0"), (address, 0))
                 result.sent += 1
                 due = max(due + interval, now - MOST_OVERDUE * interval)
-        while result.lost and selector.select(patience):
+        while result.lost and selector.select(timeout):
             _receive(icmp, result)
 
 
@@ -90,9 +90,9 @@ def probe(icmp: socket.socket, address: str, count: int, delay: float) -> Pings:
     """
     result = Pings()
 
-    def send_one(patience: float) -> None:
+    def send_one(timeout: float) -> None:
         before = result.sent
-        send_pings(icmp, address, 0, FULL_SIZE, result, lambda: result.sent == before, patience)
+        send_pings(icmp, address, 0, FULL_SIZE, result, lambda: result.sent == before, timeout)
 
     for _ in range(min(count, MOST_PROBES) - 1):
         send_one(LONGEST_GAP)

@@ -10,7 +10,7 @@ SetLink = Callable[[str, str, bool], None]
 
 
 class Plugs:
-    """A link stays out while it has failed itself, or either of its hosts has."""
+    """The links that are unplugged. A link stays out while it has failed itself, or either of its hosts has."""
 
     def __init__(self, set_link: SetLink) -> None:
         self._set_link = set_link

@@ -13,6 +13,7 @@ from embedders.errors import VneliveError
 from emulation.agent.operations import Agent, Handover
 
 LONGEST_CALL = 1 << 26
+HEARTBEAT = 1.0
 
 
 def serve_in_background(agent: Agent, state: StateFolder) -> None:
@@ -42,7 +43,7 @@ def _answer(agent: Agent, channel: socket.socket) -> None:
     with channel, suppress(OSError):
         channel.settimeout(30)
         with channel.makefile("rb") as incoming:
-            answer = _carry_out(agent, incoming.readline(LONGEST_CALL))
+            answer = _with_heartbeat(agent, incoming.readline(LONGEST_CALL), channel)
         if isinstance(result := answer.get("result"), Handover):
             descriptors = result.descriptors
             text = json.dumps({"result": [list(descriptors), result.facts]})
@@ -51,6 +52,23 @@ def _answer(agent: Agent, channel: socket.socket) -> None:
             channel.sendall(json.dumps(answer).encode())
     for descriptor in descriptors.values():
         os.close(descriptor)
+
+
+def _with_heartbeat(agent: Agent, line: bytes, channel: socket.socket) -> dict[str, object]:
+    """Carry a call out, and send a space now and then while the agent gets on. So slow is not taken for stuck."""
+    answer: dict[str, object] = {}
+    work, steps = (
+        threading.Thread(target=lambda: answer.update(_carry_out(agent, line)), daemon=True),
+        agent.steps,
+    )
+    work.start()
+    while True:
+        work.join(HEARTBEAT)
+        if not work.is_alive():
+            return answer or {"error": "it failed; see its log"}
+        if steps != (steps := agent.steps):
+            with suppress(OSError):  # the answer's descriptors must still be closed
+                channel.sendall(b" ")
 
 
 def _carry_out(agent: Agent, line: bytes) -> dict[str, object]:

@@ -22,7 +22,7 @@ SHARE, FASTEST = 0.25, 200.0
 
 
 class Stream:
-    """It owns its socket, and closes it when it ends."""
+    """A stream of pings. It owns its socket, and closes it when it ends."""
 
     def __init__(self, icmp: socket.socket, address: str, kbps: float) -> None:
         self._per_second = min(FASTEST, max(0.1, SHARE * 1000 * kbps / FRAME_BITS))

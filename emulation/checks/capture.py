@@ -29,7 +29,7 @@ _HAS_TAG = 1 << 4
 
 
 class Capture:
-    """It listens on an interface behind an `entry`, or with none on this machine's own.
+    """A packet capture. It listens on an interface behind an `entry`, or with none on this machine's own.
 
     For a lab without root, this process must join that lab's user namespace, and can never leave it.
     """
@@ -39,9 +39,9 @@ class Capture:
         try:
             rootless = entry and entry.needs_user_namespace()
             if entry and rootless:
-                linux.setns(entry.doors["user"])
-                linux.setns(entry.doors["net"])
-            with linux.inside(entry.doors["net"]) if entry and not rootless else nullcontext():
+                linux.setns(entry.descriptors["user"])
+                linux.setns(entry.descriptors["net"])
+            with linux.inside(entry.descriptors["net"]) if entry and not rootless else nullcontext():
                 self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
             self._socket.setsockopt(_SOL_PACKET, _AUXILIARY, 1)
             self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)

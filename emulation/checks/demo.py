@@ -22,13 +22,13 @@ from emulation.lab.process import LabProcess
 from emulation.prerequisites import search_path
 
 TOPOLOGY = "topozoo/Abilene"
-PATIENCE = 60.0
+TIMEOUT = 60.0
 RESERVED, NARROWEST = 20, 10
 PINGS_A_SECOND = 200
 
 
 @dataclass(frozen=True)
-class Step:
+class Claim:
     """One claim: whether it held, the lines that say so, and the figures behind them."""
 
     title: str
@@ -87,7 +87,7 @@ class Demo:
         self.lab, self.client, self.state = lab, lab.client, lab.state
         self.bw_unit = lab.settings.bw_unit
 
-    def steps(self) -> list[Callable[[], Step]]:
+    def steps(self) -> list[Callable[[], Claim]]:
         """Return the claims in their order. Calling one measures it."""
         return [
             self.discover,
@@ -106,7 +106,7 @@ class Demo:
     def _if_too_slow(self) -> str:
         return f"if this machine is too slow for that, try --bw-unit {self.bw_unit / 10:g}"
 
-    def discover(self) -> Step:
+    def discover(self) -> Claim:
         """Show that the controller has found the very switches and links that were built."""
         built, status = self.lab.settings.inventory, self.client.status()
         assert built
@@ -117,11 +117,11 @@ class Demo:
             f"Mininet built {len(built.hosts)} and {len(built.links)}"
         )
         measured = {"switches": len(status["nodes"]), "links": len(found)}
-        return Step(
+        return Claim(
             "Discover the substrate", same and len(status["nodes"]) == len(built.hosts), [line], measured
         )
 
-    def embed(self) -> Step:
+    def embed(self) -> Claim:
         """Embed three VNs, each with another algorithm, and time them."""
         lines, measured, ok = [], {}, True
         for algorithm, request in _REQUESTS.items():
@@ -132,9 +132,9 @@ class Demo:
             places = ", ".join(f"{node} on {host}" for node, host in network["nodes"].items())
             lines.append(f"{network['id']}, by {algorithm} in {took:.0f} ms: {network.get('reason', places)}")
             ok = ok and network["state"] == "active"
-        return Step("Embed three virtual networks", ok, lines, measured)
+        return Claim("Embed three virtual networks", ok, lines, measured)
 
-    def talk(self) -> Step:
+    def talk(self) -> Claim:
         """Send full-size pings across one VN, and TCP across another."""
         far = self._pair("blue", "web", "db")
         pings = far.ping(20, 1 / pings_a_second(self.bw_unit, FULL_SIZE, 100), size=FULL_SIZE)
@@ -143,19 +143,19 @@ class Demo:
             f"blue: {pings.received} of {pings.sent} full-size pings from web reached db, by way of app",
             f"red: TCP carried {tcp:.3g} Mbit/s from client to server",
         ]
-        return Step(
+        return Claim(
             "Send packets inside them",
             not pings.lost and tcp > 0,
             lines,
             {"sent": pings.sent, "received": pings.received, "duplicates": pings.duplicates, "tcp_mbps": tcp},
         )
 
-    def isolate(self) -> Step:
+    def isolate(self) -> Claim:
         """Show that frames aimed at another VN's node do not reach it."""
         blue, red = self._pair("blue", "web", "app"), self.client.show("red")
         before, interval = self._received_when_quiet(red), 1 / pings_a_second(self.bw_unit, 56, 100)
         self._aim(blue, red["macs"]["server"])
-        forged = blue.ping(50, interval, patience=0.5)
+        forged = blue.ping(50, interval, timeout=0.5)
         self._aim(blue, blue.network["macs"]["app"])
         # These queue behind the forged ones, so none of those is still on its way afterwards.
         own = blue.ping(50, interval)
@@ -166,7 +166,7 @@ class Demo:
             f"red's nodes received {leaked} frames meanwhile",
         ]
         ok = blue.address == red["addresses"]["server"] and not (own.lost or forged.received or leaked)
-        return Step("Keep them apart", ok, lines, {"sent": own.sent + forged.sent, "leaked": leaked})
+        return Claim("Keep them apart", ok, lines, {"sent": own.sent + forged.sent, "leaked": leaked})
 
     def _aim(self, pair: Pair, mac: str) -> None:
         self._at_source(pair, "ip", "neighbour", "replace", pair.address, "lladdr", mac, "dev", "eth0")
@@ -183,13 +183,13 @@ class Demo:
 
     def _received_when_quiet(self, network: Network) -> int:
         """On a slow link, the last frames of its own TCP connection may still be on their way."""
-        deadline, before = time.monotonic() + PATIENCE, None
+        deadline, before = time.monotonic() + TIMEOUT, None
         while (now := self._received(network)) != before and time.monotonic() < deadline:
             before = now
             time.sleep(0.5)
         return now
 
-    def police(self) -> Step:
+    def police(self) -> Claim:
         """Show that a virtual link gives what it reserved, and that the switch lets no sender take more."""
         pair, reserved = self._pair("blue", "web", "app"), RESERVED * self.bw_unit
         tcp_tries = pair.throughputs(3, 0.85 * reserved)
@@ -215,7 +215,7 @@ class Demo:
         ok = kept_up and dropped > 0 and max(*udp_tries, tcp) <= 1.1 * reserved
         measured = {"udp_mbps": udp, "tcp_mbps": tcp, "udp_tries": udp_tries, "tcp_tries": tcp_tries}
         measured |= {"udp_sent_mbps": sent, "meter_dropped": dropped}
-        return Step("Hold bandwidth to the reservation", ok, lines, measured)
+        return Claim("Hold bandwidth to the reservation", ok, lines, measured)
 
     def _dropped(self, pair: Pair) -> int:
         rows = self.client.traffic(pair.network["id"])
@@ -223,7 +223,7 @@ class Demo:
             row["dropped"] for row in rows if (row["source"], row["target"]) == (pair.source, pair.target)
         )
 
-    def save(self) -> Step:
+    def save(self) -> Claim:
         """Show that idle links are really down, and what that saves in modelled watts."""
         status = self._once(
             lambda status: all(
@@ -242,9 +242,9 @@ class Demo:
             f"modelled power is {watts:,.0f} W against {all_on:,.0f} W all-on: {1 - watts / all_on:.0%} saved",
         ]
         ok = len(off) == asleep[1] and watts < all_on
-        return Step("Switch off what is idle", ok, lines, {"watts": watts, "all_on_watts": all_on})
+        return Claim("Switch off what is idle", ok, lines, {"watts": watts, "all_on_watts": all_on})
 
-    def reconfigure(self) -> Step:
+    def reconfigure(self) -> Claim:
         """Run FA-VNR while every virtual link is pinged, and count what is lost."""
         rate = pings_a_second(self.bw_unit, 56, PINGS_A_SECOND)
         with ExitStack() as streams:
@@ -261,7 +261,7 @@ class Demo:
         if lost and self.client.status()["datapath"] == "user":
             lines.append(f"a switch in user space drops what it cannot keep up with; {self._if_too_slow()}")
         measured = {"moves": moves, "sent": sent, "lost": lost, "duplicates": twice}
-        return Step("Migrate under traffic", bool(moves) and not (lost or twice), lines, measured)
+        return Claim("Migrate under traffic", bool(moves) and not (lost or twice), lines, measured)
 
     def _every_link(self) -> Iterator[Pair]:
         for network in self.client.list():
@@ -269,7 +269,7 @@ class Demo:
                 Pair(self.state, network, link["source"], link["target"]) for link in network["links"]
             )
 
-    def delete(self) -> Step:
+    def delete(self) -> Claim:
         """Delete the VNs, and show that no rule, node or live port remains."""
         for request in _REQUESTS.values():
             self.client.delete(request["id"])
@@ -283,14 +283,14 @@ class Demo:
             f"modelled power is {status['watts']:g} W"
         )
         measured = {"rules": rules, "nodes": nodes, "ports": ports, "watts": status["watts"]}
-        return Step("Delete them, and sleep", not any(measured.values()), [line], measured)
+        return Claim("Delete them, and sleep", not any(measured.values()), [line], measured)
 
     def _dumps(self, status: Status) -> list[switches.Dump]:
         return [switches.dump(self.state, node["bridge"]) for node in status["nodes"]]
 
     def _once(self, holds: Callable[[Status], bool]) -> Status:
-        """The status when a condition holds, or as it is when patience runs out."""
-        deadline = time.monotonic() + PATIENCE
+        """The status when a condition holds, or as it is when the time is up."""
+        deadline = time.monotonic() + TIMEOUT
         while not holds(status := self.client.status()) and time.monotonic() < deadline:
             time.sleep(0.1)
         return status

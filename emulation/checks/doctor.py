@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 
-from controller.protocol.settings import Settings, live_policy
+from controller.protocol.settings import Settings
 from controller.protocol.shapes import describe_datapath
 from controller.protocol.state import StateFolder
 from embedders.errors import VneliveError
 from embedders.model import Host, Link, Substrate
+from embedders.plugins.user_code import live_policy
 from emulation import prerequisites
 from emulation.agent import enter
 from emulation.agent.cgroups import Cgroups
@@ -18,7 +19,7 @@ from emulation.checks.verify import answers
 from emulation.lab.process import LabProcess, quiet_lab
 from emulation.prerequisites import Check
 
-THROTTLE_PATIENCE = 20.0
+THROTTLE_TIMEOUT = 20.0
 
 _SUBSTRATE = Substrate.of((Host("s1", 100), Host("s2", 100)), (Link("s1", "s2", 10),))
 _REQUEST = {
@@ -30,7 +31,7 @@ _REQUEST = {
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`datapath` is the one that the trial lab ran on."""
+    """The checks of this machine. `datapath` is the one that the trial lab ran on."""
 
     checks: list[Check]
     datapath: str | None = None
@@ -56,7 +57,7 @@ def _try_lab(settings: Settings, tell: Callable[[str], None]) -> Diagnosis:
             network, status = lab.client.submit(_REQUEST), lab.client.status()
             works = network["state"] == "active" and answers(lab.state, network, "a", "b")
             remedy = network.get("reason", "its ping got no answer; try another --datapath")
-            detail = "a ping crossed a virtual network on two switches" * works
+            detail = "a ping crossed a virtual network on two switches" if works else ""
             checks = [
                 Check("a real lab", works, remedy, detail=detail),
                 Check("datapath in use", True, "", detail=describe_datapath(status)),
@@ -72,7 +73,7 @@ def _try_cpu_limit(lab: LabProcess, warnings: list[str]) -> Check:
     for warning in warnings:
         if warning.startswith("CPU limits"):
             return Check("CPU limits", False, warning, required=False)
-    cgroups, deadline = Cgroups(lab.state), time.monotonic() + THROTTLE_PATIENCE
+    cgroups, deadline = Cgroups(lab.state), time.monotonic() + THROTTLE_TIMEOUT
     with enter.spawn(lab.state, ["sh", "-c", "while :; do :; done"], "trial", "a") as spinner:
         try:
             while not (held := _has_throttled(cgroups)) and time.monotonic() < deadline:
@@ -80,9 +81,9 @@ def _try_cpu_limit(lab: LabProcess, warnings: list[str]) -> Check:
         finally:
             spinner.kill()
     remedy = (
-        f"a busy loop ran past its limit for {THROTTLE_PATIENCE:g} s; use a kernel with CFS bandwidth control"
+        f"a busy loop ran past its limit for {THROTTLE_TIMEOUT:g} s; use a kernel with CFS bandwidth control"
     )
-    detail = f"cgroup v{1 + cgroups.unified} held back a busy loop" * held
+    detail = f"cgroup v{1 + cgroups.unified} held back a busy loop" if held else ""
     return Check("CPU limits", held, remedy, required=False, detail=detail)
 
 

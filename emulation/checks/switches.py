@@ -12,7 +12,7 @@ TIME_LIMIT = 10
 
 @dataclass(frozen=True)
 class DumpedFlow:
-    """Ports are given by interface name."""
+    """One flow of a dump. Ports are given by interface name."""
 
     cookie: int
     match: dict[str, str]
@@ -28,7 +28,10 @@ class DumpedFlow:
 
 @dataclass(frozen=True)
 class Dump:
-    """`meters` are rates in kbit/s by id, and `enabled` tells for each interface whether it is switched on."""
+    """The flows, meters and ports of one switch.
+
+    `meters` are rates in kbit/s by id, and `enabled` tells for each interface whether it is switched on.
+    """
 
     flows: list[DumpedFlow]
     meters: dict[int, int]

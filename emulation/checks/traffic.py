@@ -19,7 +19,7 @@ from emulation.agent import enter
 from emulation.agent.pings import FULL_SIZE, TOO_LATE, Pings, send_pings
 from emulation.linux import ToolError, widen_buffer
 
-PATIENCE = 60.0
+TIMEOUT = 60.0
 TRIES = 4
 
 LEAD_IN = 0.7
@@ -72,11 +72,11 @@ class Pair:
     def _icmp(self) -> socket.socket:
         return enter.open_socket(self.state, self.network["id"], self.source, icmp=True)
 
-    def ping(self, packets: int, interval: float = 0.01, size: int = 56, patience: float = TOO_LATE) -> Pings:
+    def ping(self, packets: int, interval: float = 0.01, size: int = 56, timeout: float = TOO_LATE) -> Pings:
         """Send a number of echo requests that may not be fragmented, and count the answers."""
         result = Pings()
         with self._icmp() as icmp:
-            send_pings(icmp, self.address, interval, size, result, lambda: result.sent < packets, patience)
+            send_pings(icmp, self.address, interval, size, result, lambda: result.sent < packets, timeout)
         return result
 
     @contextmanager
@@ -92,7 +92,7 @@ class Pair:
         with self._icmp() as icmp, ThreadPoolExecutor(1) as pool:
             sending = pool.submit(send_pings, icmp, self.address, 1 / per_second, 56, result, go_on)
             try:
-                started.wait(PATIENCE)
+                started.wait(TIMEOUT)
                 yield result
             finally:
                 over.set()
@@ -140,8 +140,8 @@ class Pair:
             assert server.stdout
             with selectors.DefaultSelector() as printing:
                 printing.register(server.stdout, selectors.EVENT_READ)
-                if not printing.select(PATIENCE):
-                    raise ToolError(f"iperf3 did not start in {self.target} within {PATIENCE:g} s")
+                if not printing.select(TIMEOUT):
+                    raise ToolError(f"iperf3 did not start in {self.target} within {TIMEOUT:g} s")
             # The receiver counts whole blocks, and one of the usual 128 kB takes a second on a slow link.
             options = ("-fk", "-l1472", f"-t{seconds}")
             client = self._start(
@@ -149,9 +149,9 @@ class Pair:
             )
             with _ended(client):
                 try:
-                    return received_mbps(client.communicate(timeout=seconds + PATIENCE)[0])
+                    return received_mbps(client.communicate(timeout=seconds + TIMEOUT)[0])
                 except subprocess.TimeoutExpired:
-                    raise ToolError(f"iperf3 did not end within {seconds + PATIENCE:g} s") from None
+                    raise ToolError(f"iperf3 did not end within {seconds + TIMEOUT:g} s") from None
 
 
 def _tries(measure: Callable[[], Figure], will_do: Callable[[Figure], bool]) -> list[Figure]:

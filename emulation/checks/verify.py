@@ -73,6 +73,8 @@ def _finding(
 
 
 class _Verification:
+    """One comparison of the controller's bookings with the switches and with packets."""
+
     def __init__(self, state: StateFolder, client: Client, name: str | None) -> None:
         self.state, self.whole = state, name is None
         self.status: Status = client.status()
@@ -137,7 +139,8 @@ class _Verification:
             except MismatchError as mismatch:
                 faults.append(f"{tunnel.source} to {tunnel.target}: {mismatch}")
         found, wanted = len(flows), sum(rule["kind"] == "flow" for rule in network["rules"])
-        faults += [f"{found} flows where there should be {wanted}"] * (found != wanted)
+        if found != wanted:
+            faults.append(f"{found} flows where there should be {wanted}")
         gaps = [f"bandwidth, as {listed(sorted(unmetered))} has no meters"] if unmetered else []
         return _finding(
             network["id"], "flows", faults, f"each path{'' if gaps else ' and meter'} is as booked", gaps
@@ -173,18 +176,18 @@ class _Verification:
             ways = (counts.get((name, *way), Count(0, 0)) for way in ((source, target), (target, source)))
             if source in ours:
                 pinged += 1
-                faults += [f"{target} does not answer {source}"] * (
-                    not answers(self.state, network, source, target)
-                )
+                if not answers(self.state, network, source, target):
+                    faults.append(f"{target} does not answer {source}")
             elif all(way.delivered for way in ways):
                 counted += 1
             else:
                 idle.append(f"{source}-{target}")
         total = len(network["links"])
-        shown = [f"{pinged} of {total} links pass full-size pings"] * bool(pinged)
-        shown += [
-            f"by the flows' counters, {counted} of {total} links have delivered packets each way"
-        ] * bool(counted)
+        shown = [f"{pinged} of {total} links pass full-size pings"] if pinged else []
+        if counted:
+            shown.append(
+                f"by the flows' counters, {counted} of {total} links have delivered packets each way"
+            )
         gaps = [] if total else ["it has no link"]
         if idle:
             gaps.append(

@@ -25,12 +25,14 @@ PORTS_AT_ONCE = 200
 
 
 class _BatchedInterface(Intf):
+    """An interface that Mininet does not configure, as `Bridges` does that for all at once."""
+
     def config(self, **_options: object) -> dict[str, object]:
         return {}
 
 
 class _BatchedLink(Link):
-    """Mininet runs several processes for each link. `Bridges` makes them all with one."""
+    """A link that Mininet does not make, as it runs several processes for each. `Bridges` makes all with one."""
 
     @classmethod
     def makeIntfPair(cls, *_arguments: object, **_options: object) -> None:
@@ -38,12 +40,14 @@ class _BatchedLink(Link):
 
 
 class _LateController(RemoteController):
+    """A remote controller that need not listen yet."""
+
     def checkListening(self) -> None:
         """It starts after the switches."""
 
 
 class _Switch(OVSSwitch):
-    """Mininet would run the switches' commands itself, with no deadline and no look at the result."""
+    """A switch whose commands we run, as Mininet would do so with no deadline and no look at the result."""
 
     @classmethod
     def batchStartup(cls, switches: Sequence[OVSSwitch]) -> Sequence[OVSSwitch]:

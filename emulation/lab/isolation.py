@@ -25,7 +25,7 @@ from emulation.agent.enter import OVS_FOLDER
 from emulation.lab.startup import STEP_FILE
 
 GRACE = 3.0
-EXIT_PATIENCE = 120.0
+EXIT_TIMEOUT = 120.0
 
 
 def main() -> None:
@@ -40,33 +40,38 @@ def main() -> None:
     for descriptor in (listener, held_by_init):
         os.close(descriptor)
     signal.signal(signal.SIGTERM, lambda *_: os.kill(init, signal.SIGTERM))
-    if ended not in select.select([ended, 0], [], [])[0] and os.read(0, 1):
+    by_itself = ended in select.select([ended, 0], [], [])[0]
+    if not by_itself and os.read(0, 1):
         os.kill(init, signal.SIGTERM)
         select.select([ended], [], [], GRACE)
     os.kill(init, signal.SIGKILL)
-    _await_exit(init)
+    if os.WIFSIGNALED(status := _await_exit(init)) and by_itself:
+        print(f"error: {killed('the first process of the lab', os.WTERMSIG(status))}", file=sys.stderr)
     sweep(state)
+    sys.exit(3 if status else 0)
 
 
-def _await_exit(init: int) -> None:
-    """Init lingers, empty, while a command that was started from outside is dead and not yet waited for.
+def _await_exit(init: int) -> int:
+    """Return init's wait status, or 0 if that does not come.
 
+    Init lingers, empty, while a command that was started from outside is dead and not yet waited for.
     Only that command's parent can end this, and it may be waiting for us.
     """
     started = last_child_seen = time.monotonic()
-    while not os.waitpid(init, os.WNOHANG)[0]:
+    while not (ended := os.waitpid(init, os.WNOHANG))[0]:
         now = time.monotonic()
         if _has_children(init):
             last_child_seen = now
         if now - last_child_seen > GRACE:
-            return
-        if now - started > EXIT_PATIENCE:
+            break
+        if now - started > EXIT_TIMEOUT:
             print(
-                f"the lab's processes were killed {EXIT_PATIENCE:g} s ago, and have not ended",
+                f"the lab's processes were killed {EXIT_TIMEOUT:g} s ago, and have not ended",
                 file=sys.stderr,
             )
-            return
+            break
         time.sleep(0.02)
+    return ended[1]
 
 
 def _has_children(parent: int) -> bool:
@@ -75,6 +80,12 @@ def _has_children(parent: int) -> bool:
             if int(file.read_bytes().rpartition(b")")[2].split()[1]) == parent:
                 return True
     return False
+
+
+def killed(process: str, number: int) -> str:
+    """Return the words for a process that a signal has ended."""
+    hint = ", which the kernel also sends when it is out of memory" if number == signal.SIGKILL else ""
+    return f"{process} was ended by signal {number} ({signal.strsignal(number)}){hint}"
 
 
 def sweep(state: StateFolder) -> None:
@@ -111,6 +122,11 @@ def _be_init(packed_settings: int, listener: int) -> int:
     while True:
         child, status = os.wait()  # init inherits every orphan
         if child == lab:
+            if os.WIFSIGNALED(status):
+                print(
+                    f"error: {killed('the agent, which holds the lab,', os.WTERMSIG(status))}",
+                    file=sys.stderr,
+                )
             return 3 if status else 0
 
 

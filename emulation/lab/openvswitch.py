@@ -36,7 +36,10 @@ _DAEMON_OPTIONS = (
 
 
 class OpenVSwitch:
-    """`datapath` is `kernel` or `user`. If `auto` had to fall back, `datapath_reason` says why."""
+    """The lab's Open vSwitch daemons.
+
+    `datapath` is `kernel` or `user`. If `auto` had to fall back, `datapath_reason` says why.
+    """
 
     def __init__(self, state: StateFolder, wanted: str, step: Tell) -> None:
         self._state = state

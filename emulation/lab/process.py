@@ -19,17 +19,17 @@ from embedders.errors import UnavailableError
 from embedders.plugins.interpreter import poll, python_module
 from emulation import prerequisites
 from emulation.lab import openvswitch
-from emulation.lab.isolation import EXIT_PATIENCE, sweep
+from emulation.lab.isolation import EXIT_TIMEOUT, killed, sweep
 from emulation.lab.layout import with_dpids
 from emulation.lab.startup import StalledError, Startup, Tell, quoted
 
-STOP_PATIENCE = EXIT_PATIENCE + 30.0
+STOP_TIMEOUT = EXIT_TIMEOUT + 30.0
 
 
 class LabProcess:
-    """`log` takes what the lab and its controller print; by default that goes to standard error.
+    """A lab's processes, as a context manager for their owner.
 
-    `tell` hears of each step of the start.
+    `log` takes what they print, which otherwise goes to standard error. `tell` hears of each step of the start.
     """
 
     def __init__(
@@ -102,7 +102,14 @@ class LabProcess:
         except StalledError as error:
             raise UnavailableError(f"{error}{openvswitch.log_tails(self.state)}{self._log_tail()}") from None
         if not ready:
-            raise UnavailableError(f"the lab did not start{self._log_tail() or '; the reason is above'}")
+            raise UnavailableError(f"the lab did not start{self._why_ended()}")
+
+    def _why_ended(self) -> str:
+        if (status := self._supervisor.returncode) < 0:
+            return f": {killed('its supervisor', -status)}"
+        if status == 0:
+            return ": one of its processes was told to end it, as by `kill`"
+        return self._log_tail() or "; the reason is above"
 
     def _log_tail(self) -> str:
         if self._log is None:
@@ -115,18 +122,18 @@ class LabProcess:
         """Block while the lab runs. It only ends by itself if it has failed."""
         while poll(self._supervisor) is None:
             time.sleep(0.2)
-        raise UnavailableError(f"the lab has stopped{self._log_tail() or '; the reason is above'}")
+        raise UnavailableError(f"the lab has stopped{self._why_ended()}")
 
     def _stop(self) -> None:
         assert self._supervisor.stdin
         with suppress(OSError), self._supervisor.stdin as lifeline:
             lifeline.write(b".")
         try:
-            self._supervisor.wait(STOP_PATIENCE)
+            self._supervisor.wait(STOP_TIMEOUT)
         except subprocess.TimeoutExpired:
             self._supervisor.kill()
             raise UnavailableError(
-                f"the lab did not stop within {STOP_PATIENCE:g} s, and was killed"
+                f"the lab did not stop within {STOP_TIMEOUT:g} s, and was killed"
             ) from None
 
 

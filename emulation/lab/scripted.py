@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.protocol.client import Client
-from controller.protocol.settings import LIVE_PERIOD, SLEEP_AFTER, Settings, live_policy
+from controller.protocol.settings import LIVE_PERIOD, SLEEP_AFTER, Settings
 from controller.protocol.state import StateFolder
 from controller.protocol.system import require_linux
 from embedders.formats import load_substrate
@@ -16,13 +16,14 @@ from embedders.formats.profiles import load_profile
 from embedders.model import Substrate
 from embedders.model.energy import EnergyModel, SleepAfter
 from embedders.plugins.interpreter import poll
+from embedders.plugins.user_code import live_policy
 from embedders.schema import parse_substrate
 
 log = logging.getLogger("vnelive")
 
 
 class Lab:
-    """`vnelive up` as a context manager. It leaves nothing running however the script ends.
+    """A lab as a context manager, like `vnelive up`. It leaves nothing running however the script ends.
 
     With no `state` it uses a temporary folder. The controller's log is `lab.log` in the state folder.
 
@@ -93,13 +94,13 @@ class Lab:
 
     def _end_commands(self) -> None:
         """The kernel keeps a lab's PID namespace until we, their parent, have waited for them."""
-        from emulation.lab.isolation import EXIT_PATIENCE
+        from emulation.lab.isolation import EXIT_TIMEOUT
 
         while self._commands:
             command = self._commands.pop()
             command.kill()
             with suppress(subprocess.TimeoutExpired):
-                command.wait(EXIT_PATIENCE)
+                command.wait(EXIT_TIMEOUT)
 
     def run(
         self,

@@ -17,7 +17,7 @@ from embedders.plugins.worker import COMPILE_LIMIT, LOADING_SOLVERS
 
 STEP_FILE = "step"
 FIRST_STEP, LAST_STEP = "making the lab's namespaces", "starting the controller"
-PATIENCE = 60.0
+TIMEOUT = 60.0
 TELL_AGAIN = 5.0
 
 Tell = Callable[[str], None]
@@ -28,18 +28,21 @@ class StalledError(UnavailableError):
 
 
 class Startup:
-    """A step may end in a count, after a colon. `tell` hears each step, and now and then its count."""
+    """The progress of a lab's start.
+
+    A step may end in a count, after a colon. `tell` hears each step, and now and then its count.
+    """
 
     def __init__(self, state: StateFolder, built: Substrate, tell: Tell) -> None:
         self.state, self._built, self._tell = state, built, tell
-        self._patience = _patience()
+        self._timeout = _timeout()
         self._seen: set[str] = set()
         self._step, self._since, self._told = "", 0.0, 0.0
 
     def follow(self, client: Client, alive: Callable[[], bool]) -> bool:
         """True once the lab is ready, and False if it has ended first. Raises StalledError."""
         client = copy.copy(client)
-        client._patience = self._patience
+        client._timeout = self._timeout
         self._note(FIRST_STEP)
         while alive():
             with suppress(UnavailableError):
@@ -51,7 +54,7 @@ class Startup:
             if compiling and now - self._told > TELL_AGAIN:
                 self._tell(f"still compiling, after {now - self._since:.0f} s")
                 self._told = now
-            limit = self._patience + COMPILE_LIMIT * compiling
+            limit = self._timeout + COMPILE_LIMIT * compiling
             if now - self._since > limit:
                 raise StalledError(
                     f'the lab has stalled: it made no progress for {limit:g} s at "{self._step}". '
@@ -90,8 +93,8 @@ def quoted(log: str, lines: list[str]) -> str:
     return f"\n{log} ends with:" + "".join(f"\n  {line}" for line in lines) if lines else ""
 
 
-def _patience() -> float:
-    given = os.environ.get("VNELIVE_PATIENCE") or str(PATIENCE)
+def _timeout() -> float:
+    given = os.environ.get("VNELIVE_PATIENCE") or str(TIMEOUT)
     with suppress(ValueError):
         if 0 < float(given) <= 1e6:
             return float(given)

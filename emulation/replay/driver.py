@@ -25,6 +25,13 @@ from emulation.replay.traffic import Traffic
 HEARTBEAT = 10.0
 """Seconds between calls while nothing is due, well within the controller's lease."""
 
+LONG_STEP = 2.0
+"""A step that has taken so many seconds is given up, if we are told to stop."""
+
+
+class _CancelledError(Exception):
+    """A step is given up. Closing its connection ends the replay."""
+
 
 @contextmanager
 def replay_on(client: Client, options: Mapping[str, object]) -> Iterator[dict[str, Any]]:
@@ -47,7 +54,7 @@ def _end(client: Client) -> None:
 
 @dataclass
 class Driver:
-    """`now` is the workload time reached, in so many wall `seconds`, and `steps` say when each was made."""
+    """Plays a workload on a controller. It has reached the time `now` in so many wall `seconds`, by these `steps`."""
 
     client: Client
     pace: Pace
@@ -63,17 +70,22 @@ class Driver:
     _booting: set[str] = field(default_factory=set)
     _due: float = math.inf
     _heard: float = 0.0
+    _asked: float = math.inf
     _networks: dict[str, Network] = field(default_factory=dict)
     _departures: dict[str, float] = field(default_factory=dict)
 
     def stop(self) -> None:
-        """End the play after the step that is under way. A signal handler may call this."""
+        """End the play after the step that is under way, or at once if that is long. It is for a signal handler."""
         self.stopped = True
+        if time.monotonic() - self._asked > LONG_STEP:
+            self._asked = math.inf
+            raise _CancelledError
 
     def play(self, workload: Workload) -> None:
         """Like the simulator, it ends once the last request is decided."""
         self.pace.start()
-        with self.observer.following(self.pace.now) if self.pace.real_time else nullcontext():
+        following = self.observer.following(self.pace.now) if self.pace.real_time else nullcontext()
+        with following, suppress(_CancelledError):
             self._step(0.0)
             for arrival, request in arrivals(workload):
                 while self._due < arrival and not self.stopped:
@@ -115,9 +127,12 @@ class Driver:
         """Have the controller make a step, and return what it did."""
         body = {"now": now, "request": request and request_json(request)}
         try:
+            self._asked = time.monotonic()
             answer = self.client._call("POST", "replay/step", body)
         except ConflictError as error:
             raise UnavailableError(f"the controller has left the replay ({error}); see its log") from None
+        finally:
+            self._asked = math.inf
         self.now, self.seconds, self._heard = now, self.pace.seconds, time.monotonic()
         self._due = math.inf if answer["next"] is None else answer["next"]
         return answer["events"]
@@ -129,7 +144,8 @@ class Driver:
             if decision and decision.event == "accept":
                 ready, lifetime = event.get("ready") or event["t"], decision.request.lifetime
                 self._departures[name] = math.inf if lifetime is None else ready + lifetime
-                self._booting.update([name] * ("ready" in event))
+                if "ready" in event:
+                    self._booting.add(name)
             if event["event"] in ("accept", "migrate", "start"):
                 placed.add(name)
             if event["event"] in ("start", "expire"):

@@ -15,7 +15,10 @@ Line = dict[str, Any]
 
 
 class Journal:
-    """`installs` are the events of accepted requests. `progress` is called once for each request decided."""
+    """The trace and the metrics of a replay.
+
+    `installs` are the events of accepted requests. `progress` is called once for each request decided.
+    """
 
     def __init__(
         self,

@@ -32,7 +32,7 @@ _LOOK_UP = 0.1
 
 
 class Reading(NamedTuple):
-    """What is up from a time on: each host's uplink, any of each host's links, and each link."""
+    """The parts that are up from a time on: each host's uplink, any of each host's links, and each link."""
 
     time: float
     uplinks: Flags
@@ -92,7 +92,7 @@ def _beside_switches(state: StateFolder, *command: str) -> str:
 
 
 class Observer:
-    """`kernel` is a netlink socket of the switches' network namespace.
+    """Reads which ports are up. `kernel` is a netlink socket of the switches' network namespace.
 
     `changes` hold the ports that are up from each time on. `overruns` count the times that link events were lost.
     """

@@ -14,7 +14,10 @@ SLACK = 1.0
 
 
 class Pace:
-    """`speed` is in units of workload time a second. `slowed` counts the seconds that were given up."""
+    """The clock of a replay.
+
+    `speed` is in units of workload time a second. `slowed` counts the seconds that were given up.
+    """
 
     def __init__(
         self,

@@ -33,8 +33,9 @@ from emulation.replay.traffic import Traffic
 
 @dataclass(frozen=True)
 class Experiment:
-    """A running lab keeps its own settings, but for the policy, the equipment's power and those named in `chosen`.
+    """The workload and the settings of a replay.
 
+    A running lab keeps its own settings, but for the policy, the equipment's power and those named in `chosen`.
     `traffic` is the share of its bandwidth that each virtual link is to carry.
     """
 

@@ -27,6 +27,8 @@ IN_FLIGHT = 0.5
 
 @dataclass
 class _Tunnel:
+    """The UDP stream on one direction of a virtual link."""
+
     sender: socket.socket
     address: str
     per_second: float

@@ -5,10 +5,13 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import pytest
 
+from controller.process.open_files import allow_open_files
 from tests.live.rig import VNELIVE, foreground
+from vnelive import Client
 
 HELLO = bytes.fromhex("0400")  # the version and the type
 
@@ -52,9 +55,16 @@ def controller(tmp_path_factory):
         address = free.getsockname()
     # eventlet keeps some of its warnings from pytest.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST")}
-    options = ["--state", tmp_path_factory.mktemp("state"), "--port", 0, "--openflow-port", address[1]]
+    options = [
+        "--state",
+        state := tmp_path_factory.mktemp("state"),
+        "--port",
+        0,
+        "--openflow-port",
+        address[1],
+    ]
     with foreground(VNELIVE, "controller", *options, env=environment, stderr=subprocess.STDOUT) as process:
-        process.address = address
+        process.address, process.state = address, state
         yield process
 
 
@@ -70,3 +80,16 @@ def test_a_probe_such_as_mininets_telnet_gets_no_bytes_and_a_switch_gets_a_hello
         probe.shutdown(socket.SHUT_WR)
         switch.sendall(HELLO + bytes.fromhex("000800000001"))
         assert [peer.recv(2) for peer in (probe, switch, silent)] == [b"", HELLO, HELLO]
+
+
+def test_the_status_is_answered_beside_1100_streams_of_events(controller):
+    allow_open_files()
+    client = Client(controller.state)
+    client._timeout, place = 30, urlsplit(client.url)
+    call = f"GET /api/v1/events HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {client._token}\r\n\r\n"
+    with ExitStack() as stack:
+        for _ in range(1100):
+            stream = stack.enter_context(socket.create_connection((place.hostname, place.port), timeout=30))
+            stream.sendall(call.encode())
+            assert stream.recv(100).startswith(b"HTTP/1.1 200")
+        assert client.status()["networks"] == 0

@@ -27,7 +27,7 @@ def embed(substrate, request):
 
 @pytest.fixture(autouse=True)
 def _nothing_loaded(monkeypatch):
-    monkeypatch.setattr(user_code, "_names", {})
+    monkeypatch.setattr(user_code, "_loaded", {})
     monkeypatch.setattr(registry, "_added", {})
     monkeypatch.setattr(registry, "_added_reconfigurers", {})
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -79,7 +79,7 @@ def test_loading_is_idempotent_and_a_spec_means_the_same_from_any_folder(monkeyp
     monkeypatch.chdir(EXAMPLE.parent)
     spec = user_code.resolve("my_algorithm.py")
     monkeypatch.chdir(tmp_path)
-    algorithm = registry.algorithm(user_code.load(spec))
+    algorithm = registry.algorithm(user_code.load(spec).name)
     assert registry.algorithm(user_code.name_of("my_algorithm.py:embed", "algorithm")) is algorithm
     assert user_code.resolve("anneal") is user_code.resolve("unheard-of") is None
     (tmp_path / "my_algorithm.py").write_text("def embed(substrate, request): ...")

@@ -13,7 +13,7 @@ EVERY_PROTOCOL, SO_RCVBUFFORCE = 3, 33
 
 
 def raw_socket(lab, name, node):
-    with enter.entry(StateFolder(lab.state), name, node) as entry, linux.inside(entry.doors["net"]):
+    with enter.entry(StateFolder(lab.state), name, node) as entry, linux.inside(entry.descriptors["net"]):
         raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     raw.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 24)
     raw.bind(("eth0", EVERY_PROTOCOL))

@@ -17,8 +17,8 @@ from tests.live.rig import until
 from tests.manual import blocks
 from tests.places import ROOT
 
-PATIENCE = 600
-pytestmark = pytest.mark.timeout(2 * PATIENCE)
+TIMEOUT = 600
+pytestmark = pytest.mark.timeout(2 * TIMEOUT)
 # A reader takes seconds over each line, and so finds a repair or a restart over. So two commands that change
 # nothing are tried again. A sweep takes every core, and gives way to the labs of other tests.
 RUN = f"""#!/bin/sh
@@ -53,7 +53,7 @@ def shell(tmp_path):
             if process.poll() is None:
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGTERM)
-                process.wait(PATIENCE)
+                process.wait(TIMEOUT)
 
     return start
 
@@ -65,7 +65,7 @@ def follow(page, shell, *then):
         for block in (*blocks(ROOT / "docs" / page, "sh"), *then):
             before, up, options = block.partition("sudo ./run up ")
             with shell(before) as (process, log):
-                assert process.wait(PATIENCE) == 0, log.read_text()
+                assert process.wait(TIMEOUT) == 0, log.read_text()
             printed.append(log.read_text())
             if up:
                 assert options.count("\n") == 1, "`up` stays in the foreground, so it must end its block"
@@ -75,7 +75,7 @@ def follow(page, shell, *then):
 
 
 def await_ready(process, log):
-    until(lambda: "ready: " in log.read_text() or process.poll() is not None, PATIENCE)
+    until(lambda: "ready: " in log.read_text() or process.poll() is not None, TIMEOUT)
     assert process.poll() is None, log.read_text()
 
 

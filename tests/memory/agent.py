@@ -16,11 +16,14 @@ class Node:
 
 
 class Agent:
-    """`networks` has each VN's nodes by their MAC. It will not keep the VNs named in `refuses`."""
+    """`networks` has each VN's nodes by their MAC. It will not keep the VNs named in `refuses`.
+
+    The switches that are `elsewhere` are no bridges of its machine, and get no uplink.
+    """
 
     def __init__(self, switches):
         self._switches = {switch.dpid: switch for switch in switches}
-        self.running, self.rates, self.delays = True, {}, {}
+        self.running, self.rates, self.delays, self.elsewhere = True, {}, {}, set()
         self.uplinks, self.networks, self.stamps, self.refuses = {}, {}, {}, set()
 
     def stop(self):
@@ -44,10 +47,10 @@ class Agent:
 
     def provide_uplinks(self, dpids):
         for dpid in dpids:
-            if dpid not in self.uplinks:
+            if dpid not in self.uplinks and dpid not in self.elsewhere:
                 self.uplinks[dpid] = self._switches[dpid].add_port(f"{UPLINK_PREFIX}{dpid}")
 
-    def keep(self, network, nodes, names, stamp=None, keep_others=False):
+    def keep(self, network, nodes, names, members, stamp=None, keep_others=False):
         specs = nodes.values()
         if network in self.refuses or any(set(spec["receives_from"]) - self.uplinks.keys() for spec in specs):
             raise InfrastructureError(f"the agent: cannot keep {network}")
@@ -61,7 +64,7 @@ class Agent:
         if kept:
             self.networks[network], self.stamps[network] = kept, stamp
 
-    def remove(self, network, fate=""):
+    def remove(self, network, exit_reason=""):
         self.networks.pop(network, None)
 
     def drops(self, networks):

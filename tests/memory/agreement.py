@@ -26,11 +26,11 @@ def _arrives(lab, nodes, source, target):
         flows = [rule for rule in switch.rules.values() if isinstance(rule, Flow) and rule.match <= fields]
         if not flows:
             return False
-        steps = {step[0]: step[-1] for step in max(flows, key=lambda flow: flow.priority).steps}
-        frame["vlan_vid"] = 0 if "pop" in steps else steps.get("set", frame["vlan_vid"])
-        metered |= "meter" in steps
-        out = port if steps.get("output") == BACK_OUT else switch.ports.get(steps.get("output"))
-        if out is port and steps["output"] != BACK_OUT:
+        actions = {action[0]: action[-1] for action in max(flows, key=lambda flow: flow.priority).actions}
+        frame["vlan_vid"] = 0 if "pop" in actions else actions.get("set", frame["vlan_vid"])
+        metered |= "meter" in actions
+        out = port if actions.get("output") == BACK_OUT else switch.ports.get(actions.get("output"))
+        if out is port and actions["output"] != BACK_OUT:
             return False
         if out and out is lab.agent.uplinks.get(switch.dpid):
             return (
@@ -44,6 +44,7 @@ def disagreements(lab):
     """What is wrong in a lab where everything works, and nothing is under way."""
     networks, status = lab.client.list(), lab.client.status()
     installed = [network for network in networks if network["state"] != "pending"]
+    running = [node["id"] for node in status["nodes"] if node.get("server") in ("booting", "on")]
     return [
         *(f"{vn['id']} is {vn['state']}" for vn in installed if vn["state"] != "active"),
         *(f"{vn['id']} carries no frames" for vn in installed if not carries(lab, vn)),
@@ -53,7 +54,7 @@ def disagreements(lab):
         ),
         *_differences("the ledger", _booked(status), _demanded(installed)),
         *_differences("the rules", _rules(lab), _rules_called_for(lab, installed)),
-        *_differences("the ports", _lit(lab), dict.fromkeys(_demanded(installed), True)),
+        *_differences("the ports", _lit(lab), dict.fromkeys([*_demanded(installed), *running], True)),
         *_differences("the nodes", lab.agent.report()["networks"], _nodes_called_for(lab, installed)),
         *_differences("the shapers", _shapers(lab), _shapers_called_for(installed)),
         *(f"{part} has failed" for part in status["nodes"] + status["links"] if part["state"] == "failed"),

@@ -1,6 +1,8 @@
 """Making one step of the controller fail. A step is a change to a switch, a call of the agent, or a write."""
 
-MODES = ("refused", "unconfirmed", "lasting", "crash")
+import eventlet
+
+MODES = ("refused", "unconfirmed", "lasting", "crash", "link")
 
 
 class Crash(BaseException):
@@ -12,12 +14,13 @@ class Faults:
 
     `refused`: it is not done. `unconfirmed`: it is done, but no answer comes. `lasting`: it is refused, and
     so is every later step of that part until `mend`. `crash`: it is done, and then the controller dies.
+    `link`: the step works, but `fail_link` is called first, and the step then takes long enough for that to be noticed.
     """
 
     def __init__(self):
         self.steps = []
         self.broken = set()
-        self.struck = None
+        self.struck = self.fail_link = None
         self._armed = None
 
     def arm(self, step, mode):
@@ -32,7 +35,12 @@ class Faults:
         self.steps.append((part, what))
         if self._armed and self._armed[0] == len(self.steps) - 1:
             self.struck, mode = (part, what), self._armed[1]
-            if mode != "lasting":
+            if mode == "link":
+                self.fail_link()
+                if part != "store":  # nothing else runs during a write
+                    eventlet.sleep(0.2)
+            elif mode == "lasting":
+                self.broken.add(part)
+            else:
                 return mode
-            self.broken.add(part)
         return "refused" if {part, (part, what)} & self.broken else None

@@ -7,6 +7,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import eventlet
 
@@ -142,11 +143,17 @@ class MemoryLab:
 
         def call():
             given = {name: value for name, value in headers.items() if value}
-            return life.app.test_client().open(path, method=method, data=data, headers=given)
+            environ = {"eventlet.input": SimpleNamespace(get_socket=lambda: SimpleNamespace(fd=connection))}
+            return life.app.test_client().open(
+                path, method=method, data=data, headers=given, environ_base=environ
+            )
 
-        thread = eventlet.spawn(call)
-        while not thread.dead and not life.dead:
-            eventlet.sleep(0.005)
+        connection, thread = _Connection(), eventlet.spawn(call)
+        try:
+            while not thread.dead and not life.dead:
+                eventlet.sleep(0.005)
+        finally:
+            connection.closed = True
         if life.dead:
             raise UnavailableError("the controller gave no answer")
         return thread.wait()
@@ -159,6 +166,17 @@ class MemoryLab:
                     switch.connection = Connection(switch, self.life)
                     ports = {number: port.report() for number, port in switch.ports.items()}
                     self.life.core.fabric.connect(switch.dpid, switch.connection, ports)
+
+
+class _Connection:
+    """The server's end of a call. Killing the caller's green thread closes it."""
+
+    closed = False
+
+    def recv(self, *_):
+        if self.closed:
+            return b""
+        raise BlockingIOError
 
 
 class _Client(Client):

@@ -101,7 +101,7 @@ class Switch:
 
 
 def meters_of(rule):
-    return [step[1] for step in getattr(rule, "steps", ()) if step[0] == "meter"]
+    return [action[1] for action in getattr(rule, "actions", ()) if action[0] == "meter"]
 
 
 class Connection:
@@ -156,11 +156,11 @@ class Connection:
         self.barrier().wait()
         return self.switch.meters
 
-    def sent_bytes(self, patience):
+    def sent_bytes(self, timeout):
         return dict.fromkeys(self.switch.ports, 0)
 
-    def meter_counts(self, patience):
-        self.barrier().wait(patience)
+    def meter_counts(self, timeout):
+        self.barrier().wait(timeout)
         return {
             id_: count
             for id_, count in self.switch.counts.items()

@@ -4,15 +4,23 @@ import random
 from contextlib import suppress
 from itertools import combinations, count, pairwise
 
+import eventlet
 import pytest
 
+from controller.protocol.errors import ConflictError, NotFoundError
 from embedders.errors import InfeasibleError, InputError, UnavailableError
-from tests.builders import chain, changed, substrate
+from embedders.formats.profiles import load_profile
+from tests.builders import PROFILE, chain, changed, substrate
 from tests.memory.agreement import carries, wait_for_agreement
 from tests.memory.faults import MODES
 from tests.memory.lab import memory_lab
 
 SUBSTRATE = substrate("123451", "13", "25")
+POWER = {
+    "plain": {},
+    "spares": {"profile": load_profile(PROFILE), "boot_scale": 0.004, "spare": 2},
+}
+"""With spares, a server boots in 0.4 s."""
 
 
 class Story:
@@ -24,6 +32,7 @@ class Story:
     def __init__(self, lab, seed):
         self.lab, self.client, self.random = lab, lab.client, random.Random(seed)
         self.promised, self.in_doubt, self.names = set(), set(), (f"vn{number}" for number in count())
+        lab.faults.fail_link = self._fail_lit_link
 
     def submit(self, lifetime=None, **choices):
         draw, nodes = self.random, "abc"[: self.random.randint(2, 3)]
@@ -86,6 +95,19 @@ class Story:
         self.lab.cut_off(self.client.show(self._any())["nodes"]["a"])
         self.lab.wait(1.5)
 
+    def _fail_lit_link(self):
+        """One that no VN has yet is likely to be that of the change under way."""
+        records = self.lab.life.core.books.records.values()
+        used = {
+            frozenset(hop)
+            for one in records
+            if one.embedding
+            for route in one.embedding.routes
+            for hop in route.hops()
+        }
+        cables = [(not cable.enabled, ends in used, cable) for ends, (cable,) in self.lab.cables.items()]
+        min(self.random.sample(cables, len(cables)), key=lambda each: each[:2])[2].change(plugged=False)
+
     def _any(self):
         return self.random.choice(sorted(self.promised))
 
@@ -103,7 +125,7 @@ class Story:
         steady = [self.client.show(name) for name in sorted(self.promised)]
         if operation == "apply":
             steady = [vn | {"links": [{"source": "a", "target": "b"}]} for vn in steady]
-        if operation not in ("delete", "lose_link", "lose_switch") and mode != "lasting":
+        if operation not in ("delete", "lose_link", "lose_switch") and mode not in ("lasting", "link"):
             lab.on_change = lambda: lost.extend(vn["id"] for vn in steady if not carries(lab, vn))
         lab.faults.arm(step, mode)
         getattr(self, operation)()
@@ -146,21 +168,28 @@ OPERATIONS = {
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("operation", OPERATIONS)
-def test_each_step_of_an_operation_can_fail_in_turn(operation, mode):
-    kinds = set()
-    for step in count():
-        with memory_lab(SUBSTRATE) as lab:
-            story = Story(lab, seed=1)
-            story.begin()
-            if not (struck := story.go_through(operation, step, mode)):
-                break
-        kinds.add(struck[0] if struck[0] in ("store", "agent") else struck[1])
-    assert kinds >= OPERATIONS[operation]
+@pytest.mark.parametrize("power", POWER)
+def test_each_step_of_an_operation_can_fail_in_turn(power, operation, mode):
+    """Each mode has seeds of its own, and takes more of them until the operation has shown every kind of step."""
+    unseen, seeds = (
+        set(OPERATIONS[operation]),
+        iter(range(10 * MODES.index(mode), 10 * MODES.index(mode) + 10)),
+    )
+    while unseen:
+        assert (seed := next(seeds, None)) is not None, f"no story had the steps {unseen}"
+        for step in count():
+            with memory_lab(SUBSTRATE, **POWER[power]) as lab:
+                story = Story(lab, seed)
+                story.begin()
+                if not (struck := story.go_through(operation, step, mode)):
+                    break
+            unseen -= set(struck)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_all_agrees_throughout_a_long_run_of_operations_that_fail(seed):
-    with memory_lab(SUBSTRATE, reconfigure=("none", "fa-vnr", "repack")[seed % 3]) as lab:
+    power = list(POWER.values())[seed % 2]
+    with memory_lab(SUBSTRATE, reconfigure=("none", "fa-vnr", "repack")[seed % 3], **power) as lab:
         story, struck = Story(lab, seed), 0
         for _ in range(40):
             operation = story.random.choice(list(OPERATIONS)) if story.promised else "submit"
@@ -168,3 +197,41 @@ def test_all_agrees_throughout_a_long_run_of_operations_that_fail(seed):
                 story.go_through(operation, story.random.randrange(12), story.random.choice(MODES))
             )
     assert struck >= 10
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_of_overlapping_calls_on_one_vn_the_last_to_be_acknowledged_stands(seed):
+    """Servers take 3 s to boot, calls come more often than that, some callers leave, and links fail."""
+    draw, acknowledged, calls = random.Random(seed), [], []
+    settings = {"profile": load_profile(PROFILE), "boot_scale": 0.03, "spare": seed % 2}
+
+    def version(cpu):
+        return changed(chain("blue", "s1", f"s{draw.randint(2, 5)}"), {"a": {"cpu": cpu}})
+
+    def call(number, request):
+        with suppress(ConflictError, NotFoundError, UnavailableError):
+            if request is None:
+                lab.client.delete("blue")
+            elif lab.client.apply(request, wait=False)["state"] == "rejected":
+                return
+            acknowledged.append((number, request and request["nodes"]))
+
+    with memory_lab(SUBSTRATE, **settings) as lab:
+        for _ in range(5):
+            lab.client.apply(version(1))
+            for number in range(2, 8):
+                calls.append(eventlet.spawn(call, number, None if draw.random() < 0.15 else version(number)))
+                (cable,) = draw.choice(list(lab.cables.values()))
+                lab.wait(draw.uniform(0.01, 0.05))
+                cable.change(plugged=draw.random() < 0.7 or not cable.enabled)
+                lab.wait(draw.uniform(0.6, 2))
+                cable.change(plugged=True)
+                if number < 7 and draw.random() < 0.2 and lab.events[-1]["event"] == "boot":
+                    calls.pop().kill()
+            for waiting in calls:
+                waiting.wait()
+            lab.wait(4)
+            present = [vn["request"]["nodes"] for vn in lab.client.list()]
+            assert present == list(filter(None, [max(acknowledged, key=lambda each: each[0])[1]]))
+            wait_for_agreement(lab, 90)
+            acknowledged.clear()

@@ -78,7 +78,7 @@ BootScale = Annotated[
 
 @dataclass
 class Solvers:
-    """Who decides, with the defaults for playing a workload."""
+    """The options that choose the solvers, with the defaults for playing a workload."""
 
     algorithm: Annotated[
         str | None,
@@ -142,7 +142,7 @@ def sleep_time(given: str) -> SleepAfter:
 
 @dataclass
 class Power:
-    """When a controller switches things off."""
+    """The options that say when a controller switches things off."""
 
     sleep_after: IdleTime = "5"
     spare: Spare = 0
@@ -151,7 +151,7 @@ class Power:
 
 @dataclass
 class Live:
-    """What every command that starts a controller takes. Each field is the one of that name in its settings."""
+    """The options of every command that starts a controller. Each is the field of that name in its settings."""
 
     bw_unit: Annotated[
         float, typer.Option(help="Mbit/s for one unit of bandwidth. Try 0.05 on a slow machine.")

@@ -10,7 +10,7 @@ _PLAIN_MODES = b"\x1b[?2004l\x1b[?25h\x1b[0m\r\n"
 
 
 class Terminal:
-    """Our terminal as it is now, if we have one and are in its foreground."""
+    """The state of our terminal, if we have one and are in its foreground."""
 
     def __init__(self) -> None:
         self._stream = foreground_stream()

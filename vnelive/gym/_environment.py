@@ -27,7 +27,7 @@ DRAWN_SEEDS = (1 << 32, 1 << 62)
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one request ended. `cost` and the `watts` that it adds are 0 if it was rejected; `revenue` is not."""
+    """The outcome of one request. `cost` and the `watts` that it adds are 0 if it was rejected; `revenue` is not."""
 
     id: str
     accepted: bool

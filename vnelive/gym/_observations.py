@@ -45,7 +45,7 @@ def _shares(count: int) -> spaces.Box:
 
 
 class Observer:
-    """It works out once what stays the same while one request is placed."""
+    """Makes the observations for one request, and works out only once what stays the same."""
 
     def __init__(self, problem: Problem, kind: Kind) -> None:
         self._problem, self._kind = problem, kind

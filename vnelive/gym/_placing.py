@@ -20,7 +20,7 @@ _MASKED = DeadEnd("node_mapping", "its policy chose a host that the mask rules o
 
 
 class Placing:
-    """`answer` is None while `node` waits for one of the hosts in `mask`."""
+    """A request that is being placed. `answer` is None while `node` waits for one of the hosts in `mask`."""
 
     def __init__(self, problem: Problem, kind: Kind) -> None:
         self.problem = problem

@@ -20,7 +20,10 @@ REPORT = "report.html"
 
 @dataclass
 class Progress:
-    """`records` and `pending` go by the runs' keys, so two runs that are the same are performed once."""
+    """The runs of a sweep that are done, and those still to do.
+
+    `records` and `pending` go by the runs' keys, so two runs that are the same are performed once.
+    """
 
     sweep: Sweep
     folder: Folder

@@ -52,12 +52,13 @@ _FORMS = {"acceptance": ".3f", "revenue_to_cost": ".3f", "watts": ",.0f", "activ
 _FORMS |= {"boot_wait": ",.1f", "boots": ",.0f", "node_moves": ",.0f"}
 _FORMS |= dict.fromkeys(("all_on_saving", "blind_saving", "least_saving"), ".1%")
 
+_NO_FIGURES = ("version", "seed", "settings", "rejections", "other_reasons")
 _ENERGY_RESULTS = ("joules", "transition_joules", "all_on_joules", "least_joules", "boots", "boot_wait")
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`margin` is half the interval's width. One seed gives none."""
+    """A mean with its confidence interval. `margin` is half the interval's width. One seed gives none."""
 
     mean: Floats
     margin: Floats | None
@@ -101,7 +102,13 @@ class Group:
         figures = self.figures()
         means = {words: float(figures[f"rejected_{cause}"].mean) for cause, words in CAUSES.items()}
         causes = sorted(filter(means.__getitem__, means), key=lambda words: -means[words])
-        return "; ".join(f"{words}: {round(means[words], 2):g}" for words in causes)
+        texts = {words: f"{words}: {round(means[words], 2):g}" for words in causes}
+        reasons = (
+            pair for _, record in self.runs for pair in record["results"].get("other_reasons", {}).items()
+        )
+        if commonest := max(reasons, key=lambda pair: pair[1], default=None):
+            texts[CAUSES["other"]] += f' (such as "{commonest[0]}")'
+        return "; ".join(texts.values())
 
     @property
     def is_instant(self) -> bool:
@@ -164,9 +171,7 @@ def figures_in(record: Record) -> dict[str, float]:
     results = record["results"]
     # A run that was stored without causes is still of use.
     rejections = results.get("rejections", {"other": results["requests"] - results["accepted"]})
-    figures = {
-        name: results[name] for name in results if name not in ("version", "seed", "settings", "rejections")
-    }
+    figures = {name: results[name] for name in results if name not in _NO_FIGURES}
     counts = {f"rejected_{cause}": rejections.get(cause, 0) for cause in CAUSES}
     later = {name: figures.pop(name) for name in _ENERGY_RESULTS if name in figures}  # no older column moves
     per_vn = {"cost_per_vn": results["cost"] / max(results["accepted"], 1)}

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 from itertools import product
-from pathlib import Path
 
 from embedders.errors import InputError
 from embedders.formats import Notify
@@ -28,19 +27,6 @@ FIRST_RELEASE = "0.1.0"
 
 
 @dataclass(frozen=True)
-class Plugin:
-    """`source` is a file's code, which travels with a run. An entry point has none."""
-
-    spec: user_code.Spec
-    source: bytes | None
-
-    @property
-    def digest(self) -> str:
-        """A hash of its source, so that a plug-in that has been edited is run again."""
-        return hashlib.sha256(self.source or self.spec.where.encode()).hexdigest()
-
-
-@dataclass(frozen=True)
 class Variant:
     """One line in a plot: an algorithm, a reconfigurer, and one value of each option, of idle time and of spares.
 
@@ -49,7 +35,7 @@ class Variant:
 
     label: str
     policy: Policy
-    plugins: tuple[Plugin, ...]
+    plugins: tuple[user_code.Plugin, ...]
     sleep_after: SleepAfter = 0.0
     spare: int = 0
     family: str = ""
@@ -103,7 +89,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`contents` holds each packed workload once, by digest."""
+    """The runs that are asked for. `contents` holds each packed workload once, by digest."""
 
     runs: list[Run]
     contents: dict[str, bytes]
@@ -170,7 +156,7 @@ def variants_of(
             swept = [f"{key}={value}" for key, value in chosen.items() if len(options[key]) > 1]
             label = " ".join([" + ".join(solver.name for solver in solvers), *swept])
             if all(policy != other.policy for other in variants):
-                variants.append(Variant(label, policy, tuple(map(_plugin, user_code.specs_of(policy)))))
+                variants.append(Variant(label, policy, user_code.plugins_of(policy)))
     if unused := options.keys() - known:
         raise registry.unknown("option", min(unused), sorted(key for key in known if "." not in key))
     return variants
@@ -183,8 +169,8 @@ def with_idling(
     times, spares, varied = list(dict.fromkeys(times)), list(dict.fromkeys(spares)), []
     _check_size(len(variants) * len(times) * len(spares))
     for variant, spare, time in product(variants, spares, times):
-        family = variant.label + f" spare={spare}" * (len(spares) > 1)
-        label = family + f" sleep_after={in_words(time)}" * (len(times) > 1)
+        family = f"{variant.label} spare={spare}" if len(spares) > 1 else variant.label
+        label = f"{family} sleep_after={in_words(time)}" if len(times) > 1 else family
         varied.append(replace(variant, label=label, sleep_after=time, spare=spare, family=family))
     return varied
 
@@ -202,8 +188,3 @@ def _combinations(options: Mapping[str, Sequence[str]]) -> Iterator[dict[str, st
 def _check_size(count: int) -> None:
     if count > MOST_RUNS:
         raise InputError(f"the sweep would have {count:,} runs or more, and the limit is {MOST_RUNS:,}")
-
-
-def _plugin(spec: user_code.Spec) -> Plugin:
-    file = spec.where.rpartition(":")[0]
-    return Plugin(spec, Path(file).read_bytes() if file.endswith(".py") else None)

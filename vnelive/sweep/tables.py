@@ -88,7 +88,7 @@ def _variant_settings(variant: Variant) -> Row:
         "reconfigure": variant.policy.reconfigure,
         "options": variant.policy.named_options(),
         **_idling(variant),
-    } | {f"{keys[plugin.spec.kind]}_sha256": plugin.digest for plugin in variant.plugins if plugin.source}
+    } | {f"{keys[plugin.spec.kind]}_sha256": plugin.digest for plugin in variant.plugins if plugin.code}
 
 
 def _idling(variant: Variant) -> Row:

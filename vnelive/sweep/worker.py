@@ -1,12 +1,8 @@
 """One run, performed in a process of a local pool or on a Dask worker."""
 
 import json
-import tempfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,14 +11,13 @@ from embedders.errors import UnavailableError
 from embedders.model.arrays import Floats
 from embedders.model.energy import EnergyModel
 from embedders.model.solver import Algorithm
-from embedders.plugins.user_code import Spec
 from embedders.scheduling import registry
 from embedders.schema import parse_workload
 from embedders.simulation import runs, simulator
 from embedders.simulation.marks import blind_run, marks_json
 from embedders.simulation.metrics import Metrics, Sample
 from embedders.simulation.results import results_json
-from vnelive.sweep.grid import Plugin, Run
+from vnelive.sweep.grid import Run
 
 Record = dict[str, Any]
 """`results` as `simulate --json` prints them, its `marks`, `revisions` and `release`, and the curves as `series`."""
@@ -47,9 +42,7 @@ def perform(run: Run, content: bytes) -> Record:
         # The scheduler only asks whether it takes batches. Its code is loaded where it decides, and not
         # here, where it would outlive this sweep and shadow a later edit.
         registry.add(Algorithm(name=policy.algorithm.name, summary="A plug-in."))
-    with ExitStack() as stack:
-        specs = [stack.enter_context(_local_spec(plugin)) for plugin in run.variant.plugins]
-        decide = stack.enter_context(runs.decider(policy, specs, run.time_limit))
+    with runs.decider(policy, run.variant.plugins, run.time_limit) as decide:
         metrics = simulator.simulate(workload, policy, run.energy, decide=decide)
     results = results_json(metrics, policy, run.energy)
     if (run.digest, run.energy) not in _blind_runs:
@@ -57,26 +50,6 @@ def perform(run: Run, content: bytes) -> Record:
     marks = marks_json(results, _blind_runs[run.digest, run.energy])
     made_by = {"revisions": run.revisions, "release": run.release}
     return {"results": results, "marks": marks, "series": series_of(metrics), **made_by}
-
-
-@contextmanager
-def _local_spec(plugin: Plugin) -> Iterator[Spec]:
-    """The plug-in's own file if it is here and unchanged, since it may import its neighbours; else a copy."""
-    if plugin.source is None:
-        yield plugin.spec
-        return
-    file, _, function = plugin.spec.where.rpartition(":")
-    try:
-        unchanged = Path(file).read_bytes() == plugin.source
-    except OSError:
-        unchanged = False
-    if unchanged:
-        yield plugin.spec
-        return
-    with tempfile.TemporaryDirectory(prefix="vnelive-") as folder:
-        copy = Path(folder, Path(file).name)
-        copy.write_bytes(plugin.source)
-        yield plugin.spec._replace(where=f"{copy}:{function}")
 
 
 def series_of(metrics: Metrics) -> dict[str, list[float]]:

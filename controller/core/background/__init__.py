@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import eventlet
 
-from controller.protocol.errors import ChangeError
+from embedders.errors import VneliveError
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ def supervise(task: Callable[[], None]) -> None:
         try:
             task()
             fault = None
-        except ChangeError as error:
+        except VneliveError as error:
             if str(error) != fault:
                 log.warning("the background task %s has failed, and will try again: %s", task.__name__, error)
             fault = str(error)

@@ -9,11 +9,11 @@ from controller.core.events import Events
 from controller.core.turns import QUIET, Readiness
 from controller.core.writer import Writer
 from controller.protocol.errors import ChangeError
-from controller.substrate.capacities import doubts
+from controller.substrate import capacities
 from controller.substrate.discovery import Discovery
 from embedders.model import Substrate
 
-MISSING_PATIENCE = 10.0
+MISSING_TIMEOUT = 10.0
 """How long a start waits, after the last news, for switches and links that should be there."""
 
 AUDIT_CYCLE = 5.0
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 class Reconciliation:
-    """It also ends the start, once the substrate is discovered and all that was stored is back."""
+    """The task that schedules audits. It ends the start, once the substrate is discovered and all is restored."""
 
     def __init__(self, writer: Writer, discovery: Discovery, readiness: Readiness, events: Events) -> None:
         self._writer, self._discovery, self._readiness, self._events = writer, discovery, readiness, events
@@ -51,11 +51,17 @@ class Reconciliation:
         if self._readiness.started and self._judged is not self._topology.substrate():
             self._judge_capacities()
 
+    def follow_discovery(self) -> None:
+        """Have the switches, links and rates that are new entered in the books, many at a time."""
+        eventlet.sleep(0.25)
+        if self._writer.books.ledger().substrate is not self._topology.substrate():
+            self._writer.snapshot()
+
     def _judge_capacities(self) -> None:
         """Not while links are still being found, or each new one would make another warning."""
         if time.monotonic() - self._topology.last_news >= QUIET:
             self._judged = self._topology.substrate()
-            for subject, warning in doubts(self._topology, self._writer.books.ledger()):
+            for subject, warning in capacities.warnings(self._topology, self._writer.snapshot().ledger()):
                 self._events.warn(subject, warning)
 
     def _audit_next(self) -> None:
@@ -98,11 +104,8 @@ class Reconciliation:
         fabric, topology = self._fabric, self._topology
         quiet = time.monotonic() - max(topology.last_news, fabric.last_arrival)
         synced = fabric.connections and all(topology.switches[dpid].synced for dpid in fabric.connections)
-        if (
-            synced
-            and self._readiness.solvers_loaded
-            and quiet > (MISSING_PATIENCE if topology.missing() else QUIET)
-        ):
+        loaded = self._readiness.solvers_loaded
+        if synced and loaded and quiet > (MISSING_TIMEOUT if topology.missing() else QUIET):
             self._start()
 
     def _start(self) -> None:

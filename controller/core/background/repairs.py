@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from controller.core.books import Books
+from controller.core.plans import NotBootedError, StaleError
 from controller.core.turns import Readiness
-from controller.core.writer import NotBootedError, StaleError, Writer
+from controller.core.writer import Writer
 from controller.install.allocation import is_sound
 from controller.substrate.fabric import Fabric
 from controller.substrate.topology import Switch
 from embedders.errors import InfeasibleError
 from embedders.model import Embedding
-from embedders.model.ledger import Booking, Ledger, Outage
+from embedders.model.ledger import Ledger, Outage
 from embedders.plugins.worker import Worker
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Decision
@@ -29,15 +31,17 @@ GRACE = 1.5
 
 
 class _Backoff(NamedTuple):
+    """The pause after a VN's last failed repair, and when it ends."""
+
     pause: float
     until: float
 
 
 class Repairs:
-    """A VN whose repair has failed is tried after the others, and ever more rarely if the solver failed on it."""
+    """The task that mends VNs. One that it has failed on is tried last, and ever more rarely if the solver failed."""
 
     def __init__(self, writer: Writer, solver: Worker, fabric: Fabric, readiness: Readiness) -> None:
-        self._writer, self._books, self._solver, self._readiness = writer, writer.books, solver, readiness
+        self._writer, self._solver, self._readiness = writer, solver, readiness
         self._changed, self._topology = fabric.changed, fabric.topology
         self._algorithm = choose_algorithm(registry.DEFAULT_ALGORITHM, {})
         self._backoffs: dict[str, _Backoff] = {}
@@ -69,15 +73,16 @@ class Repairs:
 
     def _hurt(self) -> list[str]:
         """The VNs that cannot carry all their traffic. Those that can again stop being degraded."""
-        hurt, whole = [], []
-        outage, spared = self._topology.outage(), Outage(frozenset(self._given_time()))
-        for name, record in self._books.records.items():
+        # The snapshot waits for a VN that is being installed, which the failure may have hit too.
+        books, hurt, whole = self._writer.snapshot(), [], []
+        outage, spared = books.ledger().outage, Outage(frozenset(self._given_time()))
+        for name, record in books.records.items():
             embedding, deployment = record.embedding, record.deployment
             if not (embedding and deployment) or (spared.hosts and spared.touches(embedding)):
                 continue
             if (outage.hosts and outage.touches(embedding)) or not is_sound(deployment, self._topology):
                 hurt.append(name)
-            elif name in self._books.degraded:
+            elif name in books.degraded:
                 whole.append(name)
         for name in whole:
             self._writer.degrade(name, None)
@@ -100,17 +105,17 @@ class Repairs:
 
     def _mend(self, names: Sequence[str], noticed: float) -> None:
         """Moves are made together, as that is quicker, but none waits for more than one failure of the solver."""
-        ledger, decisions = self._writer.snapshot(), list[Decision]()
-        before = dict(ledger.bookings)
-        for name in filter(before.__contains__, names):
+        books, decisions = self._writer.snapshot(), list[Decision]()
+        ledger = books.ledger()
+        for name in filter(ledger.bookings.__contains__, names):
             try:
                 decision = self._decide(name, ledger)
             except InfeasibleError as error:
                 pause = self._backoffs[name].pause if name in self._backoffs else 0.0
                 self._put_last(name, min(max(RETRY, 2 * pause), LONGEST_RETRY))
-                self._move(decisions, before, ledger.outage, noticed)
+                self._move(decisions, books, noticed)
                 decisions = []
-                self._degrade(before[name], ledger.outage, str(error))
+                self._degrade(name, books, str(error))
                 with suppress(InfeasibleError):
                     self.warm()
                 continue
@@ -119,10 +124,8 @@ class Repairs:
                 decisions.append(decision)
             else:
                 why = decision and decision.reason
-                self._degrade(
-                    before[name], ledger.outage, why or "no room was found for it on what still works"
-                )
-        self._move(decisions, before, ledger.outage, noticed)
+                self._degrade(name, books, why or "no room was found for it on what still works")
+        self._move(decisions, books, noticed)
 
     def _decide(self, name: str, ledger: Ledger) -> Decision | None:
         """The decision is booked on `ledger`, for the next VN to see."""
@@ -135,25 +138,24 @@ class Repairs:
             return decision
         return None
 
-    def _move(
-        self, decisions: list[Decision], before: dict[str, Booking], outage: Outage, noticed: float
-    ) -> None:
-        for name, error in self._writer.repair(decisions, noticed).items():
+    def _move(self, decisions: list[Decision], books: Books, noticed: float) -> None:
+        for name, error in self._writer.repair(decisions, books, noticed).items():
             if isinstance(error, NotBootedError):
                 self._put_last(name, self._writer.boot(error.hosts))
-                self._degrade(before[name], outage, str(error))
-            elif isinstance(error, StaleError) or self._topology.outage() != outage:
+                self._degrade(name, books, str(error))
+            elif isinstance(error, StaleError) or self._topology.outage() != books.ledger().outage:
                 self._changed.set()
             else:
                 self._put_last(name, 0.0)  # or others would count on the room that it was to leave
-                self._degrade(before[name], outage, str(error))
+                self._degrade(name, books, str(error))
 
     def _put_last(self, name: str, pause: float) -> None:
         self._backoffs[name] = _Backoff(pause, time.monotonic() + pause)
 
-    def _degrade(self, booking: Booking, outage: Outage, why: str) -> None:
-        if self._topology.outage() == outage:  # or else the next attempt is about to begin
-            self._writer.degrade(booking.request.id, f"{_what_failed(outage, booking.embedding)}, and {why}")
+    def _degrade(self, name: str, books: Books, why: str) -> None:
+        outage, embedding = books.ledger().outage, books.records[name].embedding
+        if embedding and self._topology.outage() == outage:  # or else the next attempt is about to begin
+            self._writer.degrade(name, f"{_what_failed(outage, embedding)}, and {why}")
 
 
 def _what_failed(outage: Outage, embedding: Embedding) -> str:

@@ -21,20 +21,18 @@ log = logging.getLogger(__name__)
 
 
 class Timekeeping:
-    """It has two background tasks, so that a long power-down delays no departure."""
+    """The tasks that run by the clock. They run apart, so that a long power-down delays no departure."""
 
     def __init__(self, writer: Writer, decider: Decider, turns: Turns, readiness: Readiness) -> None:
         self._writer, self._decider, self._turns, self._readiness = writer, decider, turns, readiness
 
     def keep_time(self) -> None:
         """Run what is due. Departures go on while a window or a round is with the solver."""
-        books = self._writer.books
         eventlet.sleep(TICK)
         if self._on_duty():
             self._writer.start_due()
-        while self._on_duty() and books.next_task() <= books.now() and (due := self._writer.take_due()):
-            _, task = due
-            if isinstance(task, Expire):
+        while self._on_duty() and (due := self._writer.take_due()):
+            if isinstance(task := due[1], Expire):
                 self._writer.expire(task.id)
             else:
                 eventlet.spawn_n(self._decide, task)
@@ -57,15 +55,10 @@ class Timekeeping:
                 if isinstance(task, Admit):
                     self._decider.close_window(task, asked)
                 else:
-                    self._run_round(task)
+                    self._decider.reconfigure(task)
         except VneliveError as error:
             log.warning("%s", error)
         except Exception:
             log.exception("a task that fell due has failed")
-
-    def _run_round(self, task: Reconfigure) -> None:
-        """The next round counts from the end of this one, so that slow ones cannot pile up."""
-        try:
-            self._decider.reconfigure(task)
-        finally:
-            self._writer.resume_rounds()
+        if isinstance(task, Reconfigure) and not self._turns.reserved:
+            self._writer.resume_rounds()  # from the end of this one, so that slow ones cannot pile up

@@ -7,13 +7,10 @@ from flask.typing import ResponseReturnValue
 from pydantic import Field, StrictBool
 
 from controller.core.assembly import Controller
-from controller.install.deployment import Deployment, kbps_of
-from controller.protocol.errors import NotFoundError
+from controller.install.deployment import kbps_of
 from controller.web import forms
-from embedders.errors import InfeasibleError, InputError
+from embedders.errors import InputError
 from embedders.formats import request_in
-from embedders.model import Embedding
-from embedders.scheduling import registry
 from embedders.schema import Form, Name, request_json
 
 LONGEST_TEXT = 100_000
@@ -26,6 +23,12 @@ class Pair(Form):
     network: Name
     source: Name
     target: Name
+
+    def nodes(self) -> tuple[str, str]:
+        """Return both, or raise InputError if they are one."""
+        if self.source == self.target:
+            raise InputError("a ping needs two different nodes")
+        return self.source, self.target
 
 
 class Ping(Pair):
@@ -59,7 +62,7 @@ def add_routes(routes: Blueprint, core: Controller) -> None:
     @routes.post("/ping")
     def ping() -> ResponseReturnValue:
         form = forms.filled(Ping)
-        embedding, deployment = _running(core, form)
+        embedding, deployment = core.operations.embedded(form.network, *form.nodes())
         ip = deployment.endpoints[form.target].ip
         delay = sum(core.topology.substrate().delay_of(route.path) for route in embedding.routes)
         return core.agent.call(
@@ -69,7 +72,7 @@ def add_routes(routes: Blueprint, core: Controller) -> None:
     @routes.post("/stream")
     def stream() -> ResponseReturnValue:
         form = forms.filled(Stream)
-        _, deployment = _running(core, form)
+        _, deployment = core.operations.embedded(form.network, *form.nodes())
         rates = (kbps_of(tunnel.bw, core.books.settings.bw_unit) for tunnel in deployment.tunnels)
         return core.agent.call(
             "stream",
@@ -80,16 +83,3 @@ def add_routes(routes: Blueprint, core: Controller) -> None:
             kbps=min(rates, default=0),
             stop=form.stop,
         )
-
-
-def _running(core: Controller, pair: Pair) -> tuple[Embedding, Deployment]:
-    record = core.operations.find(pair.network)
-    if record.deployment is None or record.embedding is None:
-        raise InfeasibleError(f"{pair.network} is not embedded, so it has no node to ping")
-    for node in (pair.source, pair.target):
-        if node not in record.deployment.endpoints:
-            unknown = registry.unknown(f"node of {pair.network}", node, record.deployment.endpoints)
-            raise NotFoundError(str(unknown))
-    if pair.source == pair.target:
-        raise InputError("a ping needs two different nodes")
-    return record.embedding, record.deployment

@@ -11,6 +11,7 @@ import eventlet
 from flask import Blueprint, Response
 
 from controller.core.assembly import Controller
+from controller.protocol.shapes import Event
 from controller.web import views
 from controller.web.dashboard.history import History
 from controller.web.dashboard.link_rates import LinkRates
@@ -26,13 +27,16 @@ def add_routes(routes: Blueprint, core: Controller) -> None:
 
     @routes.get("/snapshots")
     def snapshots() -> Response:
-        return Response(_stream(core, history, traffic), mimetype="text/event-stream")
+        news = core.events.follow(0, USUAL_GAP - LEAST_GAP)
+        return Response(_stream(core, news, history, traffic), mimetype="text/event-stream")
 
 
-def _stream(core: Controller, history: History, traffic: LinkRates) -> Iterator[str]:
+def _stream(
+    core: Controller, news: Iterator[list[Event]], history: History, traffic: LinkRates
+) -> Iterator[str]:
     """The first snapshot brings the events and the history so far; each later one, what is new of them."""
     sent = 0.0
-    for events in core.events.follow(0, USUAL_GAP - LEAST_GAP):
+    for events in news:
         started = time.thread_time()
         samples = [sample for sample in history.samples if sample.time > sent]
         sent = samples[-1].time if samples else sent

@@ -23,7 +23,7 @@ class PowerSample(NamedTuple):
 
 
 class History:
-    """Each sample holds until the next. Power changes only with an event, so nothing runs between events."""
+    """The latest samples of power. That changes only with an event, so nothing runs between events."""
 
     def __init__(self, core: Controller) -> None:
         self.core = core

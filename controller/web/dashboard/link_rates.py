@@ -11,7 +11,7 @@ from controller.substrate.fabric import Fabric
 from controller.substrate.topology import Port
 from embedders.model import ends
 
-PATIENCE = 2.0
+TIMEOUT = 2.0
 INTERVAL = 0.9
 SWITCHES_A_SECOND = 25
 """A software switch forwards nothing while it counts, so a large substrate is asked more rarely."""
@@ -28,7 +28,7 @@ class ByteCount(NamedTuple):
 
 
 class LinkRates:
-    """It asks the switches only as long as someone keeps calling `refresh`."""
+    """The bit rate of each link. It asks the switches only as long as someone keeps calling `refresh`."""
 
     def __init__(self, fabric: Fabric) -> None:
         self.fabric, self.topology = fabric, fabric.topology
@@ -75,7 +75,7 @@ class LinkRates:
         readings = {}
         for dpid, connection in awake.items():
             with suppress(ChangeError):  # discovery reports a switch that does not answer
-                for number, sent in connection.sent_bytes(PATIENCE).items():
+                for number, sent in connection.sent_bytes(TIMEOUT).items():
                     readings[Port(dpid, number)] = ByteCount(time.monotonic(), sent)
         return readings
 

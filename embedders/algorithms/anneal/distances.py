@@ -30,8 +30,9 @@ _LOWEST_LANES = np.array([EVERY_LANE % (1 << LANE_BITS * count) for count in ran
 
 
 class Distances(NamedTuple):
-    """`lanes` has the classes that fit on each adjacency slot. `rows[r]` is from host `origin[r]`.
+    """The estimated hops from the hosts that are in use.
 
+    `lanes` has the classes that fit on each adjacency slot. `rows[r]` is from host `origin[r]`.
     A way through a host that is `asleep` counts as if it were more than `detour` hops to that host.
     While `heeds_delay[0]` is set, a host that no way reaches within a class's limit is cut off for that class.
     """

@@ -20,8 +20,9 @@ HOST_BITS = 24
 
 
 class Placement(NamedTuple):
-    """`cost[node, host]` is the node's price there plus its links to the nodes that are placed.
+    """A host for each node, with the cost of every other choice.
 
+    `cost[node, host]` is the node's price there plus its links to the nodes that are placed.
     `weight` and `lane` describe the link between each two nodes; `row` is from each node's host.
     `guest` names the node that has a host to itself, as only the `solitary` nodes do.
     """

@@ -45,8 +45,9 @@ TIGHT_LINKS = 0.7
 
 
 class Prices(NamedTuple):
-    """`place[node, host]` is `FORBIDDEN` where the node cannot go; `hop` is for each virtual link.
+    """The price of each choice.
 
+    `place[node, host]` is `FORBIDDEN` where the node cannot go; `hop` is for each virtual link.
     A place includes `wake_host`, once for each node. A path pays `wake_switch` for a host that it only crosses.
     That is priced as the whole host, since later paths take the switch as free and so keep it awake.
     """

@@ -21,7 +21,7 @@ FILLED, OVERBOOKED, PLAIN = range(3)
 
 
 class Frontier(NamedTuple):
-    """Scratch space of one search. `seen` and `beside` hold the number of the search that last set them."""
+    """The scratch space of one search. `seen` and `beside` hold the number of the search that last set them."""
 
     number: Ints
     seen: Ints
@@ -34,7 +34,10 @@ class Frontier(NamedTuple):
 
 
 class Router(NamedTuple):
-    """Virtual link e runs over the substrate links `hops[first[e]:last[e]]`."""
+    """The paths of one request, and what they leave free.
+
+    Virtual link e runs over the substrate links `hops[first[e]:last[e]]`.
+    """
 
     graph: Graph
     bw_free: Floats

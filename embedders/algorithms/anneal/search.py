@@ -43,7 +43,7 @@ PERSISTENCE = 4
 
 
 class Schedule(NamedTuple):
-    """How many runs there are, how long and how hot."""
+    """The annealing schedule: the number of runs, their length and their temperature."""
 
     runs: int
     sweeps: int

@@ -11,8 +11,9 @@ from embedders.model.problem import Problem
 
 
 class Sharing(NamedTuple):
-    """Amounts are in ticks, by node or host and then by resource. Unless it is `allowed`, it has no hosts.
+    """The room that a request's nodes leave on each host.
 
+    Amounts are in ticks, by node or host and then by resource. Unless it is `allowed`, it has no hosts.
     `wake` is what waking a host costs. Each node's price there includes it.
     """
 

@@ -18,8 +18,9 @@ PLACED = -(1 << 60)
 
 
 class Growth(NamedTuple):
-    """The node with the greatest `pull` is placed next. It starts at `urgency`; the rest is scratch space.
+    """The state of a placement that is being grown.
 
+    The node with the greatest `pull` is placed next. It starts at `urgency`; the rest is scratch space.
     `largest_first` is the order in which nodes that share hosts are packed, if they do not fit as they are grown.
     """
 

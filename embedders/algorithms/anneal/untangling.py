@@ -35,7 +35,7 @@ class Found(NamedTuple):
 
 
 class Untangling(NamedTuple):
-    """How long and how hot it is."""
+    """The length and the temperature of a search by real routing."""
 
     draws: int
     routings: int

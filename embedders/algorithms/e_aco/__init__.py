@@ -40,7 +40,7 @@ class EAcoOptions(Options):
 
 
 class LinkMapper(Protocol):
-    """What the colony needs of SNP or ELM: the paths for a placement."""
+    """A link mapper, SNP or ELM, which gives the colony the paths for a placement."""
 
     def usage(self, hosts: Ints, rival: float) -> Usage | None:
         """What the placement takes once its links are mapped; None if they cannot be.

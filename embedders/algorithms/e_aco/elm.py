@@ -21,7 +21,10 @@ TURNS = 5
 
 
 class Elm:
-    """All the programs of one request share `time_limit`. Where one runs out of time, SNP's paths stand."""
+    """The exact link mapper.
+
+    All the programs of one request share `time_limit`. Where one runs out of time, SNP's paths stand.
+    """
 
     def __init__(self, problem: Problem, snp: Snp, split: bool, time_limit: float) -> None:
         self._problem, self._snp, self._split = problem, snp, split

@@ -16,7 +16,7 @@ Wanted = tuple[int, int, float]
 
 
 class Usage(NamedTuple):
-    """What a mapping takes: E_u of eq. 1, bandwidth times hops, and the number of hosts on its paths."""
+    """The cost of a mapping: E_u of eq. 1, bandwidth times hops, and the number of hosts on its paths."""
 
     watts: float
     bw: float

@@ -42,8 +42,9 @@ class VmAcoOptions(ShortlistOptions):
 
 
 class Knapsack(NamedTuple):
-    """Eqs. 4 to 11, in ticks. Resources are the hosts' CPU, the links, and then the hosts' other resources.
+    """The multiple-choice knapsack of one window.
 
+    Eqs. 4 to 11, in ticks. Resources are the hosts' CPU, the links, and then the hosts' other resources.
     Item `i * K + j` is candidate j of request i, and takes `amount[start[item]:start[item + 1]]`.
     """
 
@@ -54,7 +55,7 @@ class Knapsack(NamedTuple):
 
 
 class Packing(NamedTuple):
-    """Of two equally fit packings, the cheaper is the better."""
+    """One solution of the knapsack. Of two equally fit packings, the cheaper is the better."""
 
     fitness: float
     thrift: float

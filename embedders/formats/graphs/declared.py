@@ -9,7 +9,10 @@ from embedders.schema.faults import SPELLINGS
 
 @dataclass(frozen=True)
 class Declared:
-    """`extrema` are Virne's copies of capacities, such as `max_cpu`, which say nothing new."""
+    """The attributes that a file declares as resources and delays.
+
+    `extrema` are Virne's copies of capacities, such as `max_cpu`, which say nothing new.
+    """
 
     resources: tuple[str, ...]
     latencies: tuple[str, ...]

@@ -152,8 +152,9 @@ class Item:
 
 @dataclass(frozen=True)
 class RawGraph:
-    """`facts` are the graph's own attributes. `remarks` are what its reader chose, for the user to hear.
+    """A graph as a file has it.
 
+    `facts` are the graph's own attributes. `remarks` are what its reader chose, for the user to hear.
     `directed` is None in a format that has no way to say it. A substrate's file may bring `requests` with it.
     """
 

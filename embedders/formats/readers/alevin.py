@@ -28,7 +28,8 @@ def read(text: str, where: str) -> RawGraph:
         facts = {"id": network.get("layer", str(number)), "arrival": 0, "lifetime": FOR_EVER}
         request = _graph(network, "Virtual", Item(f"{where}: VirtualNetwork {number}", facts))
         remarks = ["it has no times, so it arrives at 0 and stays"]
-        remarks += ["skipped the mapping that is saved with it"] * (network.find(".//mapping") is not None)
+        if network.find(".//mapping") is not None:
+            remarks.append("skipped the mapping that is saved with it")
         requests.append(
             replace(request, nodes=[_pinned(node, hosts) for node in request.nodes], remarks=remarks)
         )

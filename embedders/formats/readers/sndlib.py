@@ -16,7 +16,10 @@ _LINK = "id ( source target ) capacity capacity_cost routing_cost setup_cost ( m
 
 
 class _Link(NamedTuple):
-    """`item` has the ends and the installed `capacity`. `modules` are the capacities that could be bought."""
+    """One link of an SNDlib network.
+
+    `item` has the ends and the installed `capacity`. `modules` are the capacities that could be bought.
+    """
 
     item: Item
     modules: Sequence[str]

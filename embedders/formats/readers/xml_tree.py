@@ -10,7 +10,10 @@ _ROOT = re.compile(r"<(?:[\w.-]+:)?([^\W\d][\w.-]*)")
 
 
 class _NoDoctype(ElementTree.TreeBuilder):
-    """Entities are declared in a DOCTYPE, and can swell a small file without bound."""
+    """A tree builder that refuses a DOCTYPE.
+
+    Entities are declared in a DOCTYPE, and can swell a small file without bound.
+    """
 
     def doctype(self, name: str, pubid: str, system: str) -> None:
         raise ElementTree.ParseError("a DOCTYPE is not allowed; remove it")

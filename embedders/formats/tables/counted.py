@@ -15,7 +15,7 @@ TITLE = "an edge list after a line of counts"
 
 
 class Counts(NamedTuple):
-    """What the top of a table promises, if it is taken for counts, and the rows below that."""
+    """The counts at the top of a table, if that is what they are, and the rows below them."""
 
     nodes: int
     links: int | None
@@ -79,7 +79,7 @@ def read(table: Table, columns: Sequence[str]) -> RawGraph:
             check_count("nodes", counts.nodes, len(names), table.where)
         unlinked = [Item(table.where, {"id": name}) for name in numbers if name not in names]
     remarks = [f"took line {table.lines[0]} as counts, not as a link", *graph.remarks]
-    remarks += [f"nodes that are counted and have no link: {len(unlinked)}"] * bool(unlinked)
+    remarks += [f"nodes that are counted and have no link: {len(unlinked)}"] if unlinked else []
     return replace(graph, nodes=graph.nodes + unlinked, remarks=remarks)
 
 

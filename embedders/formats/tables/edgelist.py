@@ -69,8 +69,8 @@ def read_headed(text: str, where: str, header: Header, columns: Sequence[str]) -
             raise InputError(f"{table.row(index).where}: the header is repeated; keep one table in a file")
     graph = graph_of(table, columns)
     comments = len(re.findall(r'(?m)^[ \t]*"?#', text.split("\n", header.line)[-1]))
-    remarks = [f"lines above the header skipped as titles: {header.skipped}"] * bool(header.skipped)
-    remarks += [f"rows that start with # skipped as comments: {comments}"] * bool(comments)
+    remarks = [f"lines above the header skipped as titles: {header.skipped}"] if header.skipped else []
+    remarks += [f"rows that start with # skipped as comments: {comments}"] if comments else []
     return replace(graph, remarks=remarks + graph.remarks)
 
 

@@ -26,7 +26,7 @@ _NAMES_A_SOURCE = re.compile(r"(?i)source|src|from|node|\bu\b")
 
 
 class Header(NamedTuple):
-    """`skipped` counts the lines above it that are not comments."""
+    """The row that names the columns. `skipped` counts the lines above it that are not comments."""
 
     separator: str
     line: int

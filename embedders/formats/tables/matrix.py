@@ -21,7 +21,7 @@ _ONE = re.compile(r"(?i)1([.,]0*)?(e[-+]?0+)?|true")
 
 
 class _Square(NamedTuple):
-    """`cells[i][j]` is blank where there is no link from `names[i]` to `names[j]`."""
+    """A square matrix of links. `cells[i][j]` is blank where there is no link from `names[i]` to `names[j]`."""
 
     names: list[str]
     cells: list[Cells]

@@ -47,7 +47,8 @@ def read(table: Table, columns: Sequence[str]) -> RawGraph:
         raise InputError(f"{header.where}: split must be 0 or 1")
     named = " ".join(columns or _LINK[: max(links.widths(), default=3)])
     remarks = [f"read it as ViNEYard: rows `{'x y cpu' if placed else 'cpu'}`, then rows `{named}`"]
-    remarks += ["ignored the split flag: the algorithm decides that"] * (facts.text("split") == "1")
+    if facts.text("split") == "1":
+        remarks.append("ignored the split flag: the algorithm decides that")
     kept = ("arrival", "duration") if placed else ("arrival", "duration", "radius")
     times = Item.of(table.where, ((key, facts.attributes.get(key)) for key in kept))
     return RawGraph(times, items, links_in(links, columns or _LINK), remarks=remarks)

@@ -28,7 +28,10 @@ class OutOfTimeError(InfeasibleError):
 
 
 class Program:
-    """Variables run from 0 to a bound of at most 1. Arguments are broadcast, as numpy does."""
+    """A linear or mixed integer program.
+
+    Variables run from 0 to a bound of at most 1. Arguments are broadcast, as numpy does.
+    """
 
     def __init__(self) -> None:
         self.size = 0

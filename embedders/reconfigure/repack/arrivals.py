@@ -7,9 +7,9 @@ import numpy as np
 from embedders.algorithms.anneal.prices import watt_price
 from embedders.model import Embedding, Move, Request
 from embedders.model.arrays import Flags
-from embedders.model.headroom import unmissed
+from embedders.model.headroom import surplus_hosts
 from embedders.model.ledger import Ledger
-from embedders.reconfigure.repack.draft import Draft
+from embedders.reconfigure.repack.draft import MovePlan
 from embedders.reconfigure.repack.rounds import dispensable, emptied
 
 HOSTS_TRIED = 2
@@ -18,7 +18,9 @@ FULLEST = 0.88
 """Hosts packed tighter than this share of any resource soon wake another, and the moves are wasted."""
 
 
-def save_a_host(draft: Draft, request: Request, embedding: Embedding) -> tuple[list[Move], Embedding] | None:
+def save_a_host(
+    draft: MovePlan, request: Request, embedding: Embedding
+) -> tuple[list[Move], Embedding] | None:
     """Moves, and the request's embedding after them, that leave a host fewer awake than `embedding` would."""
     if not watt_price(draft.ledger, draft.power):
         return None
@@ -48,4 +50,4 @@ def _surplus_hosts(ledger: Ledger) -> Flags:
     ):
         roomy = roomy & (used.sum() <= FULLEST * (capacity[awake].sum() - capacity))
     forwarding = awake & ledger.ratings.real & (ledger.server_users == 0)
-    return (roomy | forwarding) & unmissed(ledger)
+    return (roomy | forwarding) & surplus_hosts(ledger)

@@ -9,11 +9,13 @@ from embedders.algorithms.anneal.prices import watt_price
 from embedders.model import Embedding, Move, Request
 from embedders.model.arrays import Flags
 from embedders.model.ledger import Ledger
-from embedders.reconfigure.repack.draft import Draft
+from embedders.reconfigure.repack.draft import MovePlan
 from embedders.reconfigure.repack.room import room_for
 
 
-def save_a_boot(draft: Draft, request: Request, embedding: Embedding) -> tuple[list[Move], Embedding] | None:
+def save_a_boot(
+    draft: MovePlan, request: Request, embedding: Embedding
+) -> tuple[list[Move], Embedding] | None:
     """Moves, and the request's embedding after them, that wake less than `embedding` and are worth their energy."""
     ledger, ratings = draft.ledger, draft.ledger.ratings
     if not (ratings.has_servers and watt_price(ledger, draft.power)):

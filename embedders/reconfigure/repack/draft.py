@@ -20,9 +20,10 @@ EFFORT = 0.2
 
 
 @dataclass
-class Draft:
-    """`budget` is the number of virtual nodes that may still move.
+class MovePlan:
+    """The moves planned so far, and the ledger that they leave.
 
+    `budget` is the number of virtual nodes that may still move.
     `newcomer` names a VN that is booked but not yet accepted. It runs nowhere, so its nodes move for free.
     """
 
@@ -33,7 +34,7 @@ class Draft:
     moves: list[Move] = field(default_factory=list)
     newcomer: str | None = None
 
-    def fork(self) -> "Draft":
+    def fork(self) -> "MovePlan":
         """Return a copy on which more moves can be tried, and then kept or dropped."""
         return replace(self, ledger=self.ledger.copy(), moves=list(self.moves))
 

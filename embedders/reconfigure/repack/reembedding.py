@@ -3,15 +3,15 @@
 from embedders.algorithms.anneal.prices import UNIT, Prices, prices_of
 from embedders.model import ends
 from embedders.model.footprint import Footprint
-from embedders.model.headroom import unmissed
+from embedders.model.headroom import surplus_hosts
 from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem
-from embedders.reconfigure.repack.draft import Draft
+from embedders.reconfigure.repack.draft import MovePlan
 
 MOST_TRIED = 40
 
 
-def reembed(draft: Draft, allowance: int, saving: float) -> Draft:
+def reembed(draft: MovePlan, allowance: int, saving: float) -> MovePlan:
     """Move up to `allowance` nodes, longest detours first, for at least `saving` mean hops a move."""
     reserve = draft.budget - allowance
     bookings = sorted(
@@ -24,7 +24,7 @@ def reembed(draft: Draft, allowance: int, saving: float) -> Draft:
         if not trial.relocate(name, nodes, links) or trial.moves == draft.moves or trial.budget < reserve:
             continue
         vacated = (draft.ledger.server_users > 0) & (trial.ledger.server_users == 0)
-        if vacated.any() and not unmissed(draft.ledger)[vacated].all():
+        if vacated.any() and not surplus_hosts(draft.ledger)[vacated].all():
             continue
         if _saving(draft, before, trial.ledger.bookings[name]) >= saving * max(
             1, draft.budget - trial.budget
@@ -33,7 +33,7 @@ def reembed(draft: Draft, allowance: int, saving: float) -> Draft:
     return draft
 
 
-def _saving(draft: Draft, before: Booking, after: Booking) -> float:
+def _saving(draft: MovePlan, before: Booking, after: Booking) -> float:
     """In mean hops, at the prices that the VN would meet if it arrived now."""
     rest = draft.ledger.copy()
     rest.release(before.request.id)

@@ -15,7 +15,7 @@ def _amount(default: float, description: str) -> Any:
 
 
 class Parameters(BaseModel):
-    """Every amount is drawn uniformly between its two bounds."""
+    """The parameters of a scenario. Every amount is drawn uniformly between its two bounds."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

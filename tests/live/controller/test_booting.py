@@ -1,12 +1,13 @@
 """Servers that boot for real time, with packets."""
 
 import json
+import subprocess
 
 import pytest
 
 from emulation.lab import Lab
 from tests.builders import PROFILE, chain, substrate
-from tests.live.rig import cli, faults, pair, reaches, saved, tenant_rules, until
+from tests.live.rig import VNELIVE, cli, faults, pair, reaches, saved, tenant_rules, until
 
 
 def test_a_vn_has_no_rule_and_no_node_while_its_servers_boot_and_others_go_on(tmp_path):
@@ -40,3 +41,15 @@ def test_a_node_moves_to_a_server_that_must_boot_first_and_loses_no_packet():
         with pair(lab, "blue").pinging(500) as stream:
             assert lab.client.migrate("blue", "b", free)["nodes"]["b"] == free
         assert (stream.lost, stream.received > 1000) == (0, True)
+
+
+def test_an_apply_that_is_interrupted_while_it_waits_for_a_boot_is_dropped(tmp_path):
+    with Lab(substrate("1231"), reconfigure="none", power_profile=PROFILE, boot_scale=0.05) as lab:
+        lab.client.submit(chain("blue", "s1", "s2"))
+        moved = saved(tmp_path, "blue.json", chain("blue", "s1", "s3"))
+        with subprocess.Popen([VNELIVE, "apply", "--state", lab.state, moved]) as applying:
+            until(lambda: lab.client.status()["nodes"][2]["server"] == "booting")
+            applying.terminate()
+        until(lambda: "its caller has gone" in (lab.state / "lab.log").read_text())
+        until(lambda: lab.client.status()["nodes"][2]["server"] == "on")
+        assert (lab.client.show("blue")["nodes"]["b"], reaches(lab, "blue"), faults(lab)) == ("s2", True, [])

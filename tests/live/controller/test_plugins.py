@@ -8,7 +8,7 @@ import pytest
 from controller.protocol.state import StateFolder
 from emulation.agent import enter
 from tests.builders import chain, substrate
-from tests.live.rig import VNELIVE, cli, faults, foreground, pair, reaches, until
+from tests.live.rig import VNELIVE, RunningLab, cli, faults, foreground, kill_controller, pair, reaches, until
 from tests.places import EXAMPLES
 from vnelive import Client, InfeasibleError, Lab
 
@@ -129,3 +129,24 @@ def test_a_policy_embeds_and_a_users_reconfigurer_and_the_integer_program_move_w
             lab.client.reconfigure("fa-vnr-ilp", options={"wake": True})
             assert len(lab.client.show("blue")["links"][0]["path"]) == 2
         assert (pings.lost, reaches(lab, "blue"), faults(lab)) == (0, True, [])
+
+
+def test_a_restart_runs_plug_ins_as_they_were_loaded_and_one_that_no_longer_loads_costs_only_its_own(
+    tmp_path,
+):
+    edited, fragile = tmp_path / "edited.py", tmp_path / "fragile.py"
+    edited.write_text((EXAMPLES / "my_algorithm.py").read_text())
+    fragile.write_text(f"open({str(fragile)!r}).close()\ndef embed(substrate, request): ...")
+    (tmp_path / "pair.json").write_text(json.dumps(substrate("12")))
+    options = ["--state", tmp_path / "state", "--port", 0, "-a", edited, "--load", fragile]
+    with foreground(VNELIVE, "up", tmp_path / "pair.json", *options):
+        lab = RunningLab(tmp_path / "state")
+        edited.write_text("def (")
+        fragile.unlink()
+        kill_controller(lab)
+        for name, algorithm in (("blue", None), ("red", "anneal")):
+            lab.client.submit(chain(name, None, None), algorithm=algorithm)
+            assert reaches(lab, name)
+        reason = lab.client.submit(chain("green", None), algorithm="fragile.py:embed")["reason"]
+        assert "cannot load it: FileNotFoundError" in reason
+        assert reason in lab.client.status()["warnings"]

@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -27,6 +28,19 @@ TWO_PAIRS = [
     chain("early", "s1", "s2", arrival=10, lifetime=30),
     chain("late", "s3", "s4", arrival=100, lifetime=5),
 ]
+
+HANGS_LIVE = """
+import pathlib, time
+
+def embed(substrate, request):
+    predicted = pathlib.Path(__file__).with_name("predicted")
+    if request.graph["id"] == "late":
+        if predicted.exists():
+            predicted.with_name("hanging").touch()
+            time.sleep(600)
+        predicted.touch()
+    return dict(request.nodes(data="host"))
+"""
 
 
 def workload(folder, requests, on=SUBSTRATE):
@@ -269,3 +283,34 @@ def test_another_substrate_is_refused_with_the_difference(lab, tmp_path):
     done = cli(lab.state, "replay", workload(tmp_path, TWO_PAIRS, substrate("123451", "14")))
     assert done.returncode == 2
     assert "it has no link s1-s4" in done.stderr
+
+
+def test_a_replay_that_a_fault_cuts_short_has_not_passed(lab, tmp_path):
+    requests = [chain("first", "s1", arrival=0, lifetime=1e6), chain("never", None, arrival=1e5, lifetime=1)]
+    command = [VNELIVE, "replay", workload(tmp_path, requests), "--state", lab.state, "-a", "cb-maxmatch"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as replay:
+        until(lab.client.list, 60)
+        lab.client._call("DELETE", "replay")
+        printed, errors = replay.communicate(timeout=90)
+    assert (replay.returncode, "has left the replay" in errors) == (3, True)
+    assert ("FAILED" in printed, "passed" in printed, "0 of 0" in printed) == (True, False, False)
+
+
+def test_ctrl_c_cancels_a_step_whose_solver_hangs(tmp_path):
+    (tmp_path / "hangs.py").write_text(HANGS_LIVE)
+    state, gate = tmp_path / "state", tmp_path / "hanging"
+    command = [
+        VNELIVE,
+        "replay",
+        workload(tmp_path, TWO_PAIRS, substrate("1234")),
+        "--state",
+        state,
+        "--json",
+    ]
+    options = ["-a", tmp_path / "hangs.py", "--time-limit", "600"]
+    with subprocess.Popen([*command, *options], stdout=subprocess.PIPE) as replay:
+        until(gate.exists, 120)
+        until(lambda: time.time() - gate.stat().st_mtime > 3)
+        replay.send_signal(signal.SIGINT)
+        results = json.loads(replay.communicate(timeout=60)[0])
+    assert (replay.returncode, results["complete"], results["accepted"]) == (130, False, 1)

@@ -87,3 +87,11 @@ def test_a_shell_whose_lab_stops_leaves_the_terminal_as_it_was_and_says_why(tmp_
             lab.terminate()
             terminal.shows("the shell has been ended, as the lab has stopped")
             terminal.shows("status 137")
+
+
+def test_a_lab_whose_agent_is_killed_says_so(tmp_path):
+    state, pair = tmp_path / "state", saved(tmp_path, "pair.json", substrate("12"))
+    with foreground(VNELIVE, "up", pair, "--state", state, "--port", 0, stderr=subprocess.PIPE) as lab:
+        cli(state, "exec", "--substrate", "--", "kill", "-9", (state / "agent.lock").read_text())
+        assert lab.wait(60) == 3
+        assert "the agent, which holds the lab, was ended by signal 9" in lab.stderr.read()

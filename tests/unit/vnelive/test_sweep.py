@@ -1,6 +1,7 @@
 import csv
 import io
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -8,14 +9,15 @@ from embedders.errors import InputError
 from embedders.model import Host, Request, Substrate, VirtualNode, Workload
 from embedders.model.energy import EnergyModel
 from embedders.model.profiles import SHIPPED
-from embedders.plugins.user_code import Spec
+from embedders.plugins.sources import Source
+from embedders.plugins.user_code import Plugin, Spec
 from embedders.scheduling.policy import Policy
 from embedders.simulation.simulator import simulate
 from tests.places import FILES
 from vnelive.sweep import executors, folder, tables
 from vnelive.sweep.conduct import Progress
 from vnelive.sweep.estimates import Estimate, Group, groups_of
-from vnelive.sweep.grid import Plugin, sweep_of, variants_of, with_idling
+from vnelive.sweep.grid import sweep_of, variants_of, with_idling
 from vnelive.sweep.plots import _figures, plots_of
 from vnelive.sweep.worker import perform, series_of
 from vnelive.sweep.workloads import Packed
@@ -45,7 +47,12 @@ def test_a_scenario_is_drawn_anew_for_each_seed():
 def test_a_stored_run_is_reused_only_if_nothing_that_matters_has_changed():
     run = one_run()
     plugged = [
-        replace(run.variant, plugins=(Plugin(Spec("algorithm", "a.py:embed"), code),))
+        replace(
+            run.variant,
+            plugins=(
+                Plugin(Spec("algorithm", "a.py:embed"), "a.py:embed", {"a": Source(Path("a.py"), code)}),
+            ),
+        )
         for code in (b"old", b"new")
     ]
     changed = [

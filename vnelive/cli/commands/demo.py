@@ -35,11 +35,12 @@ def demo(
     status = INTERRUPTED
     with stopping_on_signals(), suppress(KeyboardInterrupt), ExitStack() as stack:
         from controller.protocol import listening
-        from controller.protocol.settings import Settings, live_policy
+        from controller.protocol.settings import Settings
         from controller.protocol.state import StateFolder
         from embedders.errors import InputError
         from embedders.formats import load_substrate
         from embedders.model.energy import EnergyModel
+        from embedders.plugins.user_code import live_policy
         from emulation import prerequisites
         from emulation.checks.demo import TOPOLOGY, Demo, compiling
         from emulation.lab.process import quiet_lab

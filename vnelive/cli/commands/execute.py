@@ -54,8 +54,8 @@ def execute(
         before, process = terminal.Terminal(), _start_attended(entry, command)
     status = process.wait()
     before.take_back(killed=status == -signal.SIGKILL)
-    if status == -signal.SIGKILL and (fate := entry.fate()):
-        note(f"{'the command' if command else 'the shell'} has been ended, as {fate}")
+    if status == -signal.SIGKILL and (exit_reason := entry.exit_reason()):
+        note(f"{'the command' if command else 'the shell'} has been ended, as {exit_reason}")
     raise typer.Exit(status if status >= 0 else 128 - status)
 
 
@@ -129,7 +129,7 @@ def _start_service(entry: "Entry", command: Sequence[str]) -> None:
                 command, then=leave_to_the_lab, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             ).wait()
     except BaseException:
-        os.unlink(name, dir_fd=entry.doors["folder"])
+        os.unlink(name, dir_fd=entry.descriptors["folder"])
         raise
     finally:
         os.close(log)
@@ -144,7 +144,7 @@ def _new_log(entry: "Entry", program: str) -> tuple[str, int]:
     names = (f"{stem}{f'-{number}' if number > 1 else ''}.log" for number in count(1))
     while True:
         try:
-            return (name := next(names)), os.open(name, flags, 0o644, dir_fd=entry.doors["folder"])
+            return (name := next(names)), os.open(name, flags, 0o644, dir_fd=entry.descriptors["folder"])
         except FileExistsError:
             continue
         except OSError as error:

@@ -32,8 +32,8 @@ def status(
         print_json(report)
         return
     resources = sorted({name for node in report["nodes"] for name in node["resources"]})
-    servers = ["Server"] * any("server" in node for node in report["nodes"])
-    delays = ["Delay"] * any(link["delay"] for link in report["links"])
+    servers = ["Server"] if any("server" in node for node in report["nodes"]) else []
+    delays = ["Delay"] if any(link["delay"] for link in report["links"]) else []
     nodes = [
         (
             node["id"],

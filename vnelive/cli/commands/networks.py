@@ -24,7 +24,7 @@ Name = Annotated[str, typer.Argument(metavar="VN", help="The id of a virtual net
 
 @dataclass
 class Submission:
-    """What `submit` and `apply` take."""
+    """The arguments of `submit` and `apply`."""
 
     file: Annotated[str, typer.Argument(help="A request file, or - for standard input.")]
     algorithm: Annotated[
@@ -184,7 +184,7 @@ def _print_network(network: "Network", as_json: bool) -> None:
     if network["nodes"]:
         say("")
         resources = sorted({name for node in request["nodes"] for name in node.get("resources", ())})
-        renamed = ["Hostname"] * any(node != name for node, name in names.items())
+        renamed = ["Hostname"] if any(node != name for node, name in names.items()) else []
         places = (
             (
                 node["id"],
@@ -200,7 +200,7 @@ def _print_network(network: "Network", as_json: bool) -> None:
     if network["links"]:
         say("")
         bw = {frozenset((link["source"], link["target"])): link["bw"] for link in request["links"]}
-        delays = ["Delay"] * any(link["delay"] for link in network["links"])
+        delays = ["Delay"] if any(link["delay"] for link in network["links"]) else []
         paths = (
             (
                 f"{link['source']} - {link['target']}",

@@ -89,8 +89,8 @@ def capture(
     on_stop(lambda *_: reasons.append(""))
 
     def go_on() -> bool:
-        if entry and (fate := entry.fate()):
-            reasons.append(f", until {fate}")
+        if entry and (exit_reason := entry.exit_reason()):
+            reasons.append(f", until {exit_reason}")
         return not reasons and time.monotonic() < end
 
     with _opened(output) as file:

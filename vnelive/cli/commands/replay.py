@@ -71,7 +71,7 @@ def replay(
             played.substrate,
             energy=watts.model(power.sleep_after, power.spare, time_unit),
             time_limit=solvers.time_limit,
-            plugins=user_code.specs_of(policy),
+            plugins=user_code.plugins_of(policy),
             **of_the_lab,
         )
         chosen = [
@@ -118,6 +118,8 @@ def _play(
         except VneliveError as failure:
             error = failure
         results = run.results()
+    if error:
+        results["passed"] = False
     return run, results, error
 
 

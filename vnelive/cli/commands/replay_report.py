@@ -41,7 +41,8 @@ def print_replay(results: dict[str, Any], as_json: bool) -> None:
             _mark_rows(results),
         )
         say("")
-    print_table(("Live", "passed" if results["passed"] else "FAILED"), _live_rows(results))
+    passed = "passed" if results["complete"] else "no fault so far"
+    print_table(("Live", passed if results["passed"] else "FAILED"), _live_rows(results))
 
 
 def _mark_rows(results: Mapping[str, Any]) -> Iterator[list[str]]:
@@ -64,7 +65,8 @@ def _live_rows(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Decisions", f"differ from the simulator's at line {difference['line']}, on {line['id']}"
     else:
         yield "Decisions", f"all {decisions['made']:,} equal to the simulator's"
-    yield "Spot checks", f"{checks['made'] - checks['failed']:,} of {checks['made']:,} pings answered"
+    answered = f"{checks['made'] - checks['failed']:,} of {checks['made']:,} pings answered"
+    yield "Spot checks", answered if checks["made"] else "none was made"
     for failure in checks["failures"][:3]:
         yield "", "at time {t:g}, {target} did not answer {source} in {id}".format(**failure)
     yield "Energy", _verdict(results["energy"])

@@ -23,7 +23,7 @@ app = typer.Typer()
 
 @dataclass
 class Serving(options.Solvers):
-    """What `up` and `controller` share. A controller that serves users reconfigures by default."""
+    """The options that `up` and `controller` share. A controller that serves users reconfigures by default."""
 
     reconfigure: options.Reconfigure = "fa-vnr"
     period: options.Period = 60.0
@@ -44,8 +44,9 @@ class Serving(options.Solvers):
     def settings(self, inventory: "Substrate | None", **more: Any) -> "Settings":
         """Check the options, and warn of any that expose the controller. `more` are further settings."""
         from controller.protocol.listening import is_loopback
-        from controller.protocol.settings import Settings, live_policy
+        from controller.protocol.settings import Settings
         from controller.protocol.state import StateFolder
+        from embedders.plugins.user_code import live_policy
 
         choices = self.algorithm, self.reconfigure, options.key_values(self.option), self.period, self.seed
         policy, plugins = live_policy(*choices, self.load or ())

@@ -5,7 +5,7 @@ from typing import Any
 import typer
 
 from vnelive.cli import options
-from vnelive.cli.output import note, print_json, print_table, progress, spare_workload
+from vnelive.cli.output import note, print_json, print_table, progress, say, spare_workload
 
 app = typer.Typer()
 
@@ -86,3 +86,7 @@ def print_results(results: dict[str, Any], as_json: bool) -> None:
     ]
     rows += [(label, f"{results[key]:g}") for key, label in _IF_ANY.items() if results[key]]
     print_table(("Metric", solvers), rows)
+    if results["other_reasons"]:
+        say("")
+        reasons = ((f"{count:,}", reason) for reason, count in results["other_reasons"].items())
+        print_table(("Other causes", "For example"), reasons)

@@ -1,5 +1,8 @@
 """Changing a VN in place, on the doubles. `tests/live/controller/test_changes.py` does it under traffic."""
 
+import json
+from itertools import pairwise
+
 import pytest
 
 from embedders.errors import InputError
@@ -121,3 +124,19 @@ def test_apply_needs_one_id_and_leaves_a_pending_request_alone(lab):
     assert lab.client.apply(BLUE, algorithm="wine", options={"window": 5}, wait=False)["state"] == "pending"
     with pytest.raises(InputError, match="pending"):
         lab.client.apply(changed(BLUE, {"a": {"cpu": 1}}))
+
+
+def test_a_change_of_one_link_of_a_large_vn_costs_one_short_call_of_the_agent(lab):
+    names = [f"n{number}" for number in range(250)]
+    links = [{"source": one, "target": other, "bw": 0.1} for one, other in pairwise(names)]
+    big = {
+        "id": "big",
+        "share_hosts": True,
+        "nodes": [{"id": name, "cpu": 0} for name in names],
+        "links": links,
+    }
+    lab.client.submit(big, algorithm="anneal")
+    sizes, keep = [], lab.agent.keep
+    lab.agent.keep = lambda **call: sizes.append(len(json.dumps(call))) or keep(**call)
+    assert lab.client.apply(big | {"links": [links[0] | {"bw": 0.2}, *links[1:]]})["state"] == "active"
+    assert (len(sizes), sum(sizes) < 500_000) == (1, True)

@@ -2,9 +2,10 @@
 
 from contextlib import contextmanager
 
+import eventlet
 import pytest
 
-from controller.protocol.errors import NotFoundError
+from controller.protocol.errors import ConflictError, NotFoundError
 from embedders.errors import UnavailableError
 from embedders.formats.profiles import load_profile
 from tests.builders import PROFILE, chain, changed, substrate
@@ -105,7 +106,89 @@ def test_a_vn_that_is_deleted_while_its_change_waits_is_not_made_anew(lab):
     lab.wait(10)
     lab.client.delete("blue")
     assert (type(call.wait()), lab.client.list()) == (NotFoundError, [])
-    lab.until(lambda: servers(lab, "off") == "12345", 100)
+    lab.until(lambda: servers(lab, "off") == "12345", 200)
+
+
+def waiting_change(lab, verb):
+    """Start moving node b of a new VN to a server that is off. Returns the VN, and the call."""
+    movable(lab)
+    blue = lab.client.show("blue")
+    target = next(host for host in ("s5", "s4") if host not in blue["nodes"].values())
+    pinned = changed(blue["request"], {"b": {"host": target}})
+    call = lab.meanwhile(
+        getattr(lab.client, verb), *(("blue", "b", target) if verb == "migrate" else [pinned])
+    )
+    lab.wait(10)
+    return blue, call
+
+
+def submit_anew(lab, blue):
+    deleting = lab.meanwhile(lab.client.delete, "blue")
+    answer = lab.meanwhile(lambda: deleting.wait() or lab.client.submit(blue["request"]))
+    return answer.wait()
+
+
+LATER_CALLS = {
+    "another version": lambda lab, blue: lab.client.apply(changed(blue["request"], {"b": {"cpu": 7}})),
+    "the version that runs": lambda lab, blue: lab.client.apply(blue["request"]),
+    "a move to where it is": lambda lab, blue: lab.client.migrate("blue", "b", blue["nodes"]["b"]),
+    "deleted and submitted": submit_anew,
+}
+
+
+@pytest.mark.parametrize("later", LATER_CALLS)
+@pytest.mark.parametrize("verb", ["migrate", "apply"])
+def test_a_change_that_is_overtaken_while_it_waits_ends_with_a_conflict(lab, verb, later):
+    blue, call = waiting_change(lab, verb)
+    acknowledged = LATER_CALLS[later](lab, blue)
+    nodes = dict(lab.agent.networks["blue"])
+    lab.wait(100)
+    assert isinstance(call.wait(), ConflictError | NotFoundError if "deleted" in later else ConflictError)
+    now = lab.client.show("blue")
+    assert (now["request"], now["nodes"]) == (acknowledged["request"], acknowledged["nodes"])
+    assert lab.agent.networks["blue"] == nodes
+
+
+@pytest.mark.parametrize("verb", ["migrate", "apply"])
+def test_a_change_whose_caller_has_gone_is_dropped(lab, verb):
+    blue, call = waiting_change(lab, verb)
+    call.kill()
+    lab.wait(100)
+    assert lab.client.show("blue")["nodes"] == blue["nodes"]
+    assert any("its caller has gone" in event["message"] for event in lab.events)
+
+
+def test_of_two_changes_that_wait_the_later_stands_and_neither_a_repair_nor_a_dry_run_overtakes(lab):
+    lab.client.submit(blue := chain("blue", "s1", "s2"))
+    calls = []
+    for host in ("s4", "s5"):
+        calls.append(lab.meanwhile(lab.client.apply, changed(blue, {"b": {"host": host}})))
+        lab.wait(10)
+    lab.client.apply(blue, dry_run=True)
+    lab.cable("s1", "s2").change(plugged=False)
+    lab.until(lambda: lab.path("blue") == "132", 10)
+    assert [call.wait()["nodes"]["b"] for call in calls] == ["s4", "s5"]
+
+
+def test_a_link_that_fails_during_an_install_beside_spares_leaves_the_vn_whole_and_booked():
+    with booting_lab(spare=2, boot_scale=0) as lab:
+
+        def fail_the_link_and_linger():
+            if lab.agent.networks:
+                lab.on_change = lambda: None
+                lab.switches["s2"].stalled = True
+                eventlet.spawn_after(0.5, setattr, lab.switches["s2"], "stalled", False)
+                lab.cable("s1", "s2").change(plugged=False)
+
+        lab.client.submit(chain("awake", "s1", "s2", lifetime=0.01))
+        lab.until(lambda: not lab.client.list())
+        lab.on_change = fail_the_link_and_linger
+        assert lab.client.submit(chain("blue", "s1", "s2", cpu=60, bw=100))["state"] == "active"
+        lab.until(lambda: lab.path("blue") == "132", 2)
+        assert lab.client.submit(chain("red", "s1", cpu=60))["state"] == "rejected"
+        lab.cable("s1", "s2").change(plugged=True)
+        lab.client.delete("blue")
+        wait_for_agreement(lab)
 
 
 def test_a_boot_that_outlasts_a_call_is_said_and_goes_on():

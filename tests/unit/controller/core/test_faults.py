@@ -1,5 +1,6 @@
 """A fault of a switch, the agent or the store is a 503, is counted apart, and leaves nothing behind."""
 
+import eventlet
 import pytest
 
 from controller.core import store
@@ -91,25 +92,25 @@ def test_a_link_that_will_not_wake_is_a_fault_if_there_is_no_way_round(lab):
     assert lab.counts() == (0, 0, 1)
 
 
-def test_a_move_is_rolled_back_though_the_store_cannot_take_it_back(lab):
+@pytest.mark.parametrize("part", ["store", "agent"])
+def test_a_move_that_fails_as_it_switches_over_or_is_stored_was_never_in_the_store(lab, part):
     lab.client.submit(chain("blue", "s1", None))
     before = lab.client.migrate("blue", "b", "s2")
-    stored = stored_hosts(lab)
+    stored = []
 
-    def fail_after_the_commit(part, what):
-        if stored_hosts(lab) != stored:
-            lab.faults.broken.update(["store", ("agent", "keep")])
-        return at(part, what)
+    def fail_once_it_receives_there():
+        stored.append(stored_hosts(lab))
+        if any(3 in node.receives_from for node in lab.agent.networks["blue"].values()):
+            eventlet.spawn_after(0.001, lab.faults.broken.add, part)
 
-    at, lab.faults.at = lab.faults.at, fail_after_the_commit
-    with pytest.raises(UnavailableError, match="the agent"):
+    lab.client.submit(chain("awake", "s1", "s3", lifetime=0.01))  # so that no cable is stored as it wakes
+    lab.until(lambda: len(lab.client.list()) == 1)
+    lab.on_change = fail_once_it_receives_there
+    with pytest.raises(UnavailableError, match=r"the agent|disk is full"):
         lab.client.migrate("blue", "b", "s3")
-    assert (lab.client.list()[0], carries(lab, before), stored_hosts(lab) != stored) == (
-        before,
-        True,
-        True,
-    )
-    del lab.faults.at
+    assert (lab.client.list(), carries(lab, before)) == ([before], True)
+    assert all(hosts == before["nodes"] for hosts in [*stored, stored_hosts(lab)])
+    lab.on_change = lambda: None
     lab.faults.mend()
     wait_for_agreement(lab)
 

@@ -60,3 +60,30 @@ def test_a_fault_stops_it_and_is_not_taken_for_a_rejection(lab):
         step(lab, 6)
     lab.client._call("DELETE", "replay")
     assert lab.counts() == (0, 0, 1)
+
+
+LONG_STEPS = {
+    "endless rounds": ({"reconfigure": "fa-vnr", "period": 1}, 0.001, None),
+    "a slow decision": ({}, 25, chain("red", None)),
+    "a slow window": ({"algorithm": "wine", "options": {"window": 5}}, 25, None),
+}
+
+
+@pytest.mark.parametrize("ending", ["asked", "its caller leaves"])
+@pytest.mark.parametrize("kind", LONG_STEPS)
+def test_a_long_step_can_be_cancelled(lab, kind, ending):
+    options, seconds, arrival = LONG_STEPS[kind]
+    begin(lab, **options)
+    step(lab, 1, chain("blue", "s1", "s2"))
+    counts, lab.solving_time = lab.counts(), lambda _task: seconds
+    stepping = lab.meanwhile(step, lab, 1e9, arrival)
+    lab.wait(1)
+    cancelling = lab.meanwhile(
+        *((lab.client._call, "DELETE", "replay") if ending == "asked" else [stepping.kill])
+    )
+    lab.wait(2)
+    assert (cancelling.dead, stepping.dead, lab.client.list(), lab.counts()) == (True, True, [], counts)
+    assert ending != "asked" or isinstance(stepping.wait(), ConflictError)
+    lab.solving_time = lambda _task: 0.001
+    assert lab.client.submit(chain("mine", "s1", "s2"))["state"] == "active"
+    wait_for_agreement(lab)

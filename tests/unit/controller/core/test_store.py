@@ -11,8 +11,12 @@ from controller.protocol.errors import InfrastructureError
 from controller.substrate.flows import Count
 from controller.substrate.topology import Topology
 from embedders.errors import InputError
+from embedders.formats.profiles import load_profile
 from embedders.model import Host, Link, Substrate
 from embedders.model.ledger import Ledger
+from tests.builders import PROFILE, substrate
+from tests.memory.agreement import wait_for_agreement
+from tests.memory.lab import memory_lab
 
 VERSION_1 = Path(__file__).with_name("state-v1.db")
 HOSTS = [Host(f"s{number}", 100, dpid=number) for number in (1, 2, 3)]
@@ -72,6 +76,28 @@ def test_a_database_of_version_2_opens_whole_and_its_nodes_keep_their_macs(tmp_p
     assert {name: after.facts[name] for name in before.facts} == before.facts
     ends = after.records[0].deployment.endpoints.values()
     assert [(end.slot, end.mac[-2:]) for end in ends] == [(1, "01"), (2, "02"), (3, "03")]
+
+
+def test_a_database_of_version_3_opens_whole_and_its_networks_run():
+    settings = {"profile": load_profile(PROFILE), "boot_scale": 0.01}
+    with memory_lab(substrate("1231"), **settings) as lab:
+        lab.life.kill()
+        lab.wait(1)
+        for file in lab.settings.state.path.glob("state.db*"):
+            file.unlink()
+        shutil.copy(VERSION_1.with_name("state-v3.db"), lab.settings.state.database)
+        stored = store.inspect(lab.settings.state.database, lab.settings.inventory)
+        assert [(one.request.id, one.pending, one.ready is None) for one in stored.records] == [
+            ("blue", False, True),
+            ("booting", False, False),
+            ("pending", True, True),
+        ]
+        lab.restart()
+        lab.until(lambda: [network["state"] for network in lab.client.list()] == ["active"] * 3, 120)
+        blue = lab.client.show("blue")
+        assert (blue["addresses"]["b"], blue["traffic"][0]["bytes"]) == ("10.0.0.9", 1500)
+        assert blue["joules"] > stored.shares["blue"] > 0
+        wait_for_agreement(lab, 90)
 
 
 def test_a_migration_that_cannot_be_written_leaves_version_1(path):

@@ -17,7 +17,7 @@ EDITS = {
     "wiped": lambda rules: {},
     "no meters": lambda rules: {key: rule for key, rule in rules.items() if isinstance(rule, Flow)},
     "dropping": lambda rules: {
-        key: replace(rule, steps=()) if isinstance(rule, Flow) else rule for key, rule in rules.items()
+        key: replace(rule, actions=()) if isinstance(rule, Flow) else rule for key, rule in rules.items()
     },
     "slowed": lambda rules: {
         key: replace(rule, kbps=1) if isinstance(rule, Meter) else rule for key, rule in rules.items()

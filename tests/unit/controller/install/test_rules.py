@@ -46,19 +46,21 @@ def forward(topology, rules, at, source, target, meters=None):
         flows = [flow for flow in here if flow.match <= fields]
         if not flows:
             return None
-        for step in max(flows, key=lambda flow: flow.priority).steps:
-            assert step[0] not in ("push", "pop") or bool(frame["vlan_vid"]) == (step[0] == "pop")
-            if step[0] in ("set", "pop"):
-                frame[step[1] if step[0] == "set" else "vlan_vid"] = step[2] if step[0] == "set" else UNTAGGED
-            if step[0] == "meter" and meters is not None:
-                meters.append((at.dpid, step[1]))
-        if step[0] == "goto":
-            assert table < step[1] < 254
-            table = step[1]
+        for action in max(flows, key=lambda flow: flow.priority).actions:
+            assert action[0] not in ("push", "pop") or bool(frame["vlan_vid"]) == (action[0] == "pop")
+            if action[0] in ("set", "pop"):
+                frame[action[1] if action[0] == "set" else "vlan_vid"] = (
+                    action[2] if action[0] == "set" else UNTAGGED
+                )
+            if action[0] == "meter" and meters is not None:
+                meters.append((at.dpid, action[1]))
+        if action[0] == "goto":
+            assert table < action[1] < 254
+            table = action[1]
             continue
         crossed.append(f"s{at.dpid}")
-        assert step[1] != at.number, "OpenFlow drops a frame that is sent out of its own port by number"
-        leaves, table = at if step[1] == BACK_OUT else Port(at.dpid, step[1]), 0
+        assert action[1] != at.number, "OpenFlow drops a frame that is sent out of its own port by number"
+        leaves, table = at if action[1] == BACK_OUT else Port(at.dpid, action[1]), 0
         if leaves.number in (UPLINK, EDGE):
             return None if frame["vlan_vid"] & TAGGED else (crossed, leaves)
         (at,) = set(topology.cable_at[leaves].ports) - {leaves}
@@ -189,7 +191,7 @@ def flood(topology, rules, at, source, vlan=UNTAGGED, table=0):
     """Yield each meter that a broadcast and its copies pass, and each edge port by which one leaves."""
     fields = {"in_port": at.number, "vlan_vid": vlan, "eth_src": source, "eth_dst": GROUP}.items()
     here = (rule for rule in rules if isinstance(rule, Flow) and (rule.dpid, rule.table) == (at.dpid, table))
-    for kind, *values in (step for flow in here if flow.match <= fields for step in flow.steps):
+    for kind, *values in (action for flow in here if flow.match <= fields for action in flow.actions):
         if kind == "meter":
             yield "meter", at.dpid, values[0]
         elif kind in ("set", "pop"):

@@ -1,6 +1,7 @@
 """Who may call the API, and what it does with bad calls."""
 
 import json
+import os
 
 import pytest
 
@@ -64,3 +65,14 @@ def test_the_description_calls_a_body_required_exactly_where_a_call_without_one_
                 required[method, path] = described["requestBody"]["required"]
                 refused[method, path] = call(lab, method.upper(), path.format(id="blue"))[0] == 400
     assert (required, set(required.values())) == (refused, {True, False})
+
+
+def test_streams_of_events_may_take_only_half_the_open_files(lab, monkeypatch):
+    monkeypatch.setattr(os, "sysconf", lambda _name: 4)
+    streams = [lab.http("GET", path) for path in ("/api/v1/events", "/api/v1/dashboard/snapshots")]
+    assert [answer.status_code for answer in (*streams, lab.http("GET", "/api/v1/events"))] == [200, 200, 429]
+    streams.pop().close()
+    streams.append(lab.http("GET", "/api/v1/events"))
+    assert streams[-1].status_code == 200
+    for stream in streams:
+        stream.close()

@@ -25,8 +25,8 @@ export function drawNetworks({ status, networks, events, selected }) {
     .on("click", (_, network) => select(network === shown ? null : network.id));
   element("hint").hidden = Boolean(shown);
   // The selected one may have expired, or have been rejected when its window closed.
-  const fate = events.findLast(({ event, id }) => id === selected && ENDINGS.includes(event));
-  element("hint").textContent = fate?.message ?? (networks.length ? SOME : NONE);
+  const ending = events.findLast(({ event, id }) => id === selected && ENDINGS.includes(event));
+  element("hint").textContent = ending?.message ?? (networks.length ? SOME : NONE);
 }
 
 onPress("reconfigure", async () => {

@@ -4,7 +4,7 @@ At each checkpoint everything is mended, the dust settles, and the lab is held t
 acknowledged must be there, `vnelive verify` must be clean, and a count of our own must agree with the
 switches' dumps and the kernel's interfaces. Then the lab is emptied and its footprint is measured.
 
-    sudo .venv/bin/python benchmarks/chaos.py --operations 2000
+    sudo .venv/bin/python benchmarks/chaos.py --power-profile cluster --spare 2
 """
 
 import argparse
@@ -15,16 +15,20 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import combinations, pairwise, product
 from typing import Any
 
 import vnelive
+from controller.protocol.agent_client import AgentClient
 from controller.protocol.state import StateFolder
 from emulation.checks.verify import verify
 
 WEIGHTS = {"submit": 26, "apply": 16, "delete": 16, "migrate": 15, "reconfigure": 3}
-WEIGHTS |= {"link": 11, "host": 6, "switch": 5, "kill": 2}
+WEIGHTS |= {"link": 8, "overlap": 4, "host": 6, "switch": 5, "kill": 2}
 SETTLING = 60.0
+BOOT_SCALE = 0.005
 
 
 class Chaos:
@@ -99,6 +103,24 @@ class Chaos:
 
     def link(self) -> None:
         self.fail_or_restore("link", self.links, most=3)
+
+    def overlap(self) -> None:
+        """A link fails while a VN is being installed, changed or moved."""
+        if len(self.failed["link"]) > 2:
+            self.restore("link")
+        self.failed["link"].append(link := self.random.choice(self.links))
+        delay, kind = self.random.uniform(0, 0.05), self.random.choice(["submit", "apply", "migrate"])
+
+        def fail() -> None:
+            time.sleep(delay)
+            set_link(source=link[0], target=link[1], up=False)
+
+        # Past the controller, which would not fail a link in the middle of a change.
+        set_link = partial(AgentClient(self.state).call, "link")
+        with ThreadPoolExecutor(1) as pool:
+            failing = pool.submit(fail)
+            self.step(kind)
+            failing.result()
 
     def host(self) -> None:
         self.fail_or_restore("host", self.hosts, most=1)
@@ -200,7 +222,8 @@ class Chaos:
                 node["cpu_used"],
                 f"vneup{int(node['dpid'], 16):x}" in up,
             )
-            if seen != (flows[node["id"]], meters[node["id"]], booked[node["id"]], booked[node["id"]] > 0):
+            lit = booked[node["id"]] > 0 or node.get("server") in ("booting", "on")
+            if seen != (flows[node["id"]], meters[node["id"]], booked[node["id"]], lit):
                 faults.append(f"{node['id']} has flows, meters, CPU and uplink {seen}")
         for link in status["links"]:
             bw = booked[frozenset((link["source"], link["target"]))]
@@ -232,9 +255,14 @@ def main() -> None:
     parser.add_argument("--checkpoints", type=int, default=8)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--substrate", default="sndlib/polska")
+    parser.add_argument(
+        "--power-profile", help="such as `cluster`, whose servers then boot in a second or so"
+    )
+    parser.add_argument("--spare", type=int, default=0)
     parser.add_argument("--state", help="keep the lab's log and database in this folder")
     given = parser.parse_args()
-    with vnelive.Lab(given.substrate, state=given.state, period=10, sleep_after=0.5) as lab:
+    power = {"power_profile": given.power_profile, "spare": given.spare, "boot_scale": BOOT_SCALE}
+    with vnelive.Lab(given.substrate, state=given.state, period=10, sleep_after=0.5, **power) as lab:
         chaos, footprints = Chaos(lab, given.seed), []
         for checkpoint in range(given.checkpoints):
             share = given.operations // given.checkpoints

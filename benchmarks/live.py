@@ -8,6 +8,7 @@ The VN is a ring of five nodes. It counts as provisioned once a packet has cross
 import argparse
 import json
 import math
+import random
 import statistics
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 from live_probe import await_packets, ends_of, streaming
 
 from controller.install.deployment import kbps_of
@@ -196,6 +198,33 @@ class Bench:
             self.client.delete(name)
         return figures | {"slowdown": figures["many"]["median_ms"] / figures["few"]["median_ms"]}
 
+    def change(self) -> Figures:
+        """Changing one link of a VN of 250 nodes and 400 links, against installing that VN."""
+        seconds: dict[str, list[float]] = {"install": [], "bandwidth": [], "add": [], "remove": []}
+        for seed in range(5):
+            graph = nx.random_labeled_tree(250, seed=seed)
+            *more, extra = random.Random(seed).sample(list(nx.non_edges(graph)), 152)
+            first, *links, added = (
+                {"source": str(one), "target": str(other), "bw": 0.01}
+                for one, other in (*graph.edges, *more, extra)
+            )
+            wider, nodes = first | {"bw": 0.02}, [{"id": str(node), "cpu": CPU} for node in graph]
+            versions = [first, *links], [wider, *links], [wider, *links, added], [wider, *links]
+            for times, version in zip(seconds.values(), versions, strict=True):
+                started = time.monotonic()
+                answer = self.client.apply(
+                    {"id": "big", "share_hosts": True, "nodes": nodes, "links": version}
+                )
+                times.append(time.monotonic() - started)
+                if answer["state"] != "active":
+                    raise InfeasibleError(f"the substrate has no room for the benchmark: {answer['reason']}")
+            self.client.delete("big")
+        install = statistics.median(seconds["install"])
+        return {
+            key: spread(times) | {"share": statistics.median(times) / install}
+            for key, times in seconds.items()
+        }
+
     def memory(self) -> Figures:
         """Resident memory of the controller, and of its solver processes."""
         controller = self.client.status()["controller_pid"]
@@ -207,7 +236,7 @@ class Bench:
         }
 
 
-ALL_ON = ("memory", "awake", "baseline", "rate", "scale")
+ALL_ON = ("memory", "awake", "baseline", "rate", "scale", "change")
 POWERED_DOWN = ("waking", "migration", "repair")
 
 

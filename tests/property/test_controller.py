@@ -32,7 +32,7 @@ class Story:
     def __init__(self, lab, seed):
         self.lab, self.client, self.random = lab, lab.client, random.Random(seed)
         self.promised, self.in_doubt, self.names = set(), set(), (f"vn{number}" for number in count())
-        lab.faults.fail_link = self._fail_lit_link
+        lab.faults.fail_link = self._fail_links
 
     def submit(self, lifetime=None, **choices):
         draw, nodes = self.random, "abc"[: self.random.randint(2, 3)]
@@ -95,18 +95,16 @@ class Story:
         self.lab.cut_off(self.client.show(self._any())["nodes"]["a"])
         self.lab.wait(1.5)
 
-    def _fail_lit_link(self):
-        """One that no VN has yet is likely to be that of the change under way."""
-        records = self.lab.life.core.books.records.values()
-        used = {
-            frozenset(hop)
-            for one in records
-            if one.embedding
-            for route in one.embedding.routes
-            for hop in route.hops()
-        }
-        cables = [(not cable.enabled, ends in used, cable) for ends, (cable,) in self.lab.cables.items()]
-        min(self.random.sample(cables, len(cables)), key=lambda each: each[:2])[2].change(plugged=False)
+    def _fail_links(self):
+        """A lit link that no VN has yet is likely to be that of the change under way. At times no way round is left."""
+        embeddings = [
+            record.embedding for record in self.lab.life.core.books.records.values() if record.embedding
+        ]
+        used = {frozenset(hop) for one in embeddings for route in one.routes for hop in route.hops()}
+        cables = self.random.sample(list(self.lab.cables.items()), len(self.lab.cables))
+        cables.sort(key=lambda each: (not each[1][0].enabled, each[0] in used))
+        for _, (cable,) in cables[: 1 if len(self.lab.faults.steps) % 2 else None]:
+            cable.change(plugged=False)
 
     def _any(self):
         return self.random.choice(sorted(self.promised))
@@ -176,7 +174,8 @@ def test_each_step_of_an_operation_can_fail_in_turn(power, operation, mode):
         iter(range(10 * MODES.index(mode), 10 * MODES.index(mode) + 10)),
     )
     while unseen:
-        assert (seed := next(seeds, None)) is not None, f"no story had the steps {unseen}"
+        seed = next(seeds, None)
+        assert seed is not None, f"no story had the steps {unseen}"
         for step in count():
             with memory_lab(SUBSTRATE, **POWER[power]) as lab:
                 story = Story(lab, seed)

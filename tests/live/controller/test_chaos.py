@@ -9,6 +9,7 @@ CHAOS = ROOT / "benchmarks/chaos.py"
 
 def test_a_short_chaos_run_loses_no_network_and_ends_in_agreement():
     command = [sys.executable, CHAOS, "--operations", "60", "--checkpoints", "1", "--seed", "1"]
+    command += ["--power-profile", "cluster", "--spare", "2"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)

@@ -2,7 +2,6 @@
 
 from contextlib import contextmanager
 
-import eventlet
 import pytest
 
 from controller.protocol.errors import ConflictError, NotFoundError
@@ -170,25 +169,23 @@ def test_of_two_changes_that_wait_the_later_stands_and_neither_a_repair_nor_a_dr
     assert [call.wait()["nodes"]["b"] for call in calls] == ["s4", "s5"]
 
 
-def test_a_link_that_fails_during_an_install_beside_spares_leaves_the_vn_whole_and_booked():
-    with booting_lab(spare=2, boot_scale=0) as lab:
-
-        def fail_the_link_and_linger():
-            if lab.agent.networks:
-                lab.on_change = lambda: None
-                lab.switches["s2"].stalled = True
-                eventlet.spawn_after(0.5, setattr, lab.switches["s2"], "stalled", False)
-                lab.cable("s1", "s2").change(plugged=False)
-
-        lab.client.submit(chain("awake", "s1", "s2", lifetime=0.01))
-        lab.until(lambda: not lab.client.list())
-        lab.on_change = fail_the_link_and_linger
-        assert lab.client.submit(chain("blue", "s1", "s2", cpu=60, bw=100))["state"] == "active"
-        lab.until(lambda: lab.path("blue") == "132", 2)
+@pytest.mark.parametrize(("walks", "path"), [(["12"], "degraded"), (["12", "132"], "132")])
+def test_a_link_that_fails_during_an_install_beside_spares_leaves_the_vn_whole_and_booked(walks, path):
+    settings = {"profile": load_profile(PROFILE), "spare": 2, "boot_scale": 0, "sleep_after": 20}
+    with memory_lab(substrate(*walks), **settings) as lab:
+        lab.switches["s2"].stalled = True
+        submitting = lab.meanwhile(lab.client.submit, chain("blue", "s1", "s2", cpu=60))
+        lab.until(lambda: lab.agent.networks)
+        lab.cable("s1", "s2").change(plugged=False)
+        lab.wait(0.5)
+        lab.switches["s2"].stalled = False
+        assert submitting.wait()["state"] == "active"
+        lab.until(lambda: lab.path("blue") == path, 2)
+        lab.restart()
         assert lab.client.submit(chain("red", "s1", cpu=60))["state"] == "rejected"
         lab.cable("s1", "s2").change(plugged=True)
         lab.client.delete("blue")
-        wait_for_agreement(lab)
+        wait_for_agreement(lab, 90)
 
 
 def test_a_boot_that_outlasts_a_call_is_said_and_goes_on():

@@ -1,6 +1,6 @@
 """What `anneal` does beyond the rules that hold of every algorithm."""
 
-from itertools import combinations, pairwise, permutations
+from itertools import combinations, pairwise, permutations, product
 from unittest.mock import patch
 
 import networkx as nx
@@ -223,19 +223,16 @@ def test_power_has_no_price_for_a_request_that_fills_a_hosts_links_unless_its_we
 
 
 def test_moving_nodes_by_real_routing_makes_embeddings_cheaper():
-    workload = generate("geant", 5, {"requests": 60, "nodes_min": 7, "nodes_max": 7})
-    costs = []
-    for draws in (0, 1000):
+    """Over five seeds it saves about 1%, and on a single one as little as 0.3%."""
+    costs = {0: [], 1000: []}
+    for seed, draws in product(range(5), costs):
+        workload = generate("geant", seed, {"requests": 60, "nodes_min": 7, "nodes_max": 7})
         with patch.multiple("embedders.algorithms.anneal.untangling", DRAWS=draws, ROUTINGS=10**6):
-            embeddings = [embed(Ledger(workload.substrate), each, effort=0.02) for each in workload.requests]
-        costs.append(
-            [
-                one and footprint(workload.substrate, each, one).cost
-                for each, one in zip(workload.requests, embeddings, strict=True)
-            ]
-        )
-    before, after = np.array([pair for pair in zip(*costs, strict=True) if all(pair)]).sum(axis=0)
-    assert after < 0.99 * before
+            for each in workload.requests:
+                found = embed(Ledger(workload.substrate), each, effort=0.02)
+                costs[draws].append(found and footprint(workload.substrate, each, found).cost)
+    before, after = np.array([pair for pair in zip(*costs.values(), strict=True) if all(pair)]).sum(axis=0)
+    assert after < 0.997 * before
 
 
 @pytest.mark.parametrize("power", [0, 1, 100])

@@ -302,6 +302,9 @@ class Writer:
                 self._topology.forget_absent()
             self._keeper.follow_topology()
             self._publish()
+            # The next controller cannot discover a link that has failed by then.
+            with suppress(ChangeError):
+                self._store.save_topology(self._topology)
             self._audit.reconcile_agent(prune=False)
             eventlet.sleep(DRAIN)
             self._audit.reconcile_agent(prune=True)

@@ -69,3 +69,10 @@ def test_a_controller_that_stops_by_itself_switches_everything_on_again(lab):
     wait_for_agreement(lab)
     lab.life.core.close(wake_all=True)
     assert all(port.live for switch in lab.switches.values() for port in switch.ports.values())
+
+
+def test_a_link_that_fails_before_any_has_slept_is_still_known_after_a_restart():
+    with memory_lab(substrate("1231"), sleep_after=1000) as lab:
+        lab.cable("s1", "s2").change(plugged=False)
+        lab.restart()
+        assert sorted(link["state"] for link in lab.client.status()["links"]) == ["awake", "awake", "failed"]

@@ -211,10 +211,8 @@ class Ledger:
 
     def unusable_hosts(self) -> Flags:
         """Return which hosts have failed, or have no uplink."""
-        unusable = np.zeros(len(self.cpu), np.bool_)
-        unusable[[self.substrate.host_index[name] for name in self.outage.hosts | self.outage.no_uplink]] = (
-            True
-        )
+        unusable, names = np.zeros(len(self.cpu), np.bool_), self.outage.hosts | self.outage.no_uplink
+        unusable[[self.substrate.host_index[name] for name in names]] = True
         return unusable
 
     def stay(self, *newcomers: Request) -> float:

@@ -46,7 +46,7 @@ class _Job:
     standby: Standby | None = None
 
 
-class _Process(NamedTuple):
+class _Child(NamedTuple):
     """A worker's process, and our ends of its two sockets. It ends when the `lifeline` closes, even by our death."""
 
     process: "subprocess.Popen[bytes]"
@@ -60,7 +60,7 @@ class Worker:
     def __init__(self, plugins: Sequence["Plugin"] = (), time_limit: float = TIME_LIMIT) -> None:
         self.plugins = tuple(plugins)
         self.time_limit = time_limit
-        self._link: _Process | None = None
+        self._link: _Child | None = None
         self._basis: tuple[Substrate, EnergyModel] | None = None
         self._mirrored: dict[str, Booking] = {}
 
@@ -142,7 +142,7 @@ class Worker:
             raise answer
         return answer
 
-    def _start(self) -> _Process:
+    def _start(self) -> _Child:
         (channel, far_channel), (lifeline, far_lifeline) = socket.socketpair(), socket.socketpair()
         with far_channel, far_lifeline, ExitStack() as on_failure:
             on_failure.enter_context(channel)
@@ -162,7 +162,7 @@ class Worker:
                 **handing,
             )
             on_failure.pop_all()
-        self._link = _Process(process, channel, lifeline)
+        self._link = _Child(process, channel, lifeline)
         return self._link
 
 

@@ -19,7 +19,7 @@ EXIT_REASONS_KEPT = 1000
 
 
 @dataclass
-class Network:
+class NodeSet:
     """One VN's nodes by id, and the address for each name. `stamp` is the caller's, and is set once all is done."""
 
     nodes: dict[str, Node] = field(default_factory=dict)
@@ -34,7 +34,7 @@ class Networks:
 
     def __init__(self, state: StateFolder, uplinks: Uplinks, cgroups: Cgroups) -> None:
         self._state, self._uplinks, self._cgroups = state, uplinks, cgroups
-        self.by_id: dict[str, Network] = {}
+        self.by_id: dict[str, NodeSet] = {}
         self.exit_reasons: dict[int, str] = {}
         """Why each of the latest nodes to end did, by its number."""
         self.steps = 0
@@ -63,7 +63,7 @@ class Networks:
         keep_others: bool,
     ) -> None:
         """Make the nodes that are missing, change those that differ, and remove the rest unless they are to be kept."""
-        network = self.by_id.setdefault(name, Network())
+        network = self.by_id.setdefault(name, NodeSet())
         nodes, network.stamp = network.nodes, None
         if members != network.members:
             network.members = members

@@ -27,7 +27,7 @@ Settings = dict[tuple[str, object], messages.Message]
 """The messages that set a node up, in an order that works, each under the name of what it sets."""
 
 
-class Link(BaseModel):
+class LinkSpec(BaseModel):
     """A virtual link to the neighbour in `slot`."""
 
     slot: Slot
@@ -53,7 +53,7 @@ class NodeSpec(BaseModel):
     cpu: float = Field(ge=0, allow_inf_nan=False)
     mac: Mac
     ip: IPv4Address
-    links: dict[Mac, Link]
+    links: dict[Mac, LinkSpec]
     next_hops: Hex
     distances: Hex
     relayed: bool

@@ -11,14 +11,14 @@ Direction = tuple[str, str, str]
 """A VN, and the nodes that send and receive."""
 
 
-class Count(NamedTuple):
+class LinkCount(NamedTuple):
     """The packets that a tunnel's first flow and its last flow have matched."""
 
     entered: int
     delivered: int
 
 
-Counts = Mapping[Direction, Count]
+Counts = Mapping[Direction, LinkCount]
 
 
 def losing_all(counts: Counts, count_again: Callable[[], Counts]) -> list[Direction]:

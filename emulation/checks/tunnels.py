@@ -13,7 +13,7 @@ class MismatchError(Exception):
     """The switches do not do what is booked."""
 
 
-class Tunnel(NamedTuple):
+class TracedTunnel(NamedTuple):
     """One direction of a virtual link, as it is booked."""
 
     source: str
@@ -22,13 +22,13 @@ class Tunnel(NamedTuple):
     bw: float
 
 
-def tunnels_of(network: Network) -> Iterator[Tunnel]:
+def tunnels_of(network: Network) -> Iterator[TracedTunnel]:
     """Yield both directions of each link of an embedded VN."""
     bw = {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
     for link in network["links"]:
         source, target, path = link["source"], link["target"], link["path"]
-        yield Tunnel(source, target, path, bw[frozenset((source, target))])
-        yield Tunnel(target, source, path[::-1], bw[frozenset((source, target))])
+        yield TracedTunnel(source, target, path, bw[frozenset((source, target))])
+        yield TracedTunnel(target, source, path[::-1], bw[frozenset((source, target))])
 
 
 def interfaces_facing(status: Status) -> dict[tuple[str, str], str]:
@@ -53,7 +53,7 @@ class Flows:
     def __len__(self) -> int:
         return sum(map(len, self._on.values()))
 
-    def follow(self, tunnel: Tunnel) -> tuple[DumpedFlow, DumpedFlow]:
+    def follow(self, tunnel: TracedTunnel) -> tuple[DumpedFlow, DumpedFlow]:
         """Return a tunnel's first flow and its last, or raise MismatchError where a frame would go astray."""
         path = tunnel.path
         first = flow = self._find(path[0], dl_src=self._macs[tunnel.source], dl_dst=self._macs[tunnel.target])

@@ -17,7 +17,7 @@ from controller.substrate.flows import COOKIE
 from embedders.errors import UnavailableError
 from embedders.schema.faults import listed
 from emulation.checks import switches
-from emulation.checks.counters import Count, Counts, Direction, losing_all
+from emulation.checks.counters import Counts, Direction, LinkCount, losing_all
 from emulation.checks.switches import Dump, DumpedFlow
 from emulation.checks.tunnels import Flows, MismatchError, interfaces_facing, tunnels_of
 from emulation.linux import ToolError
@@ -159,7 +159,9 @@ class _Verification:
             for tunnel in (tunnel for tunnel in tunnels_of(network) if ours.isdisjoint(tunnel[:2])):
                 with suppress(MismatchError):
                     first, last = flows.follow(tunnel)
-                    counts[network["id"], tunnel.source, tunnel.target] = Count(first.packets, last.packets)
+                    counts[network["id"], tunnel.source, tunnel.target] = LinkCount(
+                        first.packets, last.packets
+                    )
         return counts
 
     def _packets(self, network: Network, counts: Counts, lost: list[Direction]) -> Finding:
@@ -173,7 +175,7 @@ class _Verification:
         pinged, counted, idle = 0, 0, []
         for link in network["links"]:
             source, target = sorted((link["source"], link["target"]), key=lambda node: node not in ours)
-            ways = (counts.get((name, *way), Count(0, 0)) for way in ((source, target), (target, source)))
+            ways = (counts.get((name, *way), LinkCount(0, 0)) for way in ((source, target), (target, source)))
             if source in ours:
                 pinged += 1
                 if not answers(self.state, network, source, target):

@@ -20,7 +20,7 @@ from emulation.replay.observer import Observer
 from emulation.replay.pace import Pace
 from emulation.replay.pricing import Step
 from emulation.replay.spot_checks import SpotChecks
-from emulation.replay.traffic import Traffic
+from emulation.replay.traffic import TrafficGenerator
 
 HEARTBEAT = 10.0
 """Seconds between calls while nothing is due, well within the controller's lease."""
@@ -61,7 +61,7 @@ class Driver:
     journal: Journal
     observer: Observer
     spot_checks: SpotChecks
-    traffic: Traffic | None
+    traffic: TrafficGenerator | None
     tell: Callable[[str], None]
     now: float = 0.0
     seconds: float = 0.0

@@ -31,7 +31,7 @@ _REQUEST = struct.Struct("16sH22x")
 _LOOK_UP = 0.1
 
 
-class Reading(NamedTuple):
+class PortStates(NamedTuple):
     """The parts that are up from a time on: each host's uplink, any of each host's links, and each link."""
 
     time: float
@@ -63,10 +63,10 @@ class Equipment:
                 raise UnavailableError("the kernel has no interfaces for link {}-{}".format(*link))
         return cls(*(tuple(map(frozenset, parts.values())) for parts in (uplinks, linked, cables)))
 
-    def reading(self, time: float, up: frozenset[str]) -> Reading:
+    def reading(self, time: float, up: frozenset[str]) -> PortStates:
         """Return what is on while these interfaces are up."""
         kinds = self.uplinks, self.linked, self.links
-        return Reading(
+        return PortStates(
             time, *(np.array([not up.isdisjoint(part) for part in kind], np.bool_) for kind in kinds)
         )
 
@@ -132,7 +132,7 @@ class Observer:
         if failures:
             raise failures[0]
 
-    def readings(self) -> Iterator[Reading]:
+    def readings(self) -> Iterator[PortStates]:
         """Yield what was on, at first and after each change."""
         return (self.equipment.reading(time, up) for time, up in list(self.changes))
 

@@ -16,7 +16,7 @@ from embedders.model.arrays import Flags
 from embedders.model.energy import EnergyModel
 from embedders.model.ratings import Ratings
 from embedders.simulation.meter import Curve, Meter, Needs
-from emulation.replay.observer import Reading
+from emulation.replay.observer import PortStates
 
 CAUSES = ("lag", "waking", "draining", "stray")
 """A step began late; it had yet to switch a part on; or off; or a part was not as any step had it."""
@@ -34,7 +34,11 @@ class Step(NamedTuple):
 
 
 def priced_stages(
-    substrate: Substrate, energy: EnergyModel, plan: Plan, steps: Sequence[Step], readings: Iterable[Reading]
+    substrate: Substrate,
+    energy: EnergyModel,
+    plan: Plan,
+    steps: Sequence[Step],
+    readings: Iterable[PortStates],
 ) -> list[Curve]:
     """Return the power without CPU load, first by the plan and then after each of `CAUSES`. The last is observed."""
     ratings, hosts = Ratings(substrate, replace(energy, sleep_after=0.0, spare=0)), len(substrate.hosts)
@@ -51,7 +55,7 @@ def priced_stages(
 
 
 def _stages(
-    plan: Plan, steps: Sequence[Step], readings: Iterable[Reading], hosts: int
+    plan: Plan, steps: Sequence[Step], readings: Iterable[PortStates], hosts: int
 ) -> Iterator[tuple[float, list[Flags]]]:
     planned_at, began = [time for time, _ in plan], [step.began for step in steps]
     read = {reading.time: reading for reading in readings}
@@ -76,6 +80,6 @@ def _on_standby(on: Flags, hosts: int) -> Flags:
     return on[:hosts] & ~on[hosts : 2 * hosts]
 
 
-def _seen(reading: Reading, standby: Flags) -> Flags:
+def _seen(reading: PortStates, standby: Flags) -> Flags:
     """A switch is on while any of its ports is, other than an uplink that is meant to be on for an idle server."""
     return np.concatenate((reading.uplinks, reading.linked | (reading.uplinks & ~standby), reading.links))

@@ -28,7 +28,7 @@ from emulation.replay.pace import Pace
 from emulation.replay.pricing import priced_stages
 from emulation.replay.report import Prediction, energy_json, observed_marks, report
 from emulation.replay.spot_checks import SpotChecks
-from emulation.replay.traffic import Traffic
+from emulation.replay.traffic import TrafficGenerator
 
 
 @dataclass(frozen=True)
@@ -185,5 +185,5 @@ def _opening(experiment: Experiment) -> dict[str, object]:
     }
 
 
-def _traffic(experiment: Experiment, state: StateFolder, client: Client) -> Traffic:
-    return Traffic(state, experiment.traffic, client.status()["bw_unit"])
+def _traffic(experiment: Experiment, state: StateFolder, client: Client) -> TrafficGenerator:
+    return TrafficGenerator(state, experiment.traffic, client.status()["bw_unit"])

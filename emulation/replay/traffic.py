@@ -45,7 +45,7 @@ class _Load:
     received: int = 0
 
 
-class Traffic:
+class TrafficGenerator:
     """The background traffic of one replay."""
 
     def __init__(self, state: StateFolder, share: float, bw_unit: float) -> None:
@@ -57,7 +57,7 @@ class Traffic:
         self._lock, self._over = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
-    def __enter__(self) -> "Traffic":
+    def __enter__(self) -> "TrafficGenerator":
         allow_open_files()  # each node takes one
         self._thread.start()
         return self

@@ -141,7 +141,7 @@ def sleep_time(given: str) -> SleepAfter:
 
 
 @dataclass
-class Power:
+class PowerOptions:
     """The options that say when a controller switches things off."""
 
     sleep_after: IdleTime = "5"

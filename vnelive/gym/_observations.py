@@ -44,7 +44,7 @@ def _shares(count: int) -> spaces.Box:
     return spaces.Box(0, 1, (count,), np.float32)
 
 
-class Observer:
+class ObservationBuilder:
     """Makes the observations for one request, and works out only once what stays the same."""
 
     def __init__(self, problem: Problem, kind: Kind) -> None:

@@ -14,7 +14,7 @@ from embedders.model.arrays import PINNED, SLACK
 from embedders.model.problem import Problem
 from embedders.model.solver import NO_HOST_LEFT, Answer, DeadEnd
 from embedders.plugins.functions import OnArrays
-from vnelive.gym._observations import Kind, Observer, checked
+from vnelive.gym._observations import Kind, ObservationBuilder, checked
 
 _MASKED = DeadEnd("node_mapping", "its policy chose a host that the mask rules out")
 
@@ -25,7 +25,7 @@ class Placing:
     def __init__(self, problem: Problem, kind: Kind) -> None:
         self.problem = problem
         self.answer: Answer | None = None
-        self._observer, self._order = Observer(problem, kind), iter(_order_of(problem))
+        self._observer, self._order = ObservationBuilder(problem, kind), iter(_order_of(problem))
         self._candidates, self._left = candidates(problem), problem.room.free.copy()
         self._hosts = np.full(len(self._candidates), -1)
         self.node, self.mask = 0, np.zeros(len(self._left), np.bool_)

@@ -19,7 +19,7 @@ from embedders.model.ledger import Ledger
 from embedders.model.solver import Reconfigurer
 from embedders.reconfigure.repack.arrivals import save_a_host
 from embedders.reconfigure.repack.boots import save_a_boot
-from embedders.reconfigure.repack.draft import MovePlan
+from embedders.reconfigure.repack.draft import DraftPlan
 from embedders.reconfigure.repack.room import room_for
 from embedders.reconfigure.repack.rounds import one_round
 
@@ -34,7 +34,7 @@ class RepackOptions(PowerOptions):
 
 def plan(ledger: Ledger, options: RepackOptions, rng: Generator) -> list[Move]:
     """Return the moves of one periodic round."""
-    return one_round(MovePlan(ledger, options.budget, options.power, rng)).moves
+    return one_round(DraftPlan(ledger, options.budget, options.power, rng)).moves
 
 
 def make_room(
@@ -42,7 +42,7 @@ def make_room(
 ) -> tuple[list[Move], Embedding] | None:
     """Return a few moves after which a refused request fits, with its embedding, or None."""
     room = room_for(
-        MovePlan(ledger, ceil(options.budget / 4), options.power, rng),
+        DraftPlan(ledger, ceil(options.budget / 4), options.power, rng),
         request,
         np.zeros(len(ledger.cpu), np.bool_),
     )
@@ -56,7 +56,7 @@ def improve(
     ledger: Ledger, request: Request, embedding: Embedding, options: RepackOptions, rng: Generator
 ) -> tuple[list[Move], Embedding] | None:
     """Return a few moves after which a request wakes less, with its new embedding, or None."""
-    draft = MovePlan(ledger, ceil(options.budget / 5), options.power, rng)
+    draft = DraftPlan(ledger, ceil(options.budget / 5), options.power, rng)
     return save_a_boot(replace(draft, budget=ceil(options.budget / 4)), request, embedding) or save_a_host(
         draft, request, embedding
     )

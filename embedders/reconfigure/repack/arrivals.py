@@ -9,7 +9,7 @@ from embedders.model import Embedding, Move, Request
 from embedders.model.arrays import Flags
 from embedders.model.headroom import surplus_hosts
 from embedders.model.ledger import Ledger
-from embedders.reconfigure.repack.draft import MovePlan
+from embedders.reconfigure.repack.draft import DraftPlan
 from embedders.reconfigure.repack.rounds import dispensable, emptied
 
 HOSTS_TRIED = 2
@@ -19,7 +19,7 @@ FULLEST = 0.88
 
 
 def save_a_host(
-    draft: MovePlan, request: Request, embedding: Embedding
+    draft: DraftPlan, request: Request, embedding: Embedding
 ) -> tuple[list[Move], Embedding] | None:
     """Moves, and the request's embedding after them, that leave a host fewer awake than `embedding` would."""
     if not watt_price(draft.ledger, draft.power):

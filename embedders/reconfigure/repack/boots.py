@@ -9,12 +9,12 @@ from embedders.algorithms.anneal.prices import watt_price
 from embedders.model import Embedding, Move, Request
 from embedders.model.arrays import Flags
 from embedders.model.ledger import Ledger
-from embedders.reconfigure.repack.draft import MovePlan
+from embedders.reconfigure.repack.draft import DraftPlan
 from embedders.reconfigure.repack.room import room_for
 
 
 def save_a_boot(
-    draft: MovePlan, request: Request, embedding: Embedding
+    draft: DraftPlan, request: Request, embedding: Embedding
 ) -> tuple[list[Move], Embedding] | None:
     """Moves, and the request's embedding after them, that wake less than `embedding` and are worth their energy."""
     ledger, ratings = draft.ledger, draft.ledger.ratings

@@ -10,7 +10,7 @@ import numpy as np
 from embedders.model import Request, VirtualNode
 from embedders.model.arrays import Flags, Floats
 from embedders.model.problem import in_reach
-from embedders.reconfigure.repack.draft import MovePlan
+from embedders.reconfigure.repack.draft import DraftPlan
 
 MOST_DEAD_ENDS = 10
 LONGEST_CHAIN = 5
@@ -36,7 +36,7 @@ class Shift(NamedTuple):
 class Occupancy:
     """The residents of each host, as the shifts planned so far would leave them."""
 
-    def __init__(self, draft: MovePlan, fixed: set[tuple[str, str]]) -> None:
+    def __init__(self, draft: DraftPlan, fixed: set[tuple[str, str]]) -> None:
         """`fixed` names the VN and the id of each node that must stay, besides those that are pinned."""
         bookings, place = draft.ledger.untouched(), draft.ledger.substrate.host_index
         self.ledger, self.budget = draft.ledger, draft.budget
@@ -123,7 +123,7 @@ class Occupancy:
         self.free[host] -= self.needs[resident]
         self.host[resident] = host
 
-    def carry_out(self, draft: MovePlan, closed: Flags | None = None) -> Resident | None:
+    def carry_out(self, draft: DraftPlan, closed: Flags | None = None) -> Resident | None:
         """Make the shifts in `draft`. Returns the first resident whose links find no paths, if any."""
         for shift in self.shifts:
             resident = self.residents[shift.resident]

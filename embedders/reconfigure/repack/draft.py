@@ -20,7 +20,7 @@ EFFORT = 0.2
 
 
 @dataclass
-class MovePlan:
+class DraftPlan:
     """The moves planned so far, and the ledger that they leave.
 
     `budget` is the number of virtual nodes that may still move.
@@ -34,7 +34,7 @@ class MovePlan:
     moves: list[Move] = field(default_factory=list)
     newcomer: str | None = None
 
-    def fork(self) -> "MovePlan":
+    def fork(self) -> "DraftPlan":
         """Return a copy on which more moves can be tried, and then kept or dropped."""
         return replace(self, ledger=self.ledger.copy(), moves=list(self.moves))
 

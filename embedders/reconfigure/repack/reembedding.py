@@ -6,12 +6,12 @@ from embedders.model.footprint import Footprint
 from embedders.model.headroom import surplus_hosts
 from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem
-from embedders.reconfigure.repack.draft import MovePlan
+from embedders.reconfigure.repack.draft import DraftPlan
 
 MOST_TRIED = 40
 
 
-def reembed(draft: MovePlan, allowance: int, saving: float) -> MovePlan:
+def reembed(draft: DraftPlan, allowance: int, saving: float) -> DraftPlan:
     """Move up to `allowance` nodes, longest detours first, for at least `saving` mean hops a move."""
     reserve = draft.budget - allowance
     bookings = sorted(
@@ -33,7 +33,7 @@ def reembed(draft: MovePlan, allowance: int, saving: float) -> MovePlan:
     return draft
 
 
-def _saving(draft: MovePlan, before: Booking, after: Booking) -> float:
+def _saving(draft: DraftPlan, before: Booking, after: Booking) -> float:
     """In mean hops, at the prices that the VN would meet if it arrived now."""
     rest = draft.ledger.copy()
     rest.release(before.request.id)

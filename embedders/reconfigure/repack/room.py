@@ -9,17 +9,17 @@ from embedders.model.arrays import TICKS, Flags
 from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem, in_reach
 from embedders.reconfigure.repack.chains import Occupancy
-from embedders.reconfigure.repack.draft import MovePlan
+from embedders.reconfigure.repack.draft import DraftPlan
 
 MOST_PLANS = 3
 MOST_REROUTED = 12
 SHARES = 1.5
 """A plan that has to free hosts may take so many equal shares of all bandwidth. Any other may take one."""
 
-Plan = tuple[MovePlan, Embedding]
+Fit = tuple[DraftPlan, Embedding]
 
 
-def room_for(draft: MovePlan, request: Request, barred: Flags) -> Plan | None:
+def room_for(draft: DraftPlan, request: Request, barred: Flags) -> Fit | None:
     """The moves, if any, after which `request` fits with no node on a `barred` host, and its embedding then."""
     problem = _problem(draft, request, barred)
     free = problem.room.free[(problem.residual.cpu_free >= 0) & ~barred]
@@ -37,7 +37,7 @@ def room_for(draft: MovePlan, request: Request, barred: Flags) -> Plan | None:
     return _if_fair(draft.ledger, request, room, SHARES)
 
 
-def _if_fair(before: Ledger, request: Request, room: Plan | None, shares: float) -> Plan | None:
+def _if_fair(before: Ledger, request: Request, room: Fit | None, shares: float) -> Fit | None:
     """Keep `room` if the request and its moves take at most so many `shares` of all bandwidth.
 
     A share is what each present VN would have if they split it equally. To squeeze in a request that takes more
@@ -51,13 +51,13 @@ def _if_fair(before: Ledger, request: Request, room: Plan | None, shares: float)
     return room if added * len(before.bookings) <= shares * int(before.bw.sum()) else None
 
 
-def _problem(draft: MovePlan, request: Request, barred: Flags) -> Problem:
+def _problem(draft: DraftPlan, request: Request, barred: Flags) -> Problem:
     problem = Problem.of(draft.ledger, request)
     problem.demand.allowed[:, barred] = False
     return problem
 
 
-def _free_hosts(draft: MovePlan, request: Request, barred: Flags) -> MovePlan | None:
+def _free_hosts(draft: DraftPlan, request: Request, barred: Flags) -> DraftPlan | None:
     """A draft in which every node has a host. A resident that turns out to be stuck is planned around."""
     stuck: set[tuple[str, str]] = set()
     for _ in range(MOST_PLANS):
@@ -87,7 +87,7 @@ def _reserve_hosts(packing: Occupancy, request: Request, barred: Flags) -> bool:
     return True
 
 
-def _free_bandwidth(draft: MovePlan, request: Request, barred: Flags) -> Plan | None:
+def _free_bandwidth(draft: DraftPlan, request: Request, barred: Flags) -> Fit | None:
     """Embed the request as if the booked bandwidth were free, then move what is in its way."""
     problem = _problem(draft, request, barred)
     free, yielding = problem.residual.bw_free, np.zeros(len(problem.residual.bw))
@@ -105,7 +105,7 @@ def _free_bandwidth(draft: MovePlan, request: Request, barred: Flags) -> Plan | 
     return trial, embedding
 
 
-def _relieve(draft: MovePlan, newcomer: Request) -> bool:
+def _relieve(draft: DraftPlan, newcomer: Request) -> bool:
     """Move other VNs until no link is overbooked. What fits beside the newcomer also fits before it comes."""
     ledger, tries = draft.ledger, MOST_REROUTED
     for index in np.flatnonzero(ledger.bw_used > ledger.bw).tolist():
@@ -128,7 +128,7 @@ def _relieve(draft: MovePlan, newcomer: Request) -> bool:
     return True
 
 
-def _move_off(draft: MovePlan, booking: Booking, hop: Ends) -> bool:
+def _move_off(draft: DraftPlan, booking: Booking, hop: Ends) -> bool:
     """Find other paths for the virtual links that cross `hop`, or else other hosts for their ends."""
     crossing = {ends(route.source, route.target) for route in booking.embedding.routes if hop in route.hops()}
     name = booking.request.id

@@ -8,7 +8,7 @@ from embedders.model.arrays import Flags, ticks
 from embedders.model.headroom import surplus_hosts
 from embedders.model.ledger import Ledger
 from embedders.reconfigure.repack.chains import Occupancy
-from embedders.reconfigure.repack.draft import MovePlan
+from embedders.reconfigure.repack.draft import DraftPlan
 from embedders.reconfigure.repack.reembedding import reembed
 
 MOST_FAILURES = 6
@@ -16,7 +16,7 @@ MOST_FAILURES = 6
 SAVING_UNDER_LOAD = 1.5
 
 
-def one_round(draft: MovePlan) -> MovePlan:
+def one_round(draft: DraftPlan) -> DraftPlan:
     """Plan a round. Where power has no price, it only embeds VNs anew, on a third of the budget."""
     if not watt_price(draft.ledger, draft.power):
         return reembed(draft, draft.budget // 3, SAVING_UNDER_LOAD)
@@ -24,7 +24,7 @@ def one_round(draft: MovePlan) -> MovePlan:
     return _empty_hosts(reembed(draft, draft.budget, draft.move_price()))
 
 
-def _empty_hosts(draft: MovePlan) -> MovePlan:
+def _empty_hosts(draft: DraftPlan) -> DraftPlan:
     """Empty one host after another. A host that cannot be emptied is left as it was."""
     untried, failures = np.ones(len(draft.ledger.cpu), np.bool_), 0
     while failures < MOST_FAILURES and (hosts := dispensable(draft, untried & surplus_hosts(draft.ledger))):
@@ -36,7 +36,7 @@ def _empty_hosts(draft: MovePlan) -> MovePlan:
     return draft
 
 
-def emptied(draft: MovePlan, host: int) -> MovePlan | None:
+def emptied(draft: DraftPlan, host: int) -> DraftPlan | None:
     """A draft in which `host` sleeps and no other has woken, if one is found whose saving is worth its hops.
 
     Longer paths fill the links among the awake hosts, and so make later requests wake more than was saved.
@@ -56,7 +56,7 @@ def _added_hops(before: Ledger, after: Ledger) -> float:
     return (int(after.bw_used.sum()) - int(before.bw_used.sum())) * len(widths) / (sum(widths) or 1)
 
 
-def dispensable(draft: MovePlan, among: Flags) -> list[int]:
+def dispensable(draft: DraftPlan, among: Flags) -> list[int]:
     """The awake hosts that the budget and the pins allow to be emptied, the least missed first.
 
     Of hosts that are missed alike, the one that takes the fewest moves comes first.
@@ -74,7 +74,7 @@ def dispensable(draft: MovePlan, among: Flags) -> list[int]:
     return hosts[np.lexsort((residents[hosts], value[hosts] / ledger.host_watts[hosts]))].tolist()
 
 
-def _vacate(draft: MovePlan, host: int, closed: Flags) -> bool:
+def _vacate(draft: DraftPlan, host: int, closed: Flags) -> bool:
     """Move the host's residents, largest first, and then the paths that cross it, avoiding `closed` hosts."""
     name = draft.ledger.substrate.hosts[host].id
     closed = closed | (np.arange(len(closed)) == host)
@@ -90,7 +90,7 @@ def _vacate(draft: MovePlan, host: int, closed: Flags) -> bool:
     )
 
 
-def _leave(draft: MovePlan, name: str, host: str, closed: Flags) -> bool:
+def _leave(draft: DraftPlan, name: str, host: str, closed: Flags) -> bool:
     """Take one VN off `host`: move only what is on it, or else more of the VN, or else others first."""
     embedding = draft.ledger.bookings[name].embedding
     nodes = [node for node, place in embedding.nodes.items() if place == host]
@@ -106,7 +106,7 @@ def _leave(draft: MovePlan, name: str, host: str, closed: Flags) -> bool:
     )
 
 
-def _clear_a_gap(draft: MovePlan, name: str, node_id: str, closed: Flags) -> bool:
+def _clear_a_gap(draft: DraftPlan, name: str, node_id: str, closed: Flags) -> bool:
     """Shift nodes of other VNs until an open host has room for this one."""
     booking = draft.ledger.bookings[name]
     node = next(node for node in booking.request.nodes if node.id == node_id)

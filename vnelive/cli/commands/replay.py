@@ -27,7 +27,7 @@ def replay(
     workload: options.Workload,
     solvers: options.Solvers,
     watts: options.Watts,
-    power: options.Power,
+    power: options.PowerOptions,
     live: options.Live,
     trace: options.Trace = None,
     speed: Annotated[float, typer.Option(help="Units of workload time to play in a second.")] = 100.0,

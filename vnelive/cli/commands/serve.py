@@ -79,7 +79,7 @@ def up(
         str, typer.Argument(help="A topology file, a workload, or a name like topozoo/Abilene.")
     ],
     serving: Serving,
-    power: options.Power,
+    power: options.PowerOptions,
     watts: options.Watts,
     live: options.Live,
     boot_scale: options.BootScale = 1.0,
@@ -119,7 +119,7 @@ def _warn_of_speeds(substrate: "Substrate", bw_unit: float) -> None:
 @options.with_sets
 def controller(
     serving: Serving,
-    power: options.Power,
+    power: options.PowerOptions,
     watts: options.Watts,
     live: options.Live,
     boot_scale: options.BootScale = 1.0,

@@ -1,7 +1,7 @@
 import pytest
 
 from emulation.checks import counters
-from emulation.checks.counters import Count, losing_all
+from emulation.checks.counters import LinkCount, losing_all
 
 WAY = ("vn", "h1", "h2")
 
@@ -19,5 +19,5 @@ WAY = ("vn", "h1", "h2")
 )
 def test_a_tunnel_fails_only_if_packets_enter_now_and_none_comes_out(monkeypatch, samples, lost):
     monkeypatch.setattr(counters, "LAG", 0)
-    counts = iter({WAY: Count(*sample)} for sample in samples)
+    counts = iter({WAY: LinkCount(*sample)} for sample in samples)
     assert losing_all(next(counts), counts.__next__) == [WAY] * lost

@@ -15,7 +15,7 @@ from embedders.model.energy import EnergyModel
 from embedders.scheduling.policy import Policy
 from embedders.simulation.meter import Curve, Level
 from emulation.replay.existing_lab import require_fit
-from emulation.replay.observer import Equipment, Reading
+from emulation.replay.observer import Equipment, PortStates
 from emulation.replay.pace import SLACK, Pace
 from emulation.replay.pricing import Step, priced_stages
 from emulation.replay.report import decisions_json, energy_json
@@ -92,7 +92,7 @@ def test_each_part_of_a_difference_is_put_down_to_its_cause():
     plan = [(0, flags("00000")), (10, flags("10100")), (50, flags("00000"))]
     steps = [Step(0, 0, 0), Step(10, 11, 14), Step(50, 55, 62), Step(100, 100, 100)]
     uplinks = {0: "00", 13: "10", 61: "00", 80: "01", 90: "00"}
-    readings = [Reading(time, flags(up), flags("00"), flags("0")) for time, up in uplinks.items()]
+    readings = [PortStates(time, flags(up), flags("00"), flags("0")) for time, up in uplinks.items()]
     stages = [curve.mean(100) for curve in priced_stages(PAIR, EnergyModel(), plan, steps, readings)]
     energy = energy_json(watts(64), stages, watts(400), checked=True)
     causes = {"decisions": 0, "lag": 4 / 40, "waking": -2 / 40, "draining": 6 / 40, "stray": 5 / 64}

@@ -57,7 +57,8 @@ class Story:
         self.submit(algorithm="wine", options={"window": 0.3})
 
     def expire(self):
-        self.submit(lifetime=0.5)
+        with suppress(NotFoundError):  # it may boot and end between two looks of the client
+            self.submit(lifetime=0.5)
 
     def delete(self):
         name = self._any()

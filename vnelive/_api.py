@@ -9,7 +9,9 @@ import networkx as nx
 from embedders import model, schema
 from embedders.errors import InfeasibleError, InputError
 from embedders.formats import loading
+from embedders.formats.graphs.in_memory import raw_graph_of
 from embedders.formats.profiles import load_profile
+from embedders.formats.readers.topo import Topo
 from embedders.model.energy import EnergyModel, SleepAfter
 from embedders.model.ledger import Ledger
 from embedders.plugins import user_code
@@ -66,18 +68,19 @@ class Embedding:
 
 
 def load(
-    source: Source, *requests: Source, format: str | None = None, columns: str | Sequence[str] = ()
+    source: Source | Topo, *requests: Source, format: str | None = None, columns: str | Sequence[str] = ()
 ) -> nx.Graph | Workload:
     """Read what `vnelive convert` reads: a graph for a substrate or a request, else a Workload.
 
-    `format` and `columns` say how to read `source`, as the command's options of those names do.
+    `source` may also be a Mininet `Topo`. `format` and `columns` say how to read a file, as the command's options do.
 
     >>> import vnelive
     >>> substrate = vnelive.load("topozoo/Abilene")
     >>> substrate.number_of_nodes(), substrate.number_of_edges()
     (11, 14)
     """
-    sources = [_graphs.path_of(one, "source") for one in (source, *requests)]
+    first = raw_graph_of(source, "source") if isinstance(source, Topo) else _graphs.path_of(source, "source")
+    sources = [first, *(_graphs.path_of(one, "source") for one in requests)]
     titles = columns.split(",") if isinstance(columns, str) else columns
     loaded = loading.anything(sources, replace(_graphs.READING, format=format, columns=tuple(titles)))
     if isinstance(loaded, model.Workload):
@@ -98,7 +101,7 @@ def request_json(request: GraphLike) -> dict[str, Any]:
 
 
 def embed(
-    substrate: GraphLike,
+    substrate: GraphLike | Topo,
     request: GraphLike,
     algorithm: AnyAlgorithm = None,
     *,
@@ -174,7 +177,7 @@ def simulate(
     (2, 3)
     """
     policy = Policy.of(_name_of(algorithm), _reconfigurer_name(reconfigure), options, period, seed)
-    profile = load_profile(power_profile, "power_profile")
+    profile = load_profile(power_profile, "power_profile", _graphs.LOG.warning)
     energy = EnergyModel(node_watts, link_watts, cpu_watts, profile, sleep_after, spare, time_unit).checked(
         flags=False
     )

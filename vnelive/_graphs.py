@@ -11,6 +11,7 @@ from embedders.errors import InputError
 from embedders.formats import loading, native
 from embedders.formats.graphs import interpret
 from embedders.formats.graphs.in_memory import id_of, raw_graph_of
+from embedders.formats.readers.topo import Topo
 from embedders.formats.reading import Reading
 from embedders.model import Request, Substrate
 from embedders.schema import request_json, substrate_json
@@ -33,9 +34,9 @@ def graph_of(network: Substrate | Request) -> nx.Graph:
     return graph
 
 
-def substrate_of(network: GraphLike) -> Substrate:
-    """Read a substrate from a graph, a dict in our format, a file or a topohub name."""
-    if isinstance(network, nx.Graph):
+def substrate_of(network: GraphLike | Topo) -> Substrate:
+    """Read a substrate from a graph, a Mininet Topo, a dict in our format, a file or a topohub name."""
+    if isinstance(network, nx.Graph | Topo):
         return interpret.substrate_of(raw_graph_of(network, "substrate"), READING)
     if isinstance(network, Mapping):
         return native.substrate_of(dict(network), "substrate", READING)
@@ -60,6 +61,6 @@ def path_of(source: object, what: str) -> str:
     return os.fsdecode(source)
 
 
-def originals(network: GraphLike) -> dict[str, Hashable]:
+def originals(network: GraphLike | Topo) -> dict[str, Hashable]:
     """The caller's own node for each id, so that answers are in the caller's terms."""
     return {id_of(node): node for node in network} if isinstance(network, nx.Graph) else {}

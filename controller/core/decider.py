@@ -250,7 +250,8 @@ class Decider:
         """
 
         def lacking() -> set[int]:
-            return {dpid for dpid in self._fabric.connections if not self._topology.has_uplink(dpid)}
+            dpids = filter(self._topology.needs_uplink, self._fabric.connections)
+            return {dpid for dpid in dpids if not self._topology.has_uplink(dpid)}
 
         new = any(map(needs_agent, requests)) and lacking() - self._no_uplink
         if new or self._writer.agent_state.asked <= self._topology.last_news:

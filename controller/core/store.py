@@ -17,14 +17,16 @@ from controller.install.deployment import Readings
 from controller.protocol.errors import InfrastructureError
 from controller.substrate.topology import Cable, Port, Topology
 from embedders.errors import InfeasibleError, InputError
-from embedders.model import Substrate, ends
+from embedders.model import Host, Substrate, ends
 from embedders.model.footprint import footprint
 from embedders.schema import parse_substrate, substrate_json
 
-VERSION = 3
+VERSION = 4
 """Version 2 added resources, delays and shared hosts.
 
 Version 3 added traffic, a node's `ip` and slot, a host's power profile, when a VN is ready, and the shares of energy.
+
+Version 4 added a host's role.
 """
 
 APPLICATION_ID = 0x766E656C
@@ -88,7 +90,7 @@ def inspect(path: Path, inventory: Substrate | None) -> Contents:
     if contents.version > VERSION:
         newer = f"schema version {contents.version}, which is newer than this release's {VERSION}"
         raise InputError(f"{path} has {newer}; upgrade vnelive, {_REMEDY}")
-    if contents.version == 1 and contents.facts.get("inventory") == _describe(_as_in_version_1(inventory)):
+    if contents.version < VERSION and _is_same_file(contents, inventory):
         contents.facts["inventory"] = _describe(inventory)
     kept = [record.request.id for record in contents.records if record.reason is None]
     difference = _difference(contents.facts.get("inventory"), _describe(inventory))
@@ -149,12 +151,22 @@ def _inventory_from(described: dict[str, Any]) -> Substrate:
     return parse_substrate({"nodes": nodes, "links": links}, "its substrate") if nodes else Substrate((), ())
 
 
-def _as_in_version_1(inventory: Substrate | None) -> Substrate | None:
-    """The same file gave no resources and no delays then, and is no other substrate for having them now."""
-    return inventory and Substrate(
-        tuple(replace(host, resources=(), power_profile=None) for host in inventory.hosts),
-        tuple(replace(link, delay=0.0) for link in inventory.links),
-    )
+def _is_same_file(stored: Contents, inventory: Substrate | None) -> bool:
+    """Whether an earlier version stored this inventory. A file is no other substrate because more is read of it now.
+
+    No version before 4 read roles, so a CPU may have been drawn for a switch. Version 1 read no resources or delays.
+    """
+    if inventory is None:
+        return False
+    first, described = stored.version == 1, stored.facts.get("inventory", {})
+
+    def as_read_then(host: Host) -> Host:
+        cpu = described.get(f"node {host.id}", {}).get("cpu") if host.role == "switch" else host.cpu
+        host = replace(host, role="both", cpu=cpu)
+        return replace(host, resources=(), power_profile=None) if first else host
+
+    links = tuple(replace(link, delay=0.0) if first else link for link in inventory.links)
+    return bool(described == _describe(Substrate(tuple(map(as_read_then, inventory.hosts)), links)))
 
 
 def _difference(stored: dict[str, Any] | None, given: dict[str, Any]) -> str | None:
@@ -203,12 +215,14 @@ class Store:
             with self._writing():
                 self._database.execute("DELETE FROM facts WHERE name = 'topology'")
                 self._put_fact("inventory", _describe(inventory))
+        self._saved_topology = json.dumps(self.found.facts.get("topology"))
 
     def _migrate(self) -> None:
         """Every earlier record is one of this version. It is one transaction, so a crash leaves either version."""
         with self._writing():
             self._put_fact("inventory", self.found.facts.get("inventory", {}))
-            self._database.execute(f"ALTER TABLE networks ADD COLUMN {_TRAFFIC}")
+            if self.found.version < 3:
+                self._database.execute(f"ALTER TABLE networks ADD COLUMN {_TRAFFIC}")
             self._database.execute(f"PRAGMA user_version = {VERSION}")
 
     def close(self) -> None:
@@ -239,14 +253,17 @@ class Store:
                 pass
 
     def save_topology(self, topology: Topology, unless_saved: bool = False) -> None:
-        """Store the switches and cables. `unless_saved` skips that if no switch or link is new."""
+        """Store the switches and cables, if they have changed. `unless_saved` looks only for a new switch or link."""
         if unless_saved and self._saved_substrate is topology.substrate():
             return
         self._saved_substrate = None
         switches = [[switch.dpid, switch.bridge, switch.name] for switch in topology.switches.values()]
         cables = [[cable.ports, cable.macs, cable.asleep] for cable in topology.cables()]
-        with self._writing():
-            self._put_fact("topology", {"switches": switches, "links": list(topology.links), "wires": cables})
+        fact = {"switches": switches, "links": list(topology.links), "wires": cables}
+        if (text := json.dumps(fact)) != self._saved_topology:
+            with self._writing():
+                self._put_fact("topology", fact)
+            self._saved_topology = text
         self._saved_substrate = topology.substrate()
 
     def recall_topology(self, topology: Topology) -> None:

@@ -70,7 +70,7 @@ class Audit:
         )
 
     def reconcile_agent(self, prune: bool) -> None:
-        """Give each switch an uplink, and make the agent's nodes those of the installed VNs.
+        """Give each host that needs one an uplink, and make the agent's nodes those of the installed VNs.
 
         A step that fails is left for the next time, and does not stop the others.
         """
@@ -91,12 +91,13 @@ class Audit:
             return
         self.agent = replace(self.agent, report=report, asked=asked, lost=None)
         rates = {name: rate / self.installer.bw_unit for name, rate in report.get("rates", {}).items()}
+        self.topology.unplugged = set(report.get("unplugged", ()))
         self.topology.set_shaping(rates, report.get("delays", {}))
 
     def _provide_uplinks(self, known: list[int]) -> None:
         """An uplink counts if the agent knows it and its switch still has the port."""
         whole = set(filter(self.topology.has_uplink, known))
-        if bare := [dpid for dpid in self.fabric.connections if dpid not in whole]:
+        if bare := list(filter(self.topology.needs_uplink, sorted(self.fabric.connections.keys() - whole))):
             self.installer.agent.call("provide_uplinks", dpids=bare)
             self._ask_for_report()
 

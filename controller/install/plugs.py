@@ -83,9 +83,12 @@ def plug_in(part: Part, agent: AgentClient) -> None:
 
 
 def _tell(agent: AgentClient, part: Part, up: bool) -> list[list[str]]:
-    if part.is_host:
-        return agent.call("host", dpid=part.topology.named[part.names[0]].dpid, links=part.links(), up=up)
-    return agent.call("link", source=part.names[0], target=part.names[1], up=up)
+    if not part.is_host:
+        return agent.call("link", source=part.names[0], target=part.names[1], up=up)
+    topology, dpid = part.topology, part.topology.named[part.names[0]].dpid
+    still_out = agent.call("host", dpid=dpid, links=part.links(), up=up)
+    (topology.unplugged.discard if up else topology.unplugged.add)(dpid)
+    return still_out
 
 
 def _await(condition: Callable[[], bool]) -> None:

@@ -76,6 +76,7 @@ class HostStatus(TypedDict):
     """A host of the substrate, with its state and what is booked of it."""
 
     id: str
+    role: Literal["switch", "server", "both"]
     bridge: str
     dpid: str
     state: PowerState

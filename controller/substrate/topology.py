@@ -79,6 +79,8 @@ class Topology:
         self.links: dict[Ends, list[Cable]] = {}
         self.uplinks: dict[int, Cable] = {}
         self.cable_at: dict[Port, Cable] = {}
+        self.unplugged: set[int] = set()
+        """The switches that were failed on demand. One with no uplink shows nothing but its links' failures."""
         self.last_news = time.monotonic()
         self._rates: dict[str, float] = {}
         self._delays: dict[str, float] = {}
@@ -193,6 +195,11 @@ class Topology:
         """Whether a switch reports the port of its uplink."""
         return dpid in self.uplinks and self.report(self.uplinks[dpid].ports[0]) is not None
 
+    def needs_uplink(self, dpid: int) -> bool:
+        """Whether a switch is to have an uplink. One whose role is `switch` has no server for it to lead to."""
+        index = self.inventory.host_index.get(self.switches[dpid].name)
+        return index is None or self.inventory.hosts[index].role != "switch"
+
     def is_live(self, cable: Cable) -> bool:
         """Whether every end of a cable is on and has carrier."""
         return all((report := self.report(port)) and report.live for port in cable.ports)
@@ -249,10 +256,17 @@ class Topology:
         uplink = self.uplinks.get(switch.dpid)
         if not (switch.synced or switch.awaited) or (uplink and self.cable_state(uplink) == "failed"):
             return "failed"
+        if switch.dpid in self.unplugged and not uplink:
+            cables = self.cables_on(Port(switch.dpid, number) for number in switch.ports)
+            if all(self.cable_state(cable) == "failed" for cable in cables):
+                return "failed"
         return "awake" if self.is_powered(switch) else "asleep"
 
     def outage(self) -> Outage:
         """Return the hosts and links that have failed, and the hosts that lack the uplink which others have."""
+        lacking = (
+            filter(self.needs_uplink, self.switches.keys() - self.uplinks.keys()) if self.uplinks else ()
+        )
         return Outage(
             frozenset(name for name, switch in self.named.items() if self.host_state(switch) == "failed"),
             frozenset(
@@ -260,9 +274,7 @@ class Topology:
                 for link, cables in self.links.items()
                 if all(self.cable_state(cable) == "failed" for cable in cables)
             ),
-            frozenset(
-                name for name, one in self.named.items() if self.uplinks and one.dpid not in self.uplinks
-            ),
+            frozenset(self.switches[dpid].name for dpid in lacking),
         )
 
     def missing(self) -> list[str]:

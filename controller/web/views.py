@@ -171,6 +171,7 @@ def _node(core: Controller, ledger: Ledger, host: Host, state: str) -> Json:
     }
     return {
         "id": host.id,
+        "role": host.role,
         "bridge": switch.bridge,
         "dpid": f"{switch.dpid:016x}",
         "state": state,

@@ -14,6 +14,8 @@ from embedders.formats import loading, native
 from embedders.formats.detect import json_or_yaml
 from embedders.formats.graphs import interpret
 from embedders.formats.graphs.in_memory import raw_graph_of
+from embedders.formats.graphs.raw_graph import RawGraph
+from embedders.formats.readers.topo import Topo
 from embedders.formats.reading import Notify, Reading
 from embedders.model import Request, Substrate, Workload
 from embedders.schema.faults import shown
@@ -22,10 +24,13 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-def load_substrate(source: "str | Path | nx.Graph", notify: Notify | None = None) -> Substrate:
-    """The source may also be a workload, a data set's folder, a topohub name or a networkx graph."""
+def load_substrate(
+    source: "str | Path | nx.Graph | Topo | RawGraph", notify: Notify | None = None
+) -> Substrate:
+    """The source may also be a workload, a data set's folder, a topohub name, a networkx graph or a Mininet Topo."""
     if not isinstance(source, str | Path):
-        return interpret.substrate_of(raw_graph_of(source, "substrate"), Reading(notify))
+        raw = source if isinstance(source, RawGraph) else raw_graph_of(source, "substrate")
+        return interpret.substrate_of(raw, Reading(notify))
     return loading.substrate(source, Reading(notify))
 
 

@@ -48,7 +48,7 @@ def workload(source: Source, reading: Reading) -> Workload:
     return loaded
 
 
-def anything(sources: Sequence[Source], reading: Reading) -> Loaded:
+def anything(sources: Sequence[Source | RawGraph], reading: Reading) -> Loaded:
     """One source as what it is. Of several, one is the substrate and the rest are requests.
 
     A format or columns that the user has named are those of the first.
@@ -61,7 +61,7 @@ def anything(sources: Sequence[Source], reading: Reading) -> Loaded:
         return _request_in(documents[0][1], documents[0][0], reading)
     if place is None:
         raise InputError(
-            f"{label(sources[0])}: requests with no substrate; name one too, "
+            f"{label(str(sources[0]))}: requests with no substrate; name one too, "
             "as in `vnelive convert SUBSTRATE REQUESTS...`"
         )
     source, document = documents.pop(place)
@@ -71,7 +71,9 @@ def anything(sources: Sequence[Source], reading: Reading) -> Loaded:
     return Workload(hosts, _requests_in(documents, reading)) if documents else hosts
 
 
-def _documents(source: Source, reading: Reading) -> list[tuple[Source, Document]]:
+def _documents(source: Source | RawGraph, reading: Reading) -> list[tuple[Source, Document]]:
+    if isinstance(source, RawGraph):
+        return [(source.where, source)]
     if _is_folder(source):
         return _documents_in(folders.survey(Path(source), reading), reading)
     document = read_document(source, reading)
@@ -112,7 +114,8 @@ def _substrate_in(document: Document, source: Source, reading: Reading) -> Subst
 
 
 def _typed_substrate(data: object, where: str, source: Source, reading: Reading) -> Substrate:
-    return parse_substrate(with_profiles(native.substrate_data(data, where, reading), source), where)
+    typed = with_profiles(native.substrate_data(data, where, reading), source)
+    return reading.with_warnings(parse_substrate(typed, where), where)
 
 
 def _request_in(document: Document, source: Source, reading: Reading, name: str | None = None) -> Request:
@@ -142,11 +145,8 @@ def _requests_in(documents: Iterable[tuple[Source, Document]], reading: Reading)
 def _workload_in(document: dict[str, Any], source: Source, reading: Reading) -> Workload:
     where = label(source)
     data = _workload_data(document, where)
-    if isinstance(data.get("substrate"), str):
-        data["substrate"] = substrate_json(_referred(data["substrate"], source, reading))
-    elif "substrate" in data:
-        typed = native.substrate_data(data["substrate"], f"{where}: substrate", reading)
-        data["substrate"] = with_profiles(typed, source)
+    if "substrate" in data:
+        data["substrate"] = substrate_json(_substrate_in(document, source, reading))
     if isinstance(data.get("requests"), list):
         data["requests"] = [
             native.request_data(item, f"{where}: requests[{index}]", reading)

@@ -29,7 +29,7 @@ _PARTS: dict[type[BaseModel], dict[str, type[BaseModel]]] = {
 
 def substrate_of(data: object, where: str, reading: Reading) -> Substrate:
     """Read typed data as a substrate, and check it."""
-    return parse_substrate(substrate_data(data, where, reading), where)
+    return reading.with_warnings(parse_substrate(substrate_data(data, where, reading), where), where)
 
 
 def request_of(data: dict[str, Any], where: str, reading: Reading, name: str | None = None) -> Request:
@@ -43,7 +43,7 @@ def substrate_data(data: object, where: str, reading: Reading) -> Any:
     substrate = respelt(data, forms.SubstrateForm, where)
     _scale(substrate, reading)
     for part, field, keys in (("nodes", "cpu", ("id",)), ("links", "bw", ("source", "target"))):
-        items = _mappings(substrate, part)
+        items = [item for item in _mappings(substrate, part) if item.get("role") != "switch"]
         known = _PARTS[forms.SubstrateForm][part].model_fields.keys()
         if items and all(field not in item and item.keys() <= known for item in items):
             for item in items:
@@ -97,6 +97,8 @@ def respelt(data: object, form: type[BaseModel], where: str) -> Any:
             }
         elif key == "watts" and isinstance(value, list | tuple):
             value = [float(point) if isinstance(point, Numeral) else point for point in value]
+        elif key == "role" and isinstance(value, str):
+            value = value.strip().lower()
         elif key == "share_hosts" and isinstance(value, str):
             value = _TRUTHS.get(value.lower(), value)
         elif isinstance(value, Numeral):

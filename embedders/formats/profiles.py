@@ -9,24 +9,30 @@ from typing import Any
 from embedders.errors import InputError
 from embedders.formats.detect import json_or_yaml
 from embedders.formats.native import profile_data
+from embedders.formats.reading import Notify
 from embedders.formats.text import label, read_text
 from embedders.model.profiles import E_ACO, SHIPPED, Profile
 from embedders.schema.profiles import figures_json, parse_profile
 
 
 def load_profile(
-    source: str | os.PathLike[str] | Mapping[str, Any] | None, where: str = "--power-profile"
+    source: str | os.PathLike[str] | Mapping[str, Any] | None,
+    where: str = "--power-profile",
+    notify: Notify | None = None,
 ) -> Profile | None:
     """None stands for the E-ACO model. A name that ships comes before a file that is spelt the same."""
     if source is None or source == E_ACO:
         return None
     if not isinstance(source, str | os.PathLike):
-        return parse_profile(
-            profile_data(dict(source) if isinstance(source, Mapping) else source, where), where
-        )
-    if _is_name(os.fspath(source), Path()):
-        return parse_profile(os.fspath(source), where)
-    return _from_file(os.fspath(source))
+        data = profile_data(dict(source) if isinstance(source, Mapping) else source, where)
+        profile = parse_profile(data, where)
+    elif _is_name(name := os.fspath(source), Path()):
+        profile = parse_profile(name, where)
+    else:
+        profile, where = _from_file(name), label(name)
+    if notify and profile.server.warning:
+        notify(f"warning: {where}: {profile.server.warning}")
+    return profile
 
 
 def with_profiles(substrate: Any, source: str | Path) -> Any:

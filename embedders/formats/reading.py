@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from embedders.model import Substrate
+from embedders.schema.faults import shown
+
 Notify = Callable[[str], None]
 Span = tuple[int, int]
 
@@ -36,6 +39,16 @@ class Reading:
             self.gathered.setdefault(text, []).append(where)
         elif self.notify:
             self.notify(f"{where}: {text}")
+
+    def with_warnings(self, substrate: Substrate, where: str) -> Substrate:
+        """Return a substrate, having passed on each warning about its hosts' own power profiles once."""
+        warned: dict[str, str] = {}
+        for host in substrate.hosts:
+            if warning := host.power_profile and host.power_profile.server.warning:
+                warned.setdefault(warning, host.id)
+        for warning, name in warned.items():
+            self.tell(where, f"the power_profile of {shown(name)}: {warning}")
+        return substrate
 
     @contextmanager
     def of_many(self) -> Iterator["Reading"]:

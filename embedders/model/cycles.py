@@ -123,7 +123,7 @@ class Servers(Cycles):
             order = np.lexsort((-ratings.cpu, self._watts_a_unit, self.ready(now), self.stops < now))
             order = order[(idle if failed is None else idle & ~failed)[order]]
             self.spares = np.isin(np.arange(len(idle)), order[: ratings.energy.spare])
-        self.follow(needed, now, self.spares)
+        self.follow(needed & ratings.present, now, self.spares)
 
     def standby(self, now: float) -> Standby:
         """Return what a solver is to know at `now`."""

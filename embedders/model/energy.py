@@ -63,7 +63,7 @@ class EnergyModel:
     def check_spares(self, substrate: Substrate | None) -> None:
         """Raise InputError if spares are asked for, and no server has a profile."""
         hosts = substrate.hosts if substrate else ()
-        if self.spare and not (self.profile or any(host.power_profile for host in hosts)):
+        if self.spare and not (self.profile or any(host.power_profile and host.has_server for host in hosts)):
             raise InputError(
                 "spare servers need a power profile, such as cluster: nothing boots in the E-ACO model"
             )
@@ -76,7 +76,7 @@ class EnergyModel:
     def server_of(self, host: Host) -> tuple[Server, float]:
         """Return a host's server, and the watts that each CPU unit in use adds to its curve."""
         profile = host.power_profile or self.profile
-        if profile is None:
+        if profile is None or not host.has_server:
             return Profile.server, self.cpu_watts if host.cpu_watts is None else host.cpu_watts
         server = profile.server.hastened(self.boot_scale)
         if host.cpu_watts is None:
@@ -84,8 +84,10 @@ class EnergyModel:
         return replace(server, watts=server.watts[:1] * 2), host.cpu_watts
 
     def switch_of(self, host: Host) -> Device:
-        """Return what a host's switch draws."""
+        """Return what a host's switch draws. A server has none, but the E-ACO model charges every node alike."""
         profile = host.power_profile or self.profile
+        if profile and host.role == "server":
+            return Device()
         return _with_own(profile.switch if profile else Device(self.node_watts), host.watts)
 
     def link_of(self, link: Link) -> Device:

@@ -35,7 +35,9 @@ def _room(ledger: Ledger) -> Floats:
     return np.subtract(capacity, (ledger.cpu_used.sum(dtype=float), ledger.bw_used.sum(dtype=float)))
 
 
-def _bw_among(ledger: Ledger, hosts: Flags) -> Floats:
+def _bw_among(ledger: Ledger, serving: Flags) -> Floats:
+    """The links among these hosts and those that have no server, which can be woken at once."""
+    hosts = serving | ~ledger.ratings.present
     return np.where(hosts[ledger.graph.link_ends].all(axis=1), ledger.bw, 0.0)
 
 

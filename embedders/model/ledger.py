@@ -68,6 +68,7 @@ class Ledger:
         )
         self.locations = np.array([(host.x, host.y) for host in hosts], dtype=np.float64).reshape(-1, 2)
         self.cpu = np.array([ticks(host.cpu) for host in hosts], dtype=np.int64)
+        self.open_hosts = np.array(substrate.open_hosts, dtype=np.bool_)
         self.least_cpu = min((host.cpu for host in hosts), default=0.0)
         self.bw = np.array([ticks(link.bw) for link in links], dtype=np.int64)
         self.ratings = ratings = Ratings(substrate, energy)
@@ -113,6 +114,12 @@ class Ledger:
             raise InfeasibleError(fault)
         present = self.bookings.get(request.id)
         held = present.footprint if present else Footprint({}, {})
+        for node in request.nodes:
+            host = embedding.nodes[node.id]
+            # An earlier release may have put a node where none is placed now, and it may stay.
+            stays = present and present.embedding.nodes.get(node.id) == host
+            if not stays and (fault := self.substrate.bars(node, host)):
+                raise InfeasibleError(f"node {node.id}: {fault}")
         for index, amount in taken.cpu.items():
             free = int(self.cpu[index] - self.cpu_used[index]) + held.cpu.get(index, 0)
             if amount > free:

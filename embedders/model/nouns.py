@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 from embedders.model.profiles import Profile
 
 Ends = tuple[str, str]
+
+Role = Literal["switch", "server", "both"]
 
 Resources = tuple[tuple[str, float], ...]
 """Amounts of anything but CPU, in the order of their names."""
@@ -27,7 +29,10 @@ def natural(name: str) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Host:
-    """A substrate node. Its `power_profile`, and then its `watts` and `cpu_watts`, override the energy model."""
+    """A substrate node: a switch, a server on one link, or both.
+
+    Its `power_profile`, and then its `watts` and `cpu_watts`, override the energy model.
+    """
 
     id: str
     cpu: float
@@ -38,6 +43,12 @@ class Host:
     cpu_watts: float | None = None
     resources: Resources = ()
     power_profile: Profile | None = None
+    role: Role = "both"
+
+    @property
+    def has_server(self) -> bool:
+        """Whether it has any CPU or other resource, and so a server that draws power."""
+        return self.cpu > 0 or any(amount for _, amount in self.resources)
 
 
 @dataclass(frozen=True)
@@ -86,6 +97,21 @@ class Substrate:
     def resources(self) -> tuple[str, ...]:
         """The names of what any host has beside CPU."""
         return tuple(sorted({name for host in self.hosts for name, _ in host.resources}))
+
+    @cached_property
+    def open_hosts(self) -> tuple[bool, ...]:
+        """For each host, whether it takes nodes that are not pinned to it. Where none has CPU, all but switches do."""
+        bare = not any(host.cpu for host in self.hosts)
+        return tuple(host.has_server or (bare and host.role != "switch") for host in self.hosts)
+
+    def bars(self, node: "VirtualNode", name: str) -> str | None:
+        """Say why a host cannot have a node for want of a server, or return None. A machine may attach to any."""
+        index = self.host_index[name]
+        if self.open_hosts[index] or node.attach:
+            return None
+        if self.hosts[index].role == "switch":
+            return f"{name} is a switch, and hosts no virtual node"
+        return None if node.pin else f"{name} has no CPU, and takes only nodes that are pinned to it"
 
     def delay_of(self, path: Iterable[str]) -> float:
         """The sum of the delays between the hosts of a path, each to a millionth of a millisecond."""

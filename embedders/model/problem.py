@@ -141,7 +141,7 @@ def _suits_any_host(ledger: Ledger, request: Request) -> bool:
         node.cpu <= ledger.least_cpu and node.pin is None and node.radius is None for node in request.nodes
     )
     ordinary = not (request.resources or ledger.outage.no_uplink) and len(request.nodes) <= len(ledger.cpu)
-    return ordinary and all(plain)
+    return ordinary and bool(ledger.open_hosts.all()) and all(plain)
 
 
 def _fitting(needs: Floats, free: Floats) -> Flags:
@@ -169,12 +169,17 @@ def pins_of(substrate: Substrate, request: Request) -> Ints:
 
 
 def in_reach(ledger: Ledger, request: Request) -> Flags:
-    """For each virtual node, the hosts that its pin and its radius permit. Only a pin permits one with no uplink."""
-    reach = np.ones((len(request.nodes), len(ledger.substrate.hosts)), dtype=np.bool_)
-    reach[:, [ledger.substrate.host_index[name] for name in ledger.outage.no_uplink]] = False
+    """For each virtual node, the hosts that its pin, its radius and their roles permit.
+
+    Only a pin permits one with no server or no uplink.
+    """
+    substrate, reach = ledger.substrate, np.tile(ledger.open_hosts, (len(request.nodes), 1))
+    reach[:, [substrate.host_index[name] for name in ledger.outage.no_uplink]] = False
     for row, node in zip(reach, request.nodes, strict=True):
         if node.pin is not None:
-            row[:] = np.arange(len(row)) == ledger.substrate.host_index.get(node.pin, -1)
+            row[:] = False
+            if node.pin in substrate.host_index and not substrate.bars(node, node.pin):
+                row[substrate.host_index[node.pin]] = True
         if node.radius is not None:
             across, up = (ledger.locations - np.array((node.x, node.y), dtype=np.float64)).T
             row &= np.hypot(across, up) <= node.radius + RADIUS_SLACK

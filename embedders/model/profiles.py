@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,17 @@ class Server:
         """The seconds after which idling has cost as much as shutting down and booting again would."""
         premium = self.watts[0] - self.off_watts
         return self.cycle_joules / premium if premium > 0 else math.inf if self.cycle_joules else 0.0
+
+    @property
+    def warning(self) -> str | None:
+        """What to tell the user if the curve falls, as it does when a decimal comma has split a figure in two."""
+        for before, after in pairwise(self.watts):
+            if after < before:
+                return (
+                    f"server.watts: the curve falls from {before:g} to {after:g} W as the load rises, "
+                    "and is used as it is; write decimals with a point"
+                )
+        return None
 
     def hastened(self, scale: float) -> "Server":
         """The same server, if booting and shutting down took `scale` times as long at the same watts."""
@@ -74,3 +86,7 @@ SHIPPED = {
     name: replace(_CLUSTER, server=replace(_CLUSTER.server, watts=watts), name=name)
     for name, watts in _CURVES.items()
 }
+
+# NetPowerBench's model of a Cisco Nexus 9336 with 100G LR optics. At each end of a link the transceiver draws 2.79 W
+# for as long as it is plugged in, and the port 1.90 W more while it is on.
+SHIPPED["nexus-9336"] = Profile(_CLUSTER.server, Device(285.31), Device(9.38, 5.58), name="nexus-9336")

@@ -50,7 +50,8 @@ class Transition(NamedTuple):
 class Ratings:
     """The power figures of every part of a substrate.
 
-    `real` marks the servers that a profile describes. The others draw for their load alone, and never boot.
+    `present` marks the hosts that have a server, and `real` those whose server a profile describes. The other
+    servers draw for their load alone, and never boot.
     """
 
     def __init__(self, substrate: Substrate, energy: EnergyModel) -> None:
@@ -61,6 +62,7 @@ class Ratings:
         self.switches = Devices.of([energy.switch_of(host) for host in hosts])
         self.links = Devices.of([energy.link_of(link) for link in substrate.links])
         self.move_joules = energy.profile.move_joules if energy.profile else 0.0
+        self.present = np.array([host.has_server for host in hosts], dtype=np.bool_)
         self.real = np.array([server != Profile.server for server in servers], dtype=np.bool_)
         self.has_servers = bool(self.real.any())
         self.cpu, self.off_watts = _column(hosts, "cpu"), _column(servers, "off_watts")

@@ -32,6 +32,7 @@ def substrate_graph(problem: Problem) -> nx.Graph:
     for host, free in zip(problem.substrate.hosts, problem.room.free[:, 1:].round(6).tolist(), strict=True):
         if host.id in graph:
             graph.nodes[host.id]["resources"] = dict(zip(problem.room.resources, free, strict=True))
+            graph.nodes[host.id]["role"] = host.role
             graph.nodes[host.id]["resources_total"] = dict(host.resources)
     links = zip(problem.substrate.links, residual.bw_free.round(6).tolist(), residual.link_awake, strict=True)
     graph.add_edges_from(
@@ -47,7 +48,7 @@ def substrate_graph(problem: Problem) -> nx.Graph:
 
 
 def request_graph(problem: Problem) -> nx.Graph:
-    """A node's `hosts` are those that its pin and radius permit, and that the pinned nodes leave room on."""
+    """A node's `hosts` are those that pins, radii and roles permit, and that the pinned nodes leave room on."""
     request, demand, hosts = problem.request, problem.demand, problem.substrate.hosts
     graph = nx.Graph(id=request.id, lifetime=request.lifetime, share_hosts=request.share_hosts)
     for node, cpu, allowed in zip(request.nodes, demand.cpu.tolist(), demand.allowed, strict=True):

@@ -100,7 +100,8 @@ class Admit:
             return algorithm.solve_batch(ledger.copy(), self.requests, options, rng)
         assert algorithm.solve and problem
         if (
-            problem.request.fewest_hosts > len(ledger.substrate.hosts)
+            problem.request.fewest_hosts
+            > np.count_nonzero(problem.demand.allowed.any(axis=0) | ledger.open_hosts)
             or not problem.demand.allowed.any(axis=1).all()
         ):
             return [None]

@@ -54,11 +54,16 @@ def _too_few(problem: Problem, hosts: Flags) -> str | None:
 
 
 def _why_not_located(ledger: Ledger, problem: Problem, reach: Flags) -> Rejection | None:
-    request, hosts = problem.request, reach.shape[1]
+    request, usable = problem.request, ledger.open_hosts | reach.any(axis=0)
+    for node in request.nodes:
+        if node.pin in ledger.substrate.host_index and (fault := ledger.substrate.bars(node, node.pin)):
+            return Rejection("location", f"node {node.id} is pinned, but {fault}")
+    hosts, which = int(usable.sum()), "" if usable.all() else " that can take them"
     if request.fewest_hosts > hosts:
         needed = "one each" if request.fewest_hosts == len(reach) else request.fewest_hosts
         return Rejection(
-            "hosts", f"not enough hosts: its {len(reach)} nodes need {needed}, and the substrate has {hosts}"
+            "hosts",
+            f"not enough hosts: its {len(reach)} nodes need {needed}, and the substrate has {hosts}{which}",
         )
     for node, hosts_of_node in zip(request.nodes, reach, strict=True):
         if not hosts_of_node.any():

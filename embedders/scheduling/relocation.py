@@ -61,6 +61,8 @@ class Migrate:
             )
         if room.free[host, 0] < 0:
             raise InfeasibleError(f"host {name} has failed")
+        if fault := trial.substrate.bars(request.nodes[index], name):
+            raise InfeasibleError(fault)
         if name in trial.outage.no_uplink:
             raise InfeasibleError(f"host {name} has no uplink, so it can have no virtual node")
         if not in_reach(trial, request)[index, host]:
@@ -128,8 +130,13 @@ def _mend(trial: Ledger, booking: Booking) -> Embedding | None:
 
 
 def _nodes_to_move(draft: Draft) -> Iterator[list[int]]:
-    """Those on failed hosts; then those and one more whose link is broken, the most broken first."""
-    stranded = np.flatnonzero(draft.problem.residual.cpu_free[draft.before] < 0).tolist()
+    """Those on failed hosts or on switches; then those and one more whose link is broken, the most broken first."""
+    problem, hosts = draft.problem, draft.problem.substrate.hosts
+    stranded = [
+        index
+        for index, (node, host) in enumerate(zip(problem.request.nodes, draft.before.tolist(), strict=True))
+        if problem.residual.cpu_free[host] < 0 or (hosts[host].role == "switch" and not node.attach)
+    ]
     yield stranded
     link_ends = draft.problem.demand.graph.link_ends
     broken = [link for link in range(len(link_ends)) if link not in draft.routes]

@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from embedders.errors import InputError
+from embedders.model.nouns import Role
 from embedders.schema.faults import shown
 
 VERSION = 1
@@ -107,12 +108,24 @@ class PlacedForm(Form):
 class HostForm(PlacedForm):
     """A node of a substrate."""
 
+    role: Role = "both"
     cpu: Amount
     dpid: Dpid | None = None
     watts: Amount | None = None
     cpu_watts: Amount | None = None
     power_profile: Any = None
     resources: Amounts | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switch_needs_no_cpu(cls, node: object) -> object:
+        return {"cpu": 0.0} | node if isinstance(node, dict) and node.get("role") == "switch" else node
+
+    @model_validator(mode="after")
+    def _switch_has_no_server(self) -> "HostForm":
+        if self.role == "switch" and (self.cpu or any((self.resources or {}).values())):
+            raise ValueError("a switch has no cpu and no resources; leave role out for a node that is both")
+        return self
 
 
 class JoiningForm(Form):

@@ -1,6 +1,7 @@
 """From plain data to the model, with the checks that span several fields."""
 
 import secrets
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -38,6 +39,7 @@ def parse_substrate(data: object, where: str) -> Substrate:
     form = checked(SubstrateForm, data, where)
     _check_graph([node.id for node in form.nodes], form.links, where)
     _check_unique((node.dpid for node in form.nodes), "nodes", "dpid", where)
+    _check_servers(form, where)
     substrate = Substrate.of(
         (_host(node, f"{where}: nodes[{index}]") for index, node in enumerate(form.nodes)),
         (Link(**_fields(link, delay=link.delay or 0.0)) for link in form.links),
@@ -107,6 +109,16 @@ def _fields(form: Form, **changed: object) -> dict[str, Any]:
 
 def _sorted(resources: dict[str, float] | None) -> Resources:
     return tuple(sorted(resources.items())) if resources else ()
+
+
+def _check_servers(form: SubstrateForm, where: str) -> None:
+    links = Counter(end for link in form.links for end in (link.source, link.target))
+    for index, node in enumerate(form.nodes):
+        if node.role == "server" and links[node.id] > 1:
+            raise InputError(
+                f"{where}: nodes[{index}].role: a server has one link, and {shown(node.id)} has {links[node.id]}; "
+                "leave role out for a node that also forwards"
+            )
 
 
 def _check_resources(names: Sequence[str], where: str) -> None:

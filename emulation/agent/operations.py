@@ -117,6 +117,7 @@ class Agent:
                 "warnings": warnings,
                 **self._shaping,
                 "uplinks": list(self.uplinks.names),
+                "unplugged": self._plugs.hosts() if self._plugs else [],
                 "networks": networks,
                 "stamps": {name: network.stamp for name, network in kept},
             }
@@ -207,10 +208,11 @@ class Agent:
         return self._own_plugs().change([(source, target)], "itself", up)
 
     def host(self, dpid: int, links: list[list[str]], up: bool) -> list[Ends]:
-        """The same for a host's uplink and all its links."""
+        """The same for all a host's links, and its uplink if it has one."""
         plugs = self._own_plugs()
         with self._lock:
-            self.uplinks.set_carrier(dpid, up)
+            if dpid in self.uplinks.names:
+                self.uplinks.set_carrier(dpid, up)
         return plugs.change(links, dpid, up)
 
     def _own_plugs(self) -> Plugs:

@@ -25,3 +25,10 @@ class Plugs:
                 self._set_link(*link, not causes)
                 self._causes[link] = causes
             return [link for link, causes in self._causes.items() if causes]
+
+    def hosts(self) -> list[int]:
+        """Return the datapath ids of the hosts whose links are out because they have failed."""
+        with self._lock:
+            return sorted(
+                {cause for causes in self._causes.values() for cause in causes if isinstance(cause, int)}
+            )

@@ -100,7 +100,6 @@ class Uplinks:
 
     def set_carrier(self, dpid: int, up: bool) -> None:
         """Take a switch's uplink down at our end, where the controller cannot switch it on again, or bring it up."""
-        self._require({dpid})
         self._kernel.send([messages.set_up(self._inner[dpid], up)])
 
     def _require(self, dpids: set[int | None]) -> None:

@@ -38,9 +38,9 @@ def run(settings: Settings, listener: int) -> None:
     network = Bridges(substrate, settings.bw_unit, settings.openflow_port, switches, step)
     network.start()
     agent = Agent(state, network.set_link, switches.datapath_reason, network.warnings)
-    dpids = [host.dpid for host in substrate.hosts if host.dpid]
+    dpids = [host.dpid for host in substrate.hosts if host.dpid and host.role != "switch"]
     for done in range(0, len(dpids), UPLINKS_AT_ONCE):
-        step(f"giving each switch its uplink: {done} of {len(dpids)}")
+        step(f"giving each host its uplink: {done} of {len(dpids)}")
         agent.provide_uplinks(dpids[done : done + UPLINKS_AT_ONCE])
     switches.widen_buffers()
     serve_in_background(agent, state)

@@ -13,12 +13,11 @@ _RESERVED = re.compile(f"lo|all|default|none|(tunl|gre|gretap|erspan|sit|ip6tnl|
 
 
 def with_dpids(substrate: Substrate) -> Substrate:
-    """Give each host that has no datapath id the lowest that is free."""
+    """Give each host that has no datapath id the lowest that is free. Servers come last, so s1 gets 1 as in Mininet."""
     taken = {host.dpid for host in substrate.hosts}
     free = (dpid for dpid in count(1) if dpid not in taken)
-    return Substrate(
-        tuple(replace(host, dpid=host.dpid or next(free)) for host in substrate.hosts), substrate.links
-    )
+    in_turn = sorted(substrate.hosts, key=lambda host: host.role == "server")
+    return Substrate.of((replace(host, dpid=host.dpid or next(free)) for host in in_turn), substrate.links)
 
 
 def bridge_names(substrate: Substrate) -> dict[str, str]:
@@ -26,6 +25,13 @@ def bridge_names(substrate: Substrate) -> dict[str, str]:
     plain = {host.id for host in substrate.hosts if _is_plain(host.id)}
     spare: Iterator[str] = (f"s{number}" for number in count(1) if f"s{number}" not in plain)
     return {host.id: host.id if host.id in plain else next(spare) for host in substrate.hosts}
+
+
+def describe(substrate: Substrate) -> str:
+    """Say how many switches, servers and links a lab has."""
+    servers = sum(host.role == "server" for host in substrate.hosts)
+    among = f", {servers} servers" if servers else ""
+    return f"{len(substrate.hosts) - servers} switches{among} and {len(substrate.links)} links"
 
 
 def _is_plain(name: str) -> bool:

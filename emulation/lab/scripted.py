@@ -13,6 +13,7 @@ from controller.protocol.state import StateFolder
 from controller.protocol.system import require_linux
 from embedders.formats import load_substrate
 from embedders.formats.profiles import load_profile
+from embedders.formats.reading import Reading
 from embedders.model import Substrate
 from embedders.model.energy import EnergyModel, SleepAfter
 from embedders.plugins.interpreter import poll
@@ -25,7 +26,8 @@ log = logging.getLogger("vnelive")
 class Lab:
     """A lab as a context manager, like `vnelive up`. It leaves nothing running however the script ends.
 
-    With no `state` it uses a temporary folder. The controller's log is `lab.log` in the state folder.
+    The substrate may be a Mininet `Topo` too. With no `state` it uses a temporary folder.
+    The controller's log is `lab.log` in the state folder.
 
     >>> import vnelive
     >>> nodes = [{"id": "web", "cpu": 20}, {"id": "db", "cpu": 20}]
@@ -62,7 +64,7 @@ class Lab:
     ) -> None:
         require_linux()
         policy, plugins = live_policy(algorithm, reconfigure, options, period, seed)
-        profile = load_profile(power_profile, "power_profile")
+        profile = load_profile(power_profile, "power_profile", log.warning)
         energy = EnergyModel(profile=profile, sleep_after=sleep_after, spare=spare, boot_scale=boot_scale)
         self._temporary = state is None
         self._settings = Settings(
@@ -132,5 +134,5 @@ class Lab:
 
 def _substrate_of(given: Any) -> Substrate:
     if isinstance(given, Mapping):
-        return parse_substrate(dict(given), "substrate")
-    return given if isinstance(given, Substrate) else load_substrate(given)
+        return Reading(log.warning).with_warnings(parse_substrate(dict(given), "substrate"), "substrate")
+    return given if isinstance(given, Substrate) else load_substrate(given, log.warning)

@@ -63,7 +63,7 @@ def require_fit(status: Status, settings: Settings, chosen: Collection[str]) -> 
         )
 
 
-_NODE_FACTS, _LINK_FACTS = ("cpu", "x", "y", "watts", "cpu_watts"), ("bw", "watts", "delay")
+_NODE_FACTS, _LINK_FACTS = ("role", "cpu", "x", "y", "watts", "cpu_watts"), ("bw", "watts", "delay")
 
 Parts = dict[str, dict[str, object]]
 

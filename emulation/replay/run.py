@@ -19,6 +19,7 @@ from embedders.simulation.meter import Curve, Level
 from embedders.simulation.results import Trace, energy_settings, results_json
 from embedders.simulation.simulator import arrivals
 from emulation.agent.enter import open_netlink
+from emulation.lab.layout import describe
 from emulation.lab.process import LabProcess, quiet_lab
 from emulation.replay.driver import Driver, replay_on
 from emulation.replay.existing_lab import is_vacant, running_lab
@@ -86,7 +87,8 @@ class ReplayRun:
         """The level with no CPU load, if nothing is switched off."""
         substrate = self.experiment.workload.substrate
         hosts, watts = len(substrate.hosts), self.prediction.curve.levels[0].all_on_watts
-        return Level(watts, servers=hosts, switches=hosts, links=len(substrate.links))
+        servers = sum(host.has_server for host in substrate.hosts)
+        return Level(watts, servers=servers, switches=hosts, links=len(substrate.links))
 
     def results(self) -> dict[str, Any]:
         """Of as much as was played. It ends the traffic, to count it."""
@@ -156,7 +158,7 @@ def _new_lab(settings: Settings, tell: Callable[[str], None]) -> AbstractContext
     assert settings.inventory
     if not (vacant := is_vacant(settings)):
         tell(f"{settings.state.path} holds another lab's state, so this one gets a temporary folder")
-    tell(f"building {len(settings.inventory.hosts)} switches and {len(settings.inventory.links)} links")
+    tell(f"building {describe(settings.inventory)}")
     return quiet_lab(settings, temporary=not vacant, tell=tell)
 
 

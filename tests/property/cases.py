@@ -87,6 +87,7 @@ def assert_valid(network: Substrate, embedded: Iterable[tuple[Request, Embedding
         for node in wanted.nodes:
             host = next(host for host in network.hosts if host.id == embedding.nodes[node.id])
             assert node.host in (None, host.id)
+            assert may_host(network, host, node)
             assert node.radius is None or math.dist((node.x, node.y), (host.x, host.y)) <= node.radius + 1e-9
             left[host.id] -= node.cpu
             for name, amount in node.resources:
@@ -94,6 +95,12 @@ def assert_valid(network: Substrate, embedded: Iterable[tuple[Request, Embedding
         for hop, amount in _carried(wanted, embedding).items():
             left[hop] -= amount
     assert min(left.values()) >= -1e-9
+
+
+def may_host(network: Substrate, host: Host, node: VirtualNode) -> bool:
+    """A switch takes no node. Another host with nothing to give takes only a pinned one, unless no host has CPU."""
+    gives = host.cpu or any(amount for _, amount in host.resources)
+    return host.role != "switch" and bool(gives or node.host or not any(one.cpu for one in network.hosts))
 
 
 def keeps_apart(wanted: Request, hosts: Mapping[str, str]) -> bool:
@@ -136,7 +143,15 @@ def substrates(draw: st.DrawFn, least: int = 1, most: int = 6) -> Substrate:
         for number, name in enumerate(names)
     ]
     delays = st.sampled_from([1, 0, 0.1, 0.2, 5])
-    return Substrate.of(hosts, [Link(*link, delay=draw(delays)) for link in draw(_links(names, capacities))])
+    links = [Link(*link, delay=draw(delays)) for link in draw(_links(names, capacities))]
+    degrees = Counter(name for link in links for name in (link.source, link.target))
+    for number, host in enumerate(hosts):
+        role = draw(st.sampled_from(["both"] * 3 + ["server", "switch"]))
+        if role == "switch":
+            hosts[number] = replace(host, role=role, cpu=0, resources=())
+        elif degrees[host.id] == 1:
+            hosts[number] = replace(host, role=role)
+    return Substrate.of(hosts, links)
 
 
 @st.composite

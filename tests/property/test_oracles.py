@@ -22,7 +22,7 @@ from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
 from embedders.scheduling.proofs import why_impossible
 from embedders.simulation.scenarios import generate
-from tests.property.cases import decide, every_algorithm, keeps_apart, request, requests, substrates
+from tests.property.cases import decide, every_algorithm, keeps_apart, may_host, request, requests, substrates
 
 examples = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 UNSPLIT = [choice for choice in every_algorithm().values() if not choice.splits()]
@@ -40,7 +40,7 @@ def graph_of(network):
 def placements(network, wanted):
     def suits(node, host):
         near = node.radius is None or math.dist((node.x, node.y), (host.x, host.y)) <= node.radius
-        return near and node.host in (None, host.id)
+        return near and node.host in (None, host.id) and may_host(network, host, node)
 
     def amounts(part, host):
         return {(host.id, name): amount for name, amount in (("cpu", part.cpu), *part.resources)}

@@ -1,6 +1,9 @@
 """The options that several commands share. Each is declared here once, and so is each set that goes together."""
 
 import inspect
+import os
+import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
@@ -12,9 +15,11 @@ import typer
 from embedders.errors import InputError
 from embedders.model.energy import EnergyModel, SleepAfter
 from embedders.model.profiles import E_ACO, SHIPPED
+from vnelive.cli.output import note
 
 if TYPE_CHECKING:
     from controller.protocol.client import Client
+    from embedders.formats.graphs.raw_graph import RawGraph
     from embedders.scheduling.policy import Policy
 
 INTERRUPTED = 130
@@ -128,7 +133,8 @@ class Watts:
         """Return the energy model with these figures, checked."""
         from embedders.formats.profiles import load_profile
 
-        figures = self.node_watts, self.link_watts, self.cpu_watts, load_profile(self.power_profile)
+        profile = load_profile(self.power_profile, notify=note)
+        figures = self.node_watts, self.link_watts, self.cpu_watts, profile
         return EnergyModel(*figures, sleep_time(sleep_after), spare, time_unit, boot_scale).checked()
 
 
@@ -157,6 +163,55 @@ class Live:
         float, typer.Option(help="Mbit/s for one unit of bandwidth. Try 0.05 on a slow machine.")
     ] = 1.0
     runtime: Annotated[str, typer.Option(help="What the app runs on: os-ken or ryu.")] = "os-ken"
+
+
+@dataclass
+class MininetTopology:
+    """Mininet's own options for a topology, which stand in place of a substrate."""
+
+    topo: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME[,ARG...]", help="A Mininet topology, such as tree,2,3, in place of a file."
+        ),
+    ] = None
+    custom: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A Python file with your own `topos`, as for mn.")
+    ] = None
+    link: Annotated[
+        str | None, typer.Option(metavar="tc,bw=10,delay=5ms", help="What its links have by default.")
+    ] = None
+
+    def graph(self, command: str, file: str | None) -> "RawGraph | None":
+        """Return the topology, or None if the command is to read `file`. Where neither will do, say what to type."""
+        if self.topo is None and self.custom is None and (self.link is None or file):
+            _require_file(command, file, self.link)
+            return None
+        from controller.protocol.system import require_linux
+
+        require_linux()
+        from emulation.lab.topologies import graph_of
+
+        return graph_of(self.topo, self.custom, self.link)
+
+
+def _require_file(command: str, file: str | None, link: str | None) -> None:
+    command = f"vnelive {command}"
+    if file is None:
+        raise InputError(
+            f"name a file or a topology, as in `{command} topozoo/Abilene` or `{command} --topo tree,2,3`"
+        )
+    if file.endswith(".py"):
+        raise InputError(
+            f"{file}: for a Mininet topology, type `{command} --custom {shlex.quote(file)} --topo NAME`, "
+            "where NAME is a key of its `topos`"
+        )
+    if not os.path.lexists(file) and re.fullmatch(r"(minimal|linear|reversed|single|tree|torus)(,.*)?", file):
+        raise InputError(
+            f"{file}: no such file; for Mininet's topology, type `{command} --topo {shlex.quote(file)}`"
+        )
+    if link is not None:
+        raise InputError(f"--link is for a Mininet topology, and {file} gives its own links")
 
 
 def with_sets(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,16 +1,19 @@
-"""A networkx graph that a script hands over, read by the same rules as one in a file."""
+"""A networkx graph or a Mininet Topo that a script hands over, read by the same rules as a graph in a file."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from embedders.formats.graphs.raw_graph import Item, RawGraph, plain_key
+from embedders.formats.readers import topo
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def raw_graph_of(graph: "nx.Graph", where: str) -> RawGraph:
+def raw_graph_of(graph: "nx.Graph | topo.Topo", where: str) -> RawGraph:
     """Nodes keep their own names, whatever label they carry."""
+    if isinstance(graph, topo.Topo):
+        return topo.read(graph, where)
     nodes = [
         Item.of(f"{where}: node {node!r}", [("id", id_of(node)), *_plain(attributes, "id", "label", "name")])
         for node, attributes in graph.nodes(data=True)

@@ -38,13 +38,39 @@ def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
     ).items():
         if keys:
             reading.tell(where, f"did not use {things} {listed([shown(key) for key in keys])}")
-    for items, field, by in ((nodes, "cpu", ("id",)), (links, "bw", ("source", "target"))):
+    nodes = _with_roles(nodes, links, raw, reading)
+    servers = [node for node in nodes if node.get("role") != "switch"]
+    for items, field, by in ((servers, "cpu", ("id",)), (links, "bw", ("source", "target"))):
         lacking = [item for item in items if item[field] is None]
         for item in lacking:
             item[field] = reading.draw(field, *(item[key] for key in by))
         if lacking:
             reading.tell_drawn(where, field, len(lacking), len(items))
-    return parse_substrate({"nodes": nodes, "links": links}, where)
+    return reading.with_warnings(parse_substrate({"nodes": nodes, "links": links}, where), where)
+
+
+def _with_roles(nodes: list[Fields], links: list[Fields], raw: RawGraph, reading: Reading) -> list[Fields]:
+    """Another tool may mean something else by `role`, so the roles are used only if all of them will do."""
+    given = [item.attributes.get("role") for item in raw.nodes]
+    if not any(isinstance(role, str) for role in given):
+        return nodes
+    roles = ["both" if role is None else str(role).strip().lower() for role in given]
+    trial = {
+        "nodes": [
+            {"id": node["id"], "role": role, "cpu": node["cpu"] or 0, "resources": node["resources"]}
+            for node, role in zip(nodes, roles, strict=True)
+        ],
+        "links": [{"source": link["source"], "target": link["target"], "bw": 0} for link in links],
+    }
+    try:
+        parse_substrate(trial, "substrate")
+    except InputError as error:
+        reading.tell(raw.where, f"did not use the nodes' role: {str(error).removeprefix('substrate: ')}")
+        return nodes
+    return [
+        node | {"role": role} | ({"cpu": 0} if role == "switch" else {})
+        for node, role in zip(nodes, roles, strict=True)
+    ]
 
 
 def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Request:

@@ -52,12 +52,16 @@ def _options(link: Item) -> Iterator[tuple[str, object]]:
     )
 
 
+def dpid_of(text: str) -> str:
+    """Return a datapath id as our format has it. Mininet reads it as hex, with or without colons."""
+    digits = re.sub(r"^0x|:", "", text)
+    return digits and f"0x{digits}"
+
+
 def _switch(switch: Item) -> Item:
-    """Mininet reads a datapath id as hex, with or without colons."""
-    dpid = re.sub(r"^0x|:", "", switch.part("opts").text("dpid") or "")
     own = {
         "id": _name(switch, "s"),
-        "dpid": dpid and f"0x{dpid}",
+        "dpid": dpid_of(switch.part("opts").text("dpid") or ""),
         "x": switch.text("x"),
         "y": switch.text("y"),
     }

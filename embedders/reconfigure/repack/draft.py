@@ -115,7 +115,9 @@ def _part(request: Request, embedding: Embedding, nodes: Collection[str], loose:
     return replace(
         request,
         nodes=tuple(
-            node if node.id in nodes else VirtualNode(node.id, 0, host=embedding.nodes[node.id])
+            node
+            if node.id in nodes
+            else VirtualNode(node.id, 0, host=embedding.nodes[node.id], attach=node.attach)
             for node in request.nodes
         ),
         links=tuple(link for link in request.links if ends(link.source, link.target) in loose),

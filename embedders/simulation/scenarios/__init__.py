@@ -81,14 +81,13 @@ def _check_size(chosen: Parameters) -> None:
 
 
 def _substrate(chosen: Parameters, rng: Generator) -> Substrate:
-    """A fat-tree's switches have no CPU."""
     names, places, pairs = _topology(chosen, rng)
     cpus = _amounts(chosen.host_cpu_min, chosen.host_cpu_max, len(names), chosen, rng)
     bws = _amounts(chosen.link_bw_min, chosen.link_bw_max, len(pairs), chosen, rng)
     lengths = np.array([math.dist(places[a], places[b]) for a, b in pairs])
     delays = (lengths * chosen.link_delay_max / (lengths.max(initial=0) or 1)).round(3).tolist()
     hosts = (
-        Host(name, cpu if chosen.topology != "fat-tree" or name[0] == "h" else 0.0, x, y)
+        _in_data_centre(Host(name, cpu, x, y)) if chosen.servers else Host(name, cpu, x, y)
         for name, cpu, (x, y) in zip(names, cpus, places.tolist(), strict=True)
     )
     links = (
@@ -96,6 +95,10 @@ def _substrate(chosen: Parameters, rng: Generator) -> Substrate:
         for (a, b), bw, delay in zip(pairs, bws, delays, strict=True)
     )
     return Substrate.of(hosts, links)
+
+
+def _in_data_centre(host: Host) -> Host:
+    return replace(host, role="server") if host.id[0] == "h" else replace(host, role="switch", cpu=0.0)
 
 
 def _topology(chosen: Parameters, rng: Generator) -> tuple[list[str], Floats, graphs.Pairs]:
@@ -106,7 +109,12 @@ def _topology(chosen: Parameters, rng: Generator) -> tuple[list[str], Floats, gr
     names = [f"s{number}" for number in range(chosen.hosts)]
     if chosen.topology == "fat-tree":
         names, pairs = graphs.fat_tree(chosen.ports)
+    elif chosen.topology == "leaf-spine":
+        names, pairs = graphs.leaf_spine(chosen.leaves, chosen.spines, chosen.rack)
     places = rng.uniform(0, chosen.side, (len(names), 2)).round(3)
+    # Where no radius and no delay goes by the positions, they serve the dashboard alone.
+    if chosen.servers and not (chosen.radius or chosen.link_delay_max):
+        places = graphs.in_tiers(names, chosen.side)
     if chosen.topology == "waxman":
         pairs = graphs.waxman(places, chosen.links, chosen.reach * chosen.side * math.sqrt(2), rng)
     elif chosen.topology == "random":
@@ -173,11 +181,25 @@ def _times(chosen: Parameters, rng: Generator) -> list[list[float]]:
         return [[0.0, chosen.lifetime]] * chosen.requests
     count = chosen.requests
     if chosen.arrivals == "batches":
-        expected = chosen.rate * _last_sample(chosen)
+        last = _last_sample(chosen)
+        expected = chosen.rate * (last + chosen.swing * min(chosen.day / math.pi, last))
         count = math.ceil(expected + 8 * math.sqrt(expected) + 8)
     times = rng.exponential((1 / chosen.rate, chosen.lifetime), (count, 2))
-    times[:, 0] = times[:, 0].cumsum()
+    times[:, 0] = _swung(times[:, 0].cumsum(), chosen.swing, chosen.day)
     return times.round(6).clip((0, 1e-6)).tolist()
+
+
+def _swung(steady: Floats, swing: float, day: float) -> Floats:
+    """Move steady arrivals so that the rate at time t is `1 + swing * sin(2 pi t / day)` times theirs.
+
+    Each goes to the time at which the integral of that factor equals its steady time, which bisection finds.
+    """
+    early, late = np.maximum(steady - swing * day / math.pi, 0), steady
+    for _ in range(64 if swing else 0):
+        middle = (early + late) / 2
+        passed = middle + swing * day / math.pi * np.sin(math.pi * middle / day) ** 2 >= steady
+        early, late = np.where(passed, early, middle), np.where(passed, middle, late)
+    return late
 
 
 def _request(

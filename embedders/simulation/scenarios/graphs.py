@@ -1,6 +1,6 @@
-"""Connected random graphs and fat-trees, as lists of pairs of node numbers."""
+"""Connected random graphs and data centres, as lists of pairs of node numbers."""
 
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 from networkx.utils import UnionFind
@@ -42,6 +42,26 @@ def fat_tree(ports: int) -> tuple[list[str], Pairs]:
         pairs.append((edge + switch, aggregation + pod * half + port))
         pairs.append((aggregation + switch, core + place * half + port))
     return names, pairs
+
+
+def leaf_spine(leaves: int, spines: int, rack: int) -> tuple[list[str], Pairs]:
+    """The nodes' names, servers (h) first, then leaf (l) and spine (s) switches. Every leaf is on every spine."""
+    counts = {"h": leaves * rack, "l": leaves, "s": spines}
+    names = [f"{tier}{number}" for tier, count in counts.items() for number in range(count)]
+    leaf, spine = names.index("l0"), names.index("s0")
+    pairs = [(server, leaf + server // rack) for server in range(leaves * rack)]
+    return names, pairs + list(product(range(leaf, spine), range(spine, len(names))))
+
+
+def in_tiers(names: list[str], side: float) -> Floats:
+    """Positions for a data centre's nodes: a row for each tier, with the servers at the bottom."""
+    tiers = [len(list(row)) for _, row in groupby(names, key=lambda name: name[0])]
+    places = [
+        ((place + 0.5) / count, 0.6 * height / (len(tiers) - 1))
+        for height, count in enumerate(tiers)
+        for place in range(count)
+    ]
+    return (side * np.array(places)).round(3)
 
 
 def _with_lowest_draws(size: int, links: int, draws: Floats) -> Pairs:

@@ -19,8 +19,8 @@ class Parameters(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    topology: Literal["random", "waxman", "fat-tree", "geant", "brain"] = Field(
-        "random", description="random, waxman, fat-tree, geant or brain"
+    topology: Literal["random", "waxman", "fat-tree", "leaf-spine", "geant", "brain"] = Field(
+        "random", description="random, waxman, fat-tree, leaf-spine, geant or brain"
     )
     hosts: int = Field(100, ge=1, le=3000, description="Substrate nodes")
     links: int = Field(500, ge=0, le=500_000, description="Substrate links; scales with hosts unless given")
@@ -28,6 +28,9 @@ class Parameters(BaseModel):
         0.2, ge=1e-3, le=1e3, description="Waxman's length scale, as a share of the diagonal"
     )
     ports: int = Field(8, ge=2, le=24, multiple_of=2, description="Ports of a fat-tree's switch")
+    leaves: int = Field(8, ge=1, le=64, description="Leaf switches of a leaf-spine network")
+    spines: int = Field(4, ge=1, le=64, description="Its spine switches")
+    rack: int = Field(8, ge=1, le=48, description="Its servers on each leaf")
     side: float = Field(100, gt=0, le=1e9, description="Side of the square in which the hosts lie")
     host_cpu_min: float = _amount(50, "Least CPU of a host")
     host_cpu_max: float = _amount(100, "Most CPU of a host")
@@ -57,14 +60,29 @@ class Parameters(BaseModel):
     )
     requests: int = Field(1000, ge=1, le=1_000_000, description="Number of requests")
     rate: float = Field(0.05, ge=1e-5, le=1e6, description="Arrivals in a unit of time")
+    swing: float = Field(0, ge=0, le=1, description="Share by which the rate rises and falls over a day")
+    day: float = Field(86_400, ge=1e-3, le=1e9, description="Length of that day")
     lifetime: float = Field(500, gt=0, le=1e9, description="Mean of the exponential lifetime")
     batches: int = Field(20, ge=1, le=10_000, description="Samples of the requests that are alive")
     interval: float = Field(1000, gt=0, le=1e7, description="Time between samples")
     warmup: float = _amount(30_000, "Time before sampling starts")
 
+    @property
+    def servers(self) -> int | None:
+        """How many servers a data centre has, or None for another topology."""
+        return {"fat-tree": self.ports**3 // 4, "leaf-spine": self.leaves * self.rack}.get(self.topology)
+
 
 _VIRNE = {"topology": "waxman", "cpu_max": 20, "decimals": 0}
 _E_ACO = {"hosts": 50, "links": 612, "side": 25, "nodes_max": 5, "cpu_max": 20}
+_EQUAL_SERVERS = {
+    "host_cpu_min": 100,
+    "host_cpu_max": 100,
+    "link_bw_min": 200,
+    "link_bw_max": 200,
+    "decimals": 0,
+}
+_DATA_CENTRE = _EQUAL_SERVERS | {"connectivity": 0.3, "cpu_min": 10, "cpu_max": 30, "bw_min": 1, "bw_max": 20}
 
 REAL_TOPOLOGIES = {"geant": "topozoo/Geant2012", "brain": "sndlib/brain"}
 
@@ -123,6 +141,14 @@ SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
         "The same on a Waxman substrate, whose long paths make bandwidth run out first",
         {"topology": "waxman", "reach": 0.05, "radius": 40, "requests": 1500, "lifetime": 1000},
     ),
+    "fat-tree": (
+        "A data centre of 128 servers in a fat-tree; the rate scales with the servers unless given",
+        _DATA_CENTRE | {"topology": "fat-tree", "rate": 0.08},
+    ),
+    "leaf-spine": (
+        "A data centre of 64 servers under leaves and spines; the rate scales in the same way",
+        _DATA_CENTRE | {"topology": "leaf-spine", "rate": 0.04},
+    ),
     "large": (
         "A substrate of 1,000 hosts",
         {"hosts": 1000, "links": 5000, "requests": 2000, "rate": 0.5, "lifetime": 1000},
@@ -130,15 +156,17 @@ SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 _CAPACITIES = {"host_cpu_min", "host_cpu_max", "link_bw_min", "link_bw_max", "link_delay_max"}
+_SHAPES = {"hosts", "links", "reach", "ports", "leaves", "spines", "rack"}
 _SAMPLING = {"batches", "interval", "warmup"}
 _UNUSED = {
-    "topology=random": {"reach", "ports"},
-    "topology=waxman": {"ports"},
-    "topology=fat-tree": {"hosts", "links", "reach"},
-    **{f"topology={name}": {"hosts", "links", "reach", "ports", "side"} for name in REAL_TOPOLOGIES},
-    "a given substrate": {"topology", "hosts", "links", "reach", "ports", "side", *_CAPACITIES},
+    "topology=random": _SHAPES - {"hosts", "links"},
+    "topology=waxman": _SHAPES - {"hosts", "links", "reach"},
+    "topology=fat-tree": _SHAPES - {"ports"},
+    "topology=leaf-spine": _SHAPES - {"leaves", "spines", "rack"},
+    **{f"topology={name}": {*_SHAPES, "side"} for name in REAL_TOPOLOGIES},
+    "a given substrate": {"topology", *_SHAPES, "side", *_CAPACITIES},
     "arrivals=poisson": _SAMPLING,
-    "arrivals=static": {"rate", *_SAMPLING},
+    "arrivals=static": {"rate", "swing", "day", *_SAMPLING},
     "arrivals=batches": {"requests"},
 }
 
@@ -158,6 +186,15 @@ def parameters_of(scenario: str, given: Mapping[str, Any], own_substrate: bool =
     if "hosts" in given and "links" not in given:
         scaled = round(usual.links * chosen.hosts / usual.hosts)
         chosen = chosen.model_copy(update={"links": min(scaled, chosen.hosts * (chosen.hosts - 1) // 2)})
+    if usual.servers and chosen.servers:
+        # A small data centre gets the same load for each server, and no request with more nodes than servers.
+        scaled_to_size = {
+            "rate": usual.rate * chosen.servers / usual.servers,
+            "nodes_max": min(usual.nodes_max, max(chosen.servers, chosen.nodes_min)),
+        }
+        chosen = chosen.model_copy(
+            update={key: scaled_to_size[key] for key in scaled_to_size.keys() - given.keys()}
+        )
     _check_ranges(chosen)
     return chosen
 

@@ -93,7 +93,7 @@ def test_a_function_sees_what_is_free_and_where_each_node_may_go(ring, pair):
     vnelive.simulate(vnelive.Workload(ring, [pair, pair]), first_two)
     resources = {"resources": {"gpu": 3, "ram": 8}, "resources_total": {"gpu": 4, "ram": 8}}
     assert seen[-1] == (
-        {"cpu": 90, "cpu_total": 100, "awake": True, "x": None, "y": None} | resources,
+        {"cpu": 90, "cpu_total": 100, "awake": True, "x": None, "y": None, "role": "both"} | resources,
         80,
         ["0"],
     )

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -32,11 +33,14 @@ Columns = Annotated[
 
 
 @app.command(short_help="Turn any supported format into our JSON.")
+@options.with_sets
 def convert(
+    *,
     files: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(metavar="FILE...", help="Files, folders or a topohub name; - is standard input."),
-    ],
+    ] = None,
+    mininet: options.MininetTopology,
     output: options.Output = None,
     request: Annotated[bool, typer.Option("--request", help="Read the one FILE as a request.")] = False,
     format_name: Format = None,
@@ -51,21 +55,27 @@ def convert(
 ) -> None:
     """Turn any supported format into our JSON: a substrate, or a workload when requests come too."""
     from embedders.formats import loading
+    from embedders.formats.graphs.raw_graph import RawGraph
     from embedders.formats.reading import Reading
     from embedders.model import Request, Substrate
     from embedders.schema import request_json, substrate_json, workload_json
 
     if not 0 < bw_scale < math.inf:
         raise InputError(f"--bw-scale must be a number above 0, not {bw_scale}")
+    files = files or []
+    graph = mininet.graph("convert", next(iter(files), None))
+    if graph and (request or format_name or columns):
+        raise InputError("--request, --format and --columns are for files, and not for a Mininet topology")
     if request and len(files) > 1:
         raise InputError("--request takes one FILE; to make a workload, name a substrate and leave it out")
     spans = _span(cpu_range, "--cpu-range"), _span(bw_range, "--bw-range")
     reading = Reading(
         note, seed, *spans, bw_scale, encoding, format_name, tuple(columns.split(",") if columns else ())
     )
-    loaded = loading.request(files[0], reading) if request else loading.anything(files, reading)
+    sources: Sequence[str | RawGraph] = [graph, *files] if graph else files
+    loaded = loading.request(files[0], reading) if request else loading.anything(sources, reading)
     if geo_delays:
-        loaded = _with_delays(loaded, files[0])
+        loaded = _with_delays(loaded, graph.where if graph else files[0])
     if isinstance(loaded, Request):
         data = request_json(loaded)
     elif isinstance(loaded, Substrate):

@@ -33,12 +33,14 @@ def status(
         return
     resources = sorted({name for node in report["nodes"] for name in node["resources"]})
     servers = ["Server"] if any("server" in node for node in report["nodes"]) else []
+    roles = ["Role"] if any(node["role"] != "both" for node in report["nodes"]) else []
     delays = ["Delay"] if any(link["delay"] for link in report["links"]) else []
     nodes = [
         (
             node["id"],
             node["state"],
-            f"{node['cpu_used']:g} / {node['cpu']:g}",
+            *(node["role"] for _ in roles),
+            "" if node["role"] == "switch" else f"{node['cpu_used']:g} / {node['cpu']:g}",
             *(_booked(node, name) for name in resources),
             *(node.get("server", "") for _ in servers),
             node["bridge"],
@@ -56,7 +58,7 @@ def status(
         for link in report["links"]
     ]
     for headers, rows in (
-        (("Node", "State", "CPU", *resources, *servers, "Bridge"), nodes),
+        (("Node", "State", *roles, "CPU", *resources, *servers, "Bridge"), nodes),
         (("Link", "State", "Bandwidth", *delays, "Interfaces"), links),
     ):
         if shown := [row for row in rows if everything or len(rows) <= ROWS_IN_FULL or row[1] != "asleep"]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from embedders.errors import UnavailableError
+from embedders.errors import InputError, UnavailableError
 from vnelive.cli import options
 from vnelive.cli.lifecycle import announce, stopping_on_signals
 from vnelive.cli.options import LAB_MBIT
@@ -75,9 +75,11 @@ class Serving(options.Solvers):
 @options.on_linux
 @options.with_sets
 def up(
+    *,
     substrate: Annotated[
-        str, typer.Argument(help="A topology file, a workload, or a name like topozoo/Abilene.")
-    ],
+        str | None, typer.Argument(help="A topology file, a workload, or a name like topozoo/Abilene.")
+    ] = None,
+    mininet: options.MininetTopology,
     serving: Serving,
     power: options.PowerOptions,
     watts: options.Watts,
@@ -89,15 +91,18 @@ def up(
     with stopping_on_signals(), suppress(KeyboardInterrupt):
         from controller.protocol.shapes import describe_datapath
         from embedders.formats import load_substrate
+        from emulation.lab.layout import describe
         from emulation.lab.process import LabProcess
 
+        if substrate and (mininet.topo or mininet.custom):
+            raise InputError(f"give {substrate} or a Mininet topology, and not both")
         energy = watts.model(power.sleep_after, power.spare, boot_scale=boot_scale)
-        built = load_substrate(substrate, note)
+        built = load_substrate(mininet.graph("up", substrate) or str(substrate), note)
         settings = serving.settings(
             built, energy=energy, power_down=power.power_down, datapath=datapath, **vars(live)
         )
         _warn_of_speeds(built, live.bw_unit)
-        note(f"building {len(built.hosts)} switches and {len(built.links)} links")
+        note(f"building {describe(built)}")
         with LabProcess(settings, serving.port, fresh=serving.fresh, tell=note) as lab:
             note(f"datapath: {describe_datapath(lab.client.status())}")
             announce(lab)

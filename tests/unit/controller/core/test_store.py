@@ -54,7 +54,7 @@ def test_version_1_is_migrated_whole_even_if_its_substrate_file_now_gives_more(p
     before = store.inspect(path, TRIANGLE)
     store.Store(path, richer).close()
     after = store.inspect(path, richer)
-    assert (before.version, after.version) == (1, 3)
+    assert (before.version, after.version) == (1, 4)
     assert (after.records, after.totals, after.facts["topology"]) == (
         before.records,
         before.totals,
@@ -71,7 +71,7 @@ def test_a_database_of_version_2_opens_whole_and_its_nodes_keep_their_macs(tmp_p
     with closing(store.Store(path, triangle)) as opened:
         opened.note_traffic("blue", readings := {("a", "b"): {"past": Count(100, 2, 1)}})
     after = store.inspect(path, triangle)
-    assert (before.version, after.version, after.traffic) == (2, 3, {"blue": readings})
+    assert (before.version, after.version, after.traffic) == (2, 4, {"blue": readings})
     assert (after.records, after.totals) == (before.records, before.totals)
     assert {name: after.facts[name] for name in before.facts} == before.facts
     ends = after.records[0].deployment.endpoints.values()
@@ -98,6 +98,17 @@ def test_a_database_of_version_3_opens_whole_and_its_networks_run():
         assert (blue["addresses"]["b"], blue["traffic"][0]["bytes"]) == ("10.0.0.9", 1500)
         assert blue["joules"] > stored.shares["blue"] > 0
         wait_for_agreement(lab, 90)
+
+
+def test_a_file_whose_roles_an_earlier_release_did_not_read_is_the_same_substrate(path):
+    hosts = [*HOSTS[:2], replace(HOSTS[2], cpu=0, role="switch")]
+    with_roles = Substrate.of(hosts, TRIANGLE.links)
+    before = store.inspect(path, TRIANGLE)
+    store.Store(path, with_roles).close()
+    after = store.inspect(path, with_roles)
+    assert (after.version, after.records, after.totals) == (4, before.records, before.totals)
+    with pytest.raises(InputError, match="has changed"):
+        store.inspect(path, TRIANGLE)
 
 
 def test_a_migration_that_cannot_be_written_leaves_version_1(path):
@@ -139,7 +150,7 @@ def execute(statement):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (execute("PRAGMA user_version = 4"), "version 4, which is newer"),
+        (execute("PRAGMA user_version = 5"), "version 5, which is newer"),
         (execute("PRAGMA application_id = 5"), "not a vnelive database"),
         (execute("UPDATE networks SET record = '{}'"), "damaged"),
         (

@@ -131,8 +131,8 @@ def test_the_first_line_that_differs_is_named(live, complete, line):
 
 def status(cpu=10, state="asleep", **changes):
     nodes = [
-        {"id": "a", "cpu": cpu, "resources": {}, "state": "asleep"},
-        {"id": "b", "cpu": 10, "resources": {}, "watts": 50, "state": "asleep"},
+        {"id": "a", "role": "both", "cpu": cpu, "resources": {}, "state": "asleep"},
+        {"id": "b", "role": "both", "cpu": 10, "resources": {}, "watts": 50, "state": "asleep"},
     ]
     links = [{"source": "b", "target": "a", "bw": 5, "delay": 0, "state": state}]
     own = {"ready": True, "agent": {"lab": True}, "bw_unit": 0.5, "runtime": "os-ken"}

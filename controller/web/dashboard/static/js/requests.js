@@ -20,7 +20,7 @@ export function presetRequest(name, status) {
 
 // A random tree, so that it is connected, and then a few more links.
 export function randomRequest(status) {
-  const hosts = status.nodes.length;
+  const hosts = servers(status).length;
   const most = Math.min(hosts, hosts < 20 ? 4 : 6);
   const nodes = d3.range(d3.randomInt(Math.min(2, most), most + 1)()).map((index) => `n${index + 1}`);
   const links = nodes.flatMap((node, index) => {
@@ -33,8 +33,14 @@ export function randomRequest(status) {
   return sized(nodes, links, status, d3.randomUniform(0.4, 1.6));
 }
 
+// The hosts that take any node. Where none has CPU, those are all but the switches.
+export function servers({ nodes }) {
+  const bare = nodes.every((host) => !host.cpu);
+  return nodes.filter((host) => (bare ? host.role !== "switch" : host.cpu || Object.values(host.resources).some(Boolean)));
+}
+
 function sized(nodes, links, status, factor) {
-  const cpu = CPU_SHARE * (d3.median(status.nodes, (host) => host.cpu) ?? 0);
+  const cpu = CPU_SHARE * (d3.median(servers(status), (host) => host.cpu) ?? 0);
   const bw = BW_SHARE * (d3.median(status.links, (link) => link.bw) ?? 0);
   const near = (usual) => Number((usual * factor()).toPrecision(2));
   return {

@@ -1,4 +1,5 @@
 // Substrate nodes. One that is awake has a ring, which the networks on it fill by their share of its CPU.
+// A switch is square, and has no ring.
 
 import { element } from "../controls.js";
 import { amount, percent, share, shorten } from "../format.js";
@@ -17,18 +18,24 @@ export function drawHosts(hosts, guestsOn, view) {
     .selectAll(".host")
     .data(hosts, (host) => host.id)
     .join(create)
-    .attr("class", (host) => `host ${host.state}`)
+    .attr("class", (host) => `host ${host.role} ${host.state}`)
     .classed("chosen", (host) => host.id === view.chosen)
     .classed("in-focus", (host) => view.inFocus.has(host.id))
     .attr("transform", (host) => `translate(${view.place(host.id)})`);
   drawn.select("title").text(describe);
   drawn.select(".gauge").attr("r", radius);
-  drawn.select(".body").attr("r", size);
+  drawn
+    .select(".body")
+    .attr("x", (host) => -size(host))
+    .attr("y", (host) => -size(host))
+    .attr("width", (host) => 2 * size(host))
+    .attr("height", (host) => 2 * size(host))
+    .attr("rx", (host) => (host.role === "switch" ? 0.2 : 1) * size(host));
   drawn.select(".cross").attr("transform", `scale(${radius / 22})`);
   drawn
     .select(".inside")
     .attr("font-size", Math.max(10, radius * 0.52))
-    .text((host) => (namesInside ? host.id : host.state === "awake" ? percent(load(host)) : ""));
+    .text((host) => (namesInside ? host.id : host.state === "awake" && host.role !== "switch" ? percent(load(host)) : ""));
   drawn
     .select(".name")
     .attr("y", (host) => (host.state === "awake" ? radius : size(host)) + (roomy ? 16 : 11))
@@ -60,7 +67,7 @@ function create(enter) {
   host.append("title");
   host.append("circle").attr("class", "gauge");
   host.append("g").attr("class", "slices");
-  host.append("circle").attr("class", "body");
+  host.append("rect").attr("class", "body");
   host.append("path").attr("class", "cross").attr("d", "M-7-7 7 7M7-7-7 7");
   host.append("text").attr("class", "inside");
   host.append("text").attr("class", "name");
@@ -80,6 +87,7 @@ function others({ resources, resources_used: used }) {
 }
 
 function describe(host) {
+  if (host.role === "switch") return `${host.id}: ${host.state}\nA switch`;
   const booked = [["CPU", host.cpu_used, host.cpu], ...others(host)].map(
     ([name, used, all]) => `${name} booked: ${amount(used)} of ${amount(all)} (${percent(share(used, all))})`,
   );

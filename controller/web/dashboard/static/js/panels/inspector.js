@@ -4,6 +4,7 @@ import { call, networkPath } from "../api.js";
 import { colourOf } from "../colours.js";
 import { element, fillMenu, notify, onPress } from "../controls.js";
 import { powerOf, whole } from "../format.js";
+import { servers } from "../requests.js";
 import { inspected, select, update } from "../state.js";
 import { edit } from "./composer.js";
 import { drawSketch } from "./sketch.js";
@@ -24,7 +25,7 @@ export function drawInspector({ status, draft }) {
   element("reason").textContent = network.reason ?? "";
   element("edits").hidden = Boolean(draft);
   element("actions").hidden = !network.cookie || network.state === "booting";
-  fillMenus(network, status.nodes);
+  fillMenus(network, servers(status));
   const tab = document.querySelector("#tabs :checked").value;
   element("details").dataset.tab = tab;
   drawSketch(network);

@@ -56,7 +56,7 @@ def _dead_end(problem: Problem, prices: Prices) -> DeadEnd:
 ANNEAL = Algorithm(
     name="anneal",
     summary="Simulated annealing that weighs hops, packing and power",
-    revision=5,
+    revision=6,
     options=AnnealOptions,
     solve=anneal,
 )

@@ -42,6 +42,8 @@ FADE_BY_SIZE = (0.12, 0.2)
 LOW_MERIT = 1.5
 LOW_MERIT_AWAKE = 0.3
 TIGHT_LINKS = 0.7
+EMPTINESS = 0.5
+"""The share of its watts that a server pays if it and all the servers near it are empty."""
 
 
 class Prices(NamedTuple):
@@ -65,7 +67,7 @@ def prices_of(problem: Problem, power: float, surcharge: Floats | None = None) -
     mean_bw = _mean(demand.bw) or 1.0
     needed, around = bw_leaving(problem)[:, None], adjacent_bw(residual.graph, residual.bw_free)
     bw_load, typical = _load(residual.bw, residual.bw_free), _typical_bw(residual)
-    ease = max(_ease(residual, bw_load), FADED) * _smallness(_mean(needed), typical, power)
+    ease = max(_ease(residual, bw_load), FADED) * _smallness(_mean(needed), residual, problem.ratings, power)
     per_watt = power * ease * _watt_price_at_ease(residual)
 
     mean_link, strain = _mean(residual.bw) or 1.0, needed / (around + SLACK)
@@ -93,14 +95,21 @@ def watt_price(ledger: Ledger, power: float) -> float:
     bw = math.fsum(request.revenue for request in requests) - ledger.cpu_used.sum() / TICKS
     needed = 2 * bw / max(sum(len(request.nodes) for request in requests), 1)
     ease = _ease(residual, _load(residual.bw, residual.bw_free)) * _smallness(
-        needed, _typical_bw(residual), power
+        needed, residual, ledger.ratings, power
     )
     return power * ease * _watt_price_at_ease(residual)
 
 
-def _smallness(needed: float, typical: float, power: float) -> float:
-    """From 1 to 0, as the bandwidth of a mean node comes to fill a typical host's links. A high `power` defers that."""
-    return _fade(needed / typical / max(power, 1), *FADE_BY_SIZE)
+def _smallness(needed: float, residual: Residual, ratings: Ratings, power: float) -> float:
+    """From 1 to 0, as the bandwidth of a mean node comes to fill a typical host's links. A high `power` defers that.
+
+    Saving power costs acceptance where its detours fill the links that later nodes need. Those of the switches can take
+    detours and are no node's own, so each server's share of them counts as room too.
+    """
+    room, servers = _typical_bw(residual), np.count_nonzero(ratings.present)
+    if 0 < servers < len(residual.cpu):
+        room += float(adjacent_bw(residual.graph, residual.bw) @ ~ratings.present) / servers
+    return _fade(needed / room / max(power, 1), *FADE_BY_SIZE)
 
 
 def _watt_price_at_ease(residual: Residual) -> float:
@@ -133,6 +142,26 @@ def merit(residual: Residual, ratings: Ratings, awake: Flags) -> Floats:
     return size * residual.cpu / (_mean(residual.cpu) or 1.0) + weight * ties / (_mean(residual.bw) or 1.0)
 
 
+def emptiness(residual: Residual, ratings: Ratings) -> Floats:
+    """For each host, the mean share of free CPU on itself, on the servers that share its switch, and one tier further.
+
+    In a tree those are its rack and its pod, whose switches sleep only once all have drained. With no switches it is 0.
+    """
+    if ratings.present.all():
+        return np.zeros(len(residual.cpu))
+    ends = residual.graph.link_ends
+    ends = ends[~ratings.present[ends].all(axis=1)]
+
+    def around(amounts: Floats) -> Floats:
+        return np.bincount(ends.ravel(), amounts[ends[:, ::-1]].ravel(), len(amounts)).astype(np.float64)
+
+    tiers = [(np.maximum(residual.cpu_free, 0), residual.cpu)]
+    for _ in range(2):
+        free, cpu = tiers[-1]
+        tiers.append((free + around(around(free)), cpu + around(around(cpu))))
+    return np.mean([free / np.maximum(cpu, SLACK) for free, cpu in tiers], axis=0) * (residual.cpu > 0)
+
+
 def _packing(problem: Problem) -> Floats:
     """The price of how each node would fill each host.
 
@@ -140,7 +169,7 @@ def _packing(problem: Problem) -> Floats:
     lies far away, and is chased less. If several are as scarce, to use one up strands the others, and is avoided.
     """
     room = problem.room
-    reach = min(1.0, MANY_HOSTS / max(len(room.free), 1)) ** 0.5
+    reach = min(1.0, MANY_HOSTS / max(np.count_nonzero(problem.ratings.present) or len(room.free), 1)) ** 0.5
     loads, befores, lefts = zip(*map(_filling, room.needs.T, room.free.T, room.capacity.T), strict=True)
     if len(loads) == 1:
         return PACKING * reach * loads[0] ** PACKING_ONSET * _waste(befores[0], lefts[0])
@@ -197,12 +226,13 @@ def _waking_servers(problem: Problem) -> Floats:
 def _watts(problem: Problem) -> Floats:
     """The watts that a node's load adds on a host, and a share of the host's for how it bears on later waking.
 
-    A host of low merit is better left to drain.
+    A host of low merit is better left to drain, and so is one among empty servers.
     """
     residual, ratings, cpu = problem.residual, problem.ratings, problem.demand.cpu[:, None]
     awake = np.where(ratings.real, problem.serving, residual.host_awake)
     worth = merit(residual, ratings, awake)
     share = np.where(awake, LOW_MERIT_AWAKE, LOW_MERIT) * (worth.max() - worth)
+    share += EMPTINESS * emptiness(residual, ratings)
     used = residual.cpu - np.maximum(residual.cpu_free, 0)
     added = (
         ratings.load_watts(used + cpu) - ratings.load_watts(used)

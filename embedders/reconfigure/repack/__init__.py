@@ -65,7 +65,7 @@ def improve(
 REPACK = Reconfigurer(
     name="repack",
     summary="Moves a few nodes to admit a refused request, and empties hosts so that they sleep",
-    revision=5,
+    revision=6,
     options=RepackOptions,
     plan=plan,
     make_room=make_room,

@@ -51,6 +51,7 @@ ANNEAL = {
     "FADED": (0, "wx100"),
     "LOW_MERIT": (0, LIGHT),
     "LOW_MERIT_AWAKE": (0, LIGHT),
+    "EMPTINESS": (0, "fat-tree rate=0.04"),
     "TIGHT_LINKS": (1000, LIGHT),
     "LONGEST_DETOUR": (0, "large requests=500"),
     "SWEEPS": (1, "wx100"),

@@ -2,7 +2,8 @@
 
 usage: python -m benchmarks.quality [--seeds N] [--period T] [SCENARIO ...]
 
-The seeds start at 2000, and no constant was tuned on them. The last column is seed by seed.
+A scenario may have parameters, as in "wx100 rate=0.28". The seeds start at 2000, and no constant was tuned on them.
+The last column is seed by seed.
 """
 
 import argparse
@@ -17,15 +18,25 @@ from embedders.simulation.scenarios import generate
 from vnelive.sweep.estimates import Estimate
 
 FIRST_SEED = 2000
-SCENARIOS = ["wx100", "wx100-resources", "wx100-delay", "geant", "brain"]
+SCENARIOS = [
+    "wx100",
+    "wx100 rate=0.16",
+    "wx100 rate=0.28",
+    "wx100-resources",
+    "wx100-delay",
+    "geant",
+    "brain",
+]
 SCENARIOS += ["rw-pso", "vne-abc", "fa-vnr", "large", "e-aco-light", "e-aco-heavy"]
+SCENARIOS += ["fat-tree", "leaf-spine"]
 SOLVERS = [("grc", "none"), ("anneal", "none"), ("anneal", "repack")]
 COLUMNS = {"Acceptance": ".3f", "Revenue to cost": ".3f", "Base watts": ",.0f"}
 
 
 def measure(scenario: str, seed: int, period: float) -> list[list[float]]:
     """For each solver, the `COLUMNS`, the moves and the time. That includes the rounds of reconfiguration."""
-    workload, rows = generate(scenario, seed), []
+    name, *pairs = scenario.split()
+    workload, rows = generate(name, seed, dict(pair.split("=") for pair in pairs)), []
     for algorithm, reconfigurer in SOLVERS:
         ms, summary = decision_ms(workload, Policy.of(algorithm, reconfigurer, period=period))
         moves = summary["node_moves"] / summary["requests"]

@@ -25,6 +25,17 @@ def substrate(*walks, cpu=100, bw=100):
     }
 
 
+def racks(*sizes, cpu=100, bw=100):
+    """`racks(2, 1)` has the servers h1 and h2 on switch t1, h3 on t2, and both switches on `core`."""
+    tops = [f"t{rack}" for rack, size in enumerate(sizes, 1) for _ in range(size)]
+    uppers = {f"h{number}": top for number, top in enumerate(tops, 1)} | dict.fromkeys(tops, "core")
+    nodes = [
+        {"id": name, "role": "server", "cpu": cpu} if name[0] == "h" else {"id": name, "role": "switch"}
+        for name in (*uppers, "core")
+    ]
+    return {"nodes": nodes, "links": [{"source": a, "target": b, "bw": bw} for a, b in uppers.items()]}
+
+
 def chain(name, *hosts, cpu=20, bw=10, **more):
     """Nodes a, b, c... in a row, each pinned to its host unless that is None."""
     nodes = [

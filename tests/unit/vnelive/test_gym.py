@@ -12,7 +12,7 @@ import vnelive
 import vnelive.gym
 from embedders.schema import workload_json
 from embedders.simulation.scenarios import generate
-from tests.builders import chain, substrate
+from tests.builders import chain, racks, substrate
 
 SMALL = {"hosts": 12, "links": 20, "requests": 60, "nodes_max": 5, "rate": 0.03}
 KINDS = [
@@ -78,6 +78,12 @@ def test_a_policy_decides_as_an_algorithm_just_as_it_did_in_the_environment(obse
         results["revenue_to_cost"],
     )
     assert results["accepted"] > 0
+
+
+def test_the_mask_leaves_out_the_switches(on_file):
+    env = on_file(racks(2), chain("blue", None, cpu=0))
+    mask = env.reset()[1]["action_mask"]
+    assert [host for host, allowed in zip(env.unwrapped.hosts, mask, strict=True) if allowed] == ["h1", "h2"]
 
 
 def test_the_mask_the_features_and_the_outcome_of_a_small_case(on_file):

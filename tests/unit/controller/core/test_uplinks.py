@@ -1,4 +1,4 @@
-"""A switch to which the agent can give no uplink, such as one of another machine."""
+"""A switch with no uplink: one of another machine, to which the agent can give none, or one that has no server."""
 
 import time
 
@@ -7,7 +7,7 @@ import pytest
 from embedders.errors import InfeasibleError
 from embedders.scheduling import registry
 from embedders.scheduling.policy import Choice
-from tests.builders import chain, substrate
+from tests.builders import chain, racks, substrate
 from tests.memory.agreement import carries
 from tests.memory.lab import memory_lab
 
@@ -61,3 +61,19 @@ def test_a_request_that_needs_it_is_told_why_and_fits_once_it_has_one(lab):
     lab.agent.elsewhere.clear()
     lab.until(lambda: not lab.client.status()["warnings"])
     assert lab.client.submit(five)["state"] == "active"
+
+
+def test_a_switch_with_no_server_gets_none_and_wakes_only_for_a_path():
+    with memory_lab(racks(2, 1)) as lab:
+        network = lab.client.submit(chain("blue", "h1", "h2"))
+        lab.wait(5)
+        status = lab.client.status()
+        assert (carries(lab, network), status["warnings"]) == (True, [])
+        assert {port.switch.name for port in lab.agent.uplinks.values()} == {"h1", "h2", "h3"}
+        assert {node["id"]: node["role"] for node in status["nodes"] if node["state"] == "awake"} == {
+            "h1": "server",
+            "h2": "server",
+            "t1": "switch",
+        }
+        with pytest.raises(InfeasibleError, match="t1 is a switch"):
+            lab.client.migrate(lab.client.submit(chain("red", None, cpu=0))["id"], "a", "t1")

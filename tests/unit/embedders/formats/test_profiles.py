@@ -65,3 +65,14 @@ def test_a_misspelt_name_is_not_taken_for_a_missing_file(tmp_path):
         load_substrate(tmp_path / "s.yaml")
     with pytest.raises(InputError, match=r"--power-profile: unknown power profile.*choose from cluster"):
         load_profile("clustr")
+
+
+def test_a_curve_that_falls_is_warned_of_for_a_run_and_for_a_host(tmp_path):
+    (tmp_path / "p.yaml").write_text("server: {watts: [88,5, 140]}")
+    (tmp_path / "s.yaml").write_text("nodes:\n- {id: a, cpu: 1, power_profile: p.yaml}")
+    heard = []
+    load_profile(tmp_path / "p.yaml", notify=heard.append)
+    load_substrate(tmp_path / "s.yaml", heard.append)
+    for name in SHIPPED:
+        load_profile(name, notify=heard.append)
+    assert ["falls from 88 to 5 W" in line for line in heard] == [True, True]

@@ -6,9 +6,11 @@ import networkx as nx
 import pytest
 
 from embedders.errors import InputError
+from embedders.model.ledger import Ledger
+from embedders.scheduling.policy import Policy
 from embedders.schema import parse_workload, workload_json
 from embedders.simulation.scenarios import SCENARIOS, generate
-from tests.property.cases import substrate
+from tests.property.cases import decide, substrate
 
 FEW = {"requests": 5}
 
@@ -58,11 +60,41 @@ def test_waxman_links_are_shorter_than_random_ones():
 def test_a_fat_tree_has_cpu_on_its_servers_only():
     network = generate("wx100", 0, FEW | {"topology": "fat-tree", "ports": 4}).substrate
     graph = graph_of(network.hosts, network.links)
-    assert Counter((graph.degree(host.id), host.cpu > 0) for host in network.hosts) == {
-        (1, True): 16,
-        (4, False): 20,
+    assert Counter((graph.degree(host.id), host.cpu > 0, host.role) for host in network.hosts) == {
+        (1, True, "server"): 16,
+        (4, False, "switch"): 20,
     }
     assert nx.diameter(graph) == 6
+
+
+def test_each_leaf_has_its_rack_and_every_spine():
+    network = generate("leaf-spine", 0, FEW | {"leaves": 3, "spines": 2, "rack": 5}).substrate
+    graph = graph_of(network.hosts, network.links)
+    assert Counter((graph.degree(host.id), host.role) for host in network.hosts) == {
+        (1, "server"): 15,
+        (7, "switch"): 3,
+        (3, "switch"): 2,
+    }
+
+
+@pytest.mark.parametrize(
+    ("scenario", "shape"),
+    [("fat-tree", {"ports": 2}), ("fat-tree", {"ports": 4}), ("leaf-spine", {"leaves": 2, "rack": 3})],
+)
+def test_every_request_of_a_small_data_centre_fits_it_while_it_is_empty(scenario, shape):
+    workload = generate(scenario, 1, shape | {"requests": 150})
+    ledger, algorithm = Ledger(workload.substrate), Policy.of().algorithm
+    assert [one.id for one in workload.requests if not decide(ledger, one, algorithm).embedding] == []
+
+
+def test_the_rate_swings_over_the_day_about_the_same_mean():
+    steady = {"requests": 8000, "rate": 1, "nodes_max": 2}
+    requests = generate("fat-tree", 0, steady | {"swing": 0.8, "day": 400}).requests
+    quarters = Counter(int((one.arrival + 50) % 400 // 100) for one in requests)
+    gain = 0.8 * math.sqrt(8) / math.pi
+    assert [quarters[n] / 2000 for n in range(4)] == pytest.approx([1, 1 + gain, 1, 1 - gain], abs=0.08)
+    assert requests[-1].arrival == pytest.approx(8000, rel=0.04)
+    assert [one.nodes for one in requests] == [one.nodes for one in generate("fat-tree", 0, steady).requests]
 
 
 def test_batches_arrive_together_and_leave_before_the_next():
@@ -91,6 +123,8 @@ def test_a_given_substrate_is_kept_and_requests_lie_within_it():
         ({"hosts": 4, "links": 7}, "3 to 6 links"),
         ({"ports": 4}, "ports has no effect with topology=random"),
         ({"topology": "fat-tree", "ports": 3}, "ports=3"),
+        ({"rack": 4}, "rack has no effect with topology=random"),
+        ({"swing": 1.5}, "swing=1.5"),
         ({"nodes_max": 250}, "lower the option nodes_max"),
         ({"requests": 10**6, "nodes_max": 50}, "fewer requests"),
     ],

@@ -1,0 +1,35 @@
+"""A lab of switches and servers, from one of Mininet's own topologies."""
+
+from controller.substrate.topology import UPLINK_PREFIX
+from tests.builders import chain
+from tests.live.rig import VNELIVE, RunningLab, cli, faults, foreground, kill_controller, reaches, sh, until
+
+
+def named(lab, state):
+    return {node["id"] for node in lab.client.status()["nodes"] if node["state"] == state}
+
+
+def test_a_tree_carries_a_network_sleeps_elsewhere_and_outlives_a_failed_switch(tmp_path):
+    words = ("--topo", "tree,2,2", "--link", "tc,bw=50", "--sleep-after", 0, "--reconfigure", "none")
+    with foreground(VNELIVE, "up", *words, "--state", tmp_path, "--port", 0) as up:
+        assert up.first_line.startswith("ready: ")
+        lab = RunningLab(tmp_path)
+        uplinks = {
+            bridge
+            for bridge in named(lab, "asleep")
+            if UPLINK_PREFIX in sh(lab, f"ovs-vsctl list-ports {bridge}")
+        }
+        assert uplinks == {"h1", "h2", "h3", "h4"}
+        lab.client.submit(chain("blue", None, None))
+        assert reaches(lab, "blue")
+        path = lab.client.show("blue")["links"][0]["path"]
+        until(lambda: named(lab, "awake") == set(path))
+        assert len(path) == 3
+        assert cli(tmp_path, "fail", "host", path[1]).returncode == 0
+        until(lambda: path[1] not in lab.client.show("blue")["links"][0]["path"])
+        kill_controller(lab)
+        assert (named(lab, "failed"), reaches(lab, "blue")) == ({path[1]}, True)
+        assert cli(tmp_path, "restore", "host", path[1]).returncode == 0
+        until(lambda: not named(lab, "failed"))
+        lab.client.submit(chain("red", "h1", "h4"))
+        assert (reaches(lab, "red"), faults(lab)) == (True, [])

@@ -70,6 +70,7 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
         eventlet.sleep(0.05)
     if alone:
         state.withdraw("url")
+    logging.disable(logging.WARNING)  # a task that finds the store closed has met no fault
     core.close(wake_all=alone)
 
 

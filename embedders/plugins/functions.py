@@ -24,8 +24,11 @@ from embedders.model.problem import Problem
 from embedders.model.solver import Algorithm, Answer, Options, Reconfigurer
 from embedders.plugins.graphs import embedding_of, request_graph, substrate_graph
 from embedders.plugins.moves import moves_of, state_graphs
+from embedders.plugins.sources import OUR_PACKAGES
 
 LONGEST_REASON = 300
+_CALLERS = (*OUR_PACKAGES, "importlib", "contextlib", "mininet")
+"""The packages by way of which a user's code is run."""
 
 
 @dataclass(frozen=True)
@@ -132,16 +135,14 @@ def users_code(error_for: Callable[[str], Exception]) -> Iterator[None]:
 
 
 def _one_line(error: BaseException) -> str:
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if Path(frame.filename).parent != Path(__file__).parent
-        and Path(frame.filename).parts[-3:-1] != ("vnelive", "gym")
-        and "importlib" not in frame.filename
-        and not frame.filename.endswith("contextlib.py")
+    """The error, with the line at which it left the first file that is the user's own."""
+    places = [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if str(frame.f_globals.get("__name__")).partition(".")[0] not in _CALLERS
     ]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    lines = [line for file, line in places if file == places[0][0]]
+    place = f" ({Path(places[0][0]).name}, line {lines[-1]})" if lines else ""
     told = " ".join(str(error).split())[:LONGEST_REASON].encode(errors="backslashreplace").decode()
     return f"{type(error).__name__}{': ' * bool(told)}{told}{place}"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import NamedTuple
 
-_OUR_PACKAGES = ("vnelive", "emulation", "controller", "embedders")
+OUR_PACKAGES = ("vnelive", "emulation", "controller", "embedders")
 
 
 class Source(NamedTuple):
@@ -100,4 +100,4 @@ def _file_in(folder: Path, name: str) -> Path | None:
     """The file of an imported module, if that was found by way of this folder, and is none of ours."""
     place, file = folder.joinpath(*name.split(".")), getattr(sys.modules[name], "__file__", None)
     beside = file in (f"{place}.py", str(place / "__init__.py"))
-    return Path(str(file)) if beside and name.partition(".")[0] not in _OUR_PACKAGES else None
+    return Path(str(file)) if beside and name.partition(".")[0] not in OUR_PACKAGES else None

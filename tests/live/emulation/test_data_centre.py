@@ -14,12 +14,11 @@ def test_a_tree_carries_a_network_sleeps_elsewhere_and_outlives_a_failed_switch(
     with foreground(VNELIVE, "up", *words, "--state", tmp_path, "--port", 0) as up:
         assert up.first_line.startswith("ready: ")
         lab = RunningLab(tmp_path)
-        uplinks = {
-            bridge
-            for bridge in named(lab, "asleep")
-            if UPLINK_PREFIX in sh(lab, f"ovs-vsctl list-ports {bridge}")
+        ports = {
+            node["id"]: sh(lab, f"ovs-vsctl list-ports {node['bridge']}")
+            for node in lab.client.status()["nodes"]
         }
-        assert uplinks == {"h1", "h2", "h3", "h4"}
+        assert {name for name in ports if UPLINK_PREFIX in ports[name]} == {"h1", "h2", "h3", "h4"}
         lab.client.submit(chain("blue", None, None))
         assert reaches(lab, "blue")
         path = lab.client.show("blue")["links"][0]["path"]

@@ -96,6 +96,7 @@ def test_a_script_hands_over_a_topo_and_switches_alone_are_hosts():
         ("single", None, "tc,delay=soon", "delay"),
         (None, NAMED, None, "with --topo pair"),
         ("pair", "def broken(:", None, "topo.py: .*SyntaxError"),
+        ("pair", NAMED.replace("bw=bw", "bw=xrange(2)"), None, r"NameError: .* \(topo.py, line 7\)$"),
         ("pair", "x = 1", None, "no `topos` and no subclass of Topo"),
         ("pair", "topos = {'pair': lambda: 5}", None, "not a Topo"),
         (

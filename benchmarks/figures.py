@@ -31,6 +31,11 @@ def main() -> None:
         shutil.copy(
             sweep / "plots/e-aco-light-trade-off.png", ROOT / "docs/figures/energy-against-waiting.png"
         )
+        day = Path(folder, "day.json")
+        run("vnelive", "generate", "fat-tree", "-o", "swing=0.8", "-o", "requests=7200", "--output", day)
+        compared = "-a grc,anneal --power-profile cluster --sleep-after auto --seeds 1"
+        run("vnelive", "compare", day, *compared.split(), "--output", Path(folder, "day"))
+        shutil.copy(Path(folder, "day/plots/day-watts.png"), ROOT / "docs/figures/data-centre-day.png")
         workload, plot = Path(folder, "light.json"), "docs/figures/replay-watts.png"
         run("vnelive", "generate", "e-aco-light", "-o", "requests=100", "--output", workload)
         run(

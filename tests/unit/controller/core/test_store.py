@@ -14,7 +14,7 @@ from embedders.errors import InputError
 from embedders.formats.profiles import load_profile
 from embedders.model import Host, Link, Substrate
 from embedders.model.ledger import Ledger
-from tests.builders import PROFILE, substrate
+from tests.builders import PROFILE, chain, substrate
 from tests.memory.agreement import wait_for_agreement
 from tests.memory.lab import memory_lab
 
@@ -98,6 +98,22 @@ def test_a_database_of_version_3_opens_whole_and_its_networks_run():
         assert (blue["addresses"]["b"], blue["traffic"][0]["bytes"]) == ("10.0.0.9", 1500)
         assert blue["joules"] > stored.shares["blue"] > 0
         wait_for_agreement(lab, 90)
+
+
+def test_a_node_that_an_earlier_release_put_on_a_switch_moves_to_a_server():
+    with memory_lab(substrate("1231")) as lab:
+        lab.client.submit(chain("blue", "s1", None, cpu=0))
+        lab.client.migrate("blue", "b", "s3")
+        lab.life.kill()
+        lab.wait(1)
+        execute("PRAGMA user_version = 3")(lab.settings.state.database)
+        (*servers, last), links = lab.settings.inventory.hosts, lab.settings.inventory.links
+        with_roles = Substrate.of([*servers, replace(last, cpu=0, role="switch")], links)
+        lab.settings = replace(lab.settings, inventory=with_roles)
+        lab.switches["s3"].remove_port(lab.agent.uplinks.pop(3))
+        lab.restart()
+        lab.until(lambda: lab.path("blue") == "12")
+        wait_for_agreement(lab)
 
 
 def test_a_file_whose_roles_an_earlier_release_did_not_read_is_the_same_substrate(path):

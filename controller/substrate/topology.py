@@ -196,9 +196,12 @@ class Topology:
         return dpid in self.uplinks and self.report(self.uplinks[dpid].ports[0]) is not None
 
     def needs_uplink(self, dpid: int) -> bool:
-        """Whether a switch is to have an uplink. One whose role is `switch` has no server for it to lead to."""
+        """Whether a switch is to have an uplink. One whose role is `switch` has no server for it to lead to.
+
+        It keeps one that an earlier release gave it, as a VN from then may have a node there.
+        """
         index = self.inventory.host_index.get(self.switches[dpid].name)
-        return index is None or self.inventory.hosts[index].role != "switch"
+        return index is None or self.inventory.hosts[index].role != "switch" or dpid in self.uplinks
 
     def is_live(self, cable: Cable) -> bool:
         """Whether every end of a cable is on and has carrier."""

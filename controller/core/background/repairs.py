@@ -130,7 +130,8 @@ class Repairs:
     def _decide(self, name: str, ledger: Ledger) -> Decision | None:
         """The decision is booked on `ledger`, for the next VN to see."""
         booking = ledger.bookings[name]
-        if not ledger.outage.touches(booking.embedding):
+        with suppress(InfeasibleError):
+            ledger.check(booking.request, booking.embedding)
             return Decision("migrate", booking.request, booking.embedding)  # a spare cable will do
         for decision in self._solver.decide(Repair(name, self._algorithm), ledger):
             if decision.embedding:

@@ -15,7 +15,7 @@ from embedders.formats.profiles import load_profile
 from embedders.model import Host, Link, Substrate
 from embedders.model.ledger import Ledger
 from tests.builders import PROFILE, chain, substrate
-from tests.memory.agreement import wait_for_agreement
+from tests.memory.agreement import carries, wait_for_agreement
 from tests.memory.lab import memory_lab
 
 VERSION_1 = Path(__file__).with_name("state-v1.db")
@@ -100,9 +100,9 @@ def test_a_database_of_version_3_opens_whole_and_its_networks_run():
         wait_for_agreement(lab, 90)
 
 
-def test_a_node_that_an_earlier_release_put_on_a_switch_moves_to_a_server():
+def test_a_node_that_an_earlier_release_put_on_a_switch_moves_to_a_server_as_the_lab_starts():
     with memory_lab(substrate("1231")) as lab:
-        lab.client.submit(chain("blue", "s1", None, cpu=0))
+        lab.client.submit(chain("blue", "s1", None))
         lab.client.migrate("blue", "b", "s3")
         lab.life.kill()
         lab.wait(1)
@@ -112,8 +112,8 @@ def test_a_node_that_an_earlier_release_put_on_a_switch_moves_to_a_server():
         lab.settings = replace(lab.settings, inventory=with_roles)
         lab.switches["s3"].remove_port(lab.agent.uplinks.pop(3))
         lab.restart()
-        lab.until(lambda: lab.path("blue") == "12")
         wait_for_agreement(lab)
+        assert (lab.path("blue"), carries(lab, lab.client.show("blue"))) == ("12", True)
 
 
 def test_a_file_whose_roles_an_earlier_release_did_not_read_is_the_same_substrate(path):

@@ -53,6 +53,19 @@ def test_a_link_that_is_slowed_under_a_vn_is_reported_until_the_vn_is_gone(lab):
     lab.until(lambda: not warns(lab, "booked"))
 
 
+def test_a_vn_that_no_longer_fits_its_link_is_degraded_when_its_cable_fails(lab):
+    lab.client.submit(chain("early", "s2", "s3", bw=50))
+    shape(lab, 1, 10)
+    lab.add_cable("s2", "s3")
+    lab.restart()
+    lab.until(
+        lambda: warns(lab, "booked than there is") and len(lab.life.core.topology.links["s2", "s3"]) == 2
+    )
+    lab.cable("s2", "s3").change(plugged=False)
+    lab.until(lambda: lab.path("early") == "degraded")
+    assert "20 bandwidth free, and 50 is needed" in lab.client.show("early")["reason"]
+
+
 def test_a_delay_that_is_added_under_a_vn_is_reported_and_keeps_new_ones_away(lab):
     early, late = (chain(name, "s2", "s3") for name in ("early", "late"))
     early["links"][0]["max_delay"] = late["links"][0]["max_delay"] = 5

@@ -1,8 +1,23 @@
-"""A lab of switches and servers, from one of Mininet's own topologies."""
+"""Labs of switches and servers: one of Mininet's own topologies, and what their ports show of the watts."""
+
+import json
+
+import pytest
 
 from controller.substrate.topology import UPLINK_PREFIX
-from tests.builders import chain
-from tests.live.rig import VNELIVE, RunningLab, cli, faults, foreground, kill_controller, reaches, sh, until
+from tests.builders import chain, racks
+from tests.live.rig import (
+    VNELIVE,
+    RunningLab,
+    cli,
+    faults,
+    foreground,
+    kill_controller,
+    reaches,
+    saved,
+    sh,
+    until,
+)
 
 
 def named(lab, state):
@@ -32,3 +47,21 @@ def test_a_tree_carries_a_network_sleeps_elsewhere_and_outlives_a_failed_switch(
         until(lambda: not named(lab, "failed"))
         lab.client.submit(chain("red", "h1", "h4"))
         assert (reaches(lab, "red"), faults(lab)) == (True, [])
+
+
+def test_the_ports_show_each_part_only_for_as_long_as_it_is_needed(tmp_path):
+    """For half of the time, two servers, their switch and two links are on. For the rest, nothing is."""
+    requests = [
+        chain("pair", "h1", "h2", arrival=0, lifetime=50),
+        chain("end", "h3", arrival=100, lifetime=1),
+    ]
+    workload = saved(tmp_path, "w.json", {"substrate": racks(2, 1), "requests": requests})
+    profile = saved(
+        tmp_path, "p.json", {"server": {"watts": 100}, "switch": {"watts": 7}, "link": {"watts": 2}}
+    )
+    words = ("--power-profile", profile, "--sleep-after", 0, "--speed", 100, "--json")
+    done = cli(tmp_path / "state", "replay", workload, *words)
+    assert done.returncode == 0, done.stdout + done.stderr
+    energy = json.loads(done.stdout)["energy"]
+    assert energy["observed"]["base_watts"] == pytest.approx((2 * 100 + 7 + 2 * 2) / 2)
+    assert energy["all_on"]["base_watts"] == 3 * 100 + 3 * 7 + 5 * 2

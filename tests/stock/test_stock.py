@@ -293,7 +293,7 @@ def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_pat
             return stack.enter_context(student(line, tmp_path / name))
 
         # The manual's three commands. A later option takes the place of an earlier one.
-        (commands,) = blocks(ROOT / "docs/own-mininet.md", "sh by-hand")
+        (commands,) = (one for one in blocks(ROOT / "docs/own-mininet.md", "sh by-hand") if "sudo mn" in one)
         controller_line, agent_line, mn_line = commands.splitlines()
         controller = start(f"{controller_line} --state {state} --reconfigure none", "controller")
         controller.printed("listening: ")

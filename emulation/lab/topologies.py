@@ -33,8 +33,9 @@ LINK_KINDS = ("default", "tc", "tcu", "ovs")
 def graph_of(named: str | None, custom: str | None, link: str | None) -> RawGraph:
     """Return the graph that `mn` would build with these three options. Nothing is started."""
     own: Topos = {}
-    for file in [] if custom is None else [custom] if os.path.isfile(custom) else custom.split(","):
-        own |= _topos_in(file)
+    if custom is not None:
+        for file in [custom] if os.path.isfile(custom) else custom.split(","):
+            own |= _topos_in(file)
     if named is None and own:
         raise InputError(f"{custom}: say which topology to build, with --topo {' or --topo '.join(own)}")
     named = "minimal" if named is None else named

@@ -67,7 +67,8 @@ def prices_of(problem: Problem, power: float, surcharge: Floats | None = None) -
     mean_bw = _mean(demand.bw) or 1.0
     needed, around = bw_leaving(problem)[:, None], adjacent_bw(residual.graph, residual.bw_free)
     bw_load, typical = _load(residual.bw, residual.bw_free), _typical_bw(residual)
-    ease = max(_ease(residual, bw_load), FADED) * _smallness(_mean(needed), residual, problem.ratings, power)
+    room = typical + _detour_bw(residual, problem.ratings)
+    ease = max(_ease(residual, bw_load), FADED) * _smallness(_mean(needed), room, power)
     per_watt = power * ease * _watt_price_at_ease(residual)
 
     mean_link, strain = _mean(residual.bw) or 1.0, needed / (around + SLACK)
@@ -94,22 +95,25 @@ def watt_price(ledger: Ledger, power: float) -> float:
     residual, requests = ledger.residual(), [booking.request for booking in ledger.bookings.values()]
     bw = math.fsum(request.revenue for request in requests) - ledger.cpu_used.sum() / TICKS
     needed = 2 * bw / max(sum(len(request.nodes) for request in requests), 1)
-    ease = _ease(residual, _load(residual.bw, residual.bw_free)) * _smallness(
-        needed, residual, ledger.ratings, power
-    )
+    room = _typical_bw(residual) + _detour_bw(residual, ledger.ratings)
+    ease = _ease(residual, _load(residual.bw, residual.bw_free)) * _smallness(needed, room, power)
     return power * ease * _watt_price_at_ease(residual)
 
 
-def _smallness(needed: float, residual: Residual, ratings: Ratings, power: float) -> float:
-    """From 1 to 0, as the bandwidth of a mean node comes to fill a typical host's links. A high `power` defers that.
-
-    Saving power costs acceptance where its detours fill the links that later nodes need. Those of the switches can take
-    detours and are no node's own, so each server's share of them counts as room too.
-    """
-    room, servers = _typical_bw(residual), np.count_nonzero(ratings.present)
-    if 0 < servers < len(residual.cpu):
-        room += float(adjacent_bw(residual.graph, residual.bw) @ ~ratings.present) / servers
+def _smallness(needed: float, room: float, power: float) -> float:
+    """From 1 to 0, as the bandwidth of a mean node comes to fill a typical host's room. A high `power` defers that."""
     return _fade(needed / room / max(power, 1), *FADE_BY_SIZE)
+
+
+def _detour_bw(residual: Residual, ratings: Ratings) -> float:
+    """Each server's share of the switches' links, which can take detours and are no node's own.
+
+    Saving power costs acceptance where its detours fill the links that later nodes need, so this counts as room too.
+    """
+    servers = np.count_nonzero(ratings.present)
+    if not 0 < servers < len(residual.cpu):
+        return 0.0
+    return float(adjacent_bw(residual.graph, residual.bw) @ ~ratings.present / servers)
 
 
 def _watt_price_at_ease(residual: Residual) -> float:

@@ -21,12 +21,12 @@ from embedders.model import Host, Substrate, ends
 from embedders.model.footprint import footprint
 from embedders.schema import parse_substrate, substrate_json
 
-VERSION = 4
+VERSION = 5
 """Version 2 added resources, delays and shared hosts.
 
 Version 3 added traffic, a node's `ip` and slot, a host's power profile, when a VN is ready, and the shares of energy.
 
-Version 4 added a host's role.
+Version 4 added a host's role, and version 5 a request's labels and a node's `hosts`.
 """
 
 APPLICATION_ID = 0x766E656C
@@ -138,8 +138,10 @@ def _recall(facts: dict[str, Any], topology: Topology) -> None:
 
 
 def _describe(inventory: Substrate | None) -> dict[str, Any]:
-    """Each node and link under a name fit for a message."""
+    """Each node and link under a name fit for a message. Other labels do not make another substrate."""
     parts = substrate_json(inventory or Substrate((), ()))
+    for part in (*parts["nodes"], *parts["links"]):
+        part.pop("labels", None)
     nodes = {f"node {node['id']}": node for node in parts["nodes"]}
     return nodes | {f"link {link['source']}-{link['target']}": link for link in parts["links"]}
 
@@ -154,15 +156,16 @@ def _inventory_from(described: dict[str, Any]) -> Substrate:
 def _is_same_file(stored: Contents, inventory: Substrate | None) -> bool:
     """Whether an earlier version stored this inventory. A file is no other substrate because more is read of it now.
 
-    No version before 4 read roles, so a CPU may have been drawn for a switch. Version 1 read no resources or delays.
+    Before version 5, a CPU was drawn for a node that states none. No version before 4 read roles, and version 1 read
+    no resources or delays.
     """
     if inventory is None:
         return False
     first, described = stored.version == 1, stored.facts.get("inventory", {})
 
     def as_read_then(host: Host) -> Host:
-        cpu = described.get(f"node {host.id}", {}).get("cpu") if host.role == "switch" else host.cpu
-        host = replace(host, role="both", cpu=cpu)
+        cpu = described.get(f"node {host.id}", {}).get("cpu") if host.cpu == 0 else host.cpu
+        host = replace(host, role="both" if stored.version < 4 else host.role, cpu=cpu)
         return replace(host, resources=(), power_profile=None) if first else host
 
     links = tuple(replace(link, delay=0.0) if first else link for link in inventory.links)

@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from typing_extensions import NotRequired, TypedDict
 
+from embedders.model.nouns import Label, Role
+
 PowerState = Literal["awake", "asleep", "booting", "failed"]
 
 Event = dict[str, Any]
@@ -76,7 +78,7 @@ class HostStatus(TypedDict):
     """A host of the substrate, with its state and what is booked of it."""
 
     id: str
-    role: Literal["switch", "server", "both"]
+    role: Role
     bridge: str
     dpid: str
     state: PowerState
@@ -84,6 +86,7 @@ class HostStatus(TypedDict):
     cpu_used: float
     resources: dict[str, float]
     resources_used: dict[str, float]
+    labels: dict[str, Label]
     x: NotRequired[float]
     y: NotRequired[float]
     watts: NotRequired[float]
@@ -101,6 +104,7 @@ class LinkStatus(TypedDict):
     bw: float
     bw_used: float
     delay: float
+    labels: dict[str, Label]
     interfaces: list[str]
     watts: NotRequired[float]
 

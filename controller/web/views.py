@@ -16,6 +16,7 @@ from embedders.model.arrays import TICKS
 from embedders.model.energy import E_ACO_FIGURES
 from embedders.model.ledger import Ledger
 from embedders.model.profiles import E_ACO
+from embedders.scheduling.explain import unknown_hosts
 from embedders.schema import request_json
 from embedders.schema.faults import listed
 from embedders.schema.profiles import profile_json
@@ -150,6 +151,10 @@ def _warnings(core: Controller) -> Iterator[str]:
         yield f"the nodes of {name} could not be put right: {fault}"
     if unmetered := [name for name, record in core.books.records.items() if _unmetered(core, record)]:
         yield f"no meter holds {listed(unmetered)} to the booked bandwidth; `vnelive show` says where"
+    if warning := unknown_hosts(
+        core.topology.substrate(), (one.request for one in core.books.records.values())
+    ):
+        yield warning
     yield from core.events.warnings.values()
 
 
@@ -181,6 +186,7 @@ def _node(core: Controller, ledger: Ledger, host: Host, state: str) -> Json:
         "resources_used": {
             name: int(ledger.resources_used[name][index]) / TICKS for name, _ in host.resources
         },
+        "labels": dict(host.labels),
         **own,
     }
 
@@ -199,6 +205,7 @@ def _link(core: Controller, link: Link, used: float) -> Json:
         "bw": link.bw,
         "bw_used": used,
         "delay": link.delay,
+        "labels": dict(link.labels),
         "interfaces": [report.name for report in reports if report],
         **({} if link.watts is None else {"watts": link.watts}),
     }

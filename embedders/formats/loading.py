@@ -9,8 +9,10 @@ from embedders.errors import InputError
 from embedders.formats import folders, native
 from embedders.formats.detect import Document, read_document
 from embedders.formats.graphs import interpret
+from embedders.formats.graphs.attributes import require_each, with_attributes
 from embedders.formats.graphs.raw_graph import RawGraph
 from embedders.formats.profiles import with_profiles
+from embedders.formats.readers import nodelink
 from embedders.formats.reading import Reading
 from embedders.formats.text import label
 from embedders.model import Request, Substrate, Workload
@@ -34,7 +36,8 @@ def substrate(source: Source, reading: Reading) -> Substrate:
 
 def request(source: Source, reading: Reading, name: str | None = None) -> Request:
     """`name` stands in for a missing id."""
-    return _request_in(read_document(source, reading), source, reading, name)
+    ((_, document),) = _renamed([(source, read_document(source, reading))], reading)
+    return _request_in(document, source, reading, name)
 
 
 def workload(source: Source, reading: Reading) -> Workload:
@@ -56,6 +59,7 @@ def anything(sources: Sequence[Source | RawGraph], reading: Reading) -> Loaded:
     documents = _documents(sources[0], reading)
     reading = reading.of_another()
     documents += [entry for source in sources[1:] for entry in _documents(source, reading)]
+    documents = _renamed(documents, reading)
     place = next((at for at, (_, document) in enumerate(documents) if not _is_request(document)), None)
     if place is None and len(documents) == 1:
         return _request_in(documents[0][1], documents[0][0], reading)
@@ -79,6 +83,20 @@ def _documents(source: Source | RawGraph, reading: Reading) -> list[tuple[Source
     document = read_document(source, reading)
     return [
         (source, one) for one in (document, *(document.requests if isinstance(document, RawGraph) else ()))
+    ]
+
+
+def _renamed(documents: list[tuple[Source, Document]], reading: Reading) -> list[tuple[Source, Document]]:
+    """Apply `--attribute` to the graphs. A lone file of nodes and links is one, since our format needs no such word."""
+    if not reading.attributes:
+        return documents
+    (first, document), *others = documents
+    if isinstance(document, dict) and not (others or _is_workload(document)):
+        documents = [(first, nodelink.read(document, label(first)))]
+    require_each(reading.attributes, [one for _, one in documents if isinstance(one, RawGraph)], label(first))
+    return [
+        (source, with_attributes(one, reading.attributes) if isinstance(one, RawGraph) else one)
+        for source, one in documents
     ]
 
 

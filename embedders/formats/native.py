@@ -9,14 +9,14 @@ from typing import Any
 from pydantic import BaseModel
 
 from embedders.errors import InputError
-from embedders.formats.plain_yaml import Numeral
+from embedders.formats.plain_yaml import Numeral, typed_labels
 from embedders.formats.reading import Reading
 from embedders.model import Request, Substrate
 from embedders.schema import forms, parse_request, parse_substrate
 from embedders.schema.faults import SPELLINGS, shown
 from embedders.schema.profiles import DeviceForm, ProfileForm, ServerForm
 
-_NAMES = {"id", "source", "target", "host", "switch", "port", "dpid"}
+_NAMES = {"id", "source", "target", "host", "hosts", "switch", "port", "dpid"}
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _PARTS: dict[type[BaseModel], dict[str, type[BaseModel]]] = {
     forms.SubstrateForm: {"nodes": forms.HostForm, "links": forms.LinkForm},
@@ -70,8 +70,8 @@ def is_request(data: dict[str, Any]) -> bool:
     node_keys = {key.strip().lower() for node in _mappings(top, "nodes") for key in node}
     link_keys = {key.strip().lower() for link in _mappings(top, "links") for key in link}
     return bool(
-        top.keys() & {"id", "lifetime", "arrival", "share_hosts"}
-        or node_keys & {"radius", "host", "attach", "ip"}
+        top.keys() & {"id", "lifetime", "arrival", "share_hosts", "labels"}
+        or node_keys & {"radius", "host", "hosts", "attach", "ip"}
         or link_keys & {"max_delay", *SPELLINGS["max_delay"]}
     )
 
@@ -90,21 +90,27 @@ def respelt(data: object, form: type[BaseModel], where: str) -> Any:
             value = [respelt(item, parts[key], f"{where}: {key}[{at}]") for at, item in enumerate(value)]
         elif key in parts:
             value = [] if value is None and key == "links" else respelt(value, parts[key], f"{where}: {key}")
-        elif key == "resources" and isinstance(value, dict):
-            value = {
-                name: float(amount) if isinstance(amount, Numeral) else amount
-                for name, amount in value.items()
-            }
-        elif key == "watts" and isinstance(value, list | tuple):
-            value = [float(point) if isinstance(point, Numeral) else point for point in value]
-        elif key == "role" and isinstance(value, str):
-            value = value.strip().lower()
-        elif key == "share_hosts" and isinstance(value, str):
-            value = _TRUTHS.get(value.lower(), value)
-        elif isinstance(value, Numeral):
-            value = value.text if key in _NAMES else float(value)
+        else:
+            value = _typed(key, value)
         copy[key] = value
     return copy
+
+
+def _typed(key: str, value: object) -> object:
+    """A value as its key means it, where YAML leaves that open."""
+    if key == "labels":
+        return typed_labels(value)
+    if key == "resources" and isinstance(value, dict):
+        return {name: _typed("cpu", amount) for name, amount in value.items()}
+    if key in ("watts", "hosts") and isinstance(value, list | tuple):
+        return [_typed(key, item) for item in value]
+    if key == "role" and isinstance(value, str):
+        return value.strip().lower()
+    if key == "share_hosts" and isinstance(value, str):
+        return _TRUTHS.get(value.lower(), value)
+    if isinstance(value, Numeral):
+        return value.text if key in _NAMES else float(value)
+    return value
 
 
 @cache

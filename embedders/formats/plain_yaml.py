@@ -2,7 +2,8 @@
 
 YAML 1.1 takes `no` for false, `010` for 8, `1e3` for text and `00:00:00:00:00:01` for a number in base 60.
 Here a scalar is null, a decimal number or text, and a number remembers how it was written, since it may
-turn out to be a name. The value is built from parser events, so limits apply before memory is spent.
+turn out to be a name. Likewise a bare `true` is text until it turns out to be a label.
+The value is built from parser events, so limits apply before memory is spent.
 """
 
 import re
@@ -40,6 +41,23 @@ class Numeral(float):
         numeral = cls(text)
         numeral.text = text
         return numeral
+
+
+class Truth(str):
+    """The word true or false, written with no quotes."""
+
+
+def typed_labels(labels: object) -> object:
+    """Return a mapping of labels with plain numbers and booleans in place of those that YAML left open."""
+    if not isinstance(labels, dict):
+        return labels
+    return {name: _typed(value) for name, value in labels.items()}
+
+
+def _typed(value: object) -> object:
+    if isinstance(value, Numeral):
+        return int(value.text) if _WHOLE.fullmatch(value.text) else float(value)
+    return value.lower() == "true" if isinstance(value, Truth) else value
 
 
 def parse_yaml(text: str, where: str) -> object:
@@ -145,6 +163,8 @@ def _scalar(event: Any) -> object:
         return text
     if text in ("", "~", "null", "Null", "NULL"):
         return None
+    if text.lower() in ("true", "false"):
+        return Truth(text)
     # Sixteen digits may be a datapath id in hex, which only its spelling can tell.
     if _WHOLE.fullmatch(text) and len(text) != 16:
         return int(text)

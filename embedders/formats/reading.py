@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from embedders.formats.graphs.attributes import Attribute
 from embedders.model import Substrate
 from embedders.schema.faults import shown
 
@@ -20,23 +21,25 @@ class Reading:
     """The options for reading a file.
 
     `bw_scale` multiplies each bandwidth that a file states; drawn ones are left as drawn.
+    A `cpu_span` is also the user's word that a node with no CPU is to get one, even beside nodes that state theirs.
     `format` and `columns` are the user's word on one file, in place of what its content suggests.
     """
 
     notify: Notify | None = None
     seed: int = 0
-    cpu_span: Span = DEFAULT_SPAN
+    cpu_span: Span | None = None
     bw_span: Span = DEFAULT_SPAN
     bw_scale: float = 1.0
     encoding: str | None = None
     format: str | None = None
     columns: tuple[str, ...] = ()
-    gathered: dict[str, list[str]] | None = None
+    attributes: tuple[Attribute, ...] = ()
+    gathered: dict[str, dict[str, None]] | None = None
 
     def tell(self, where: str, text: str) -> None:
         """Pass a remark about a file to whoever listens."""
         if self.gathered is not None:
-            self.gathered.setdefault(text, []).append(where)
+            self.gathered.setdefault(text, {})[where] = None
         elif self.notify:
             self.notify(f"{where}: {text}")
 
@@ -52,8 +55,8 @@ class Reading:
 
     @contextmanager
     def of_many(self) -> Iterator["Reading"]:
-        """A reading for many requests, which passes each remark on once, at the end."""
-        gathered: dict[str, list[str]] = {}
+        """A reading for many parts or requests, which passes each remark on once, at the end."""
+        gathered: dict[str, dict[str, None]] = {}
         yield replace(self, gathered=gathered)
         for remark, (first, *others) in gathered.items():
             self.tell(f"{first} and {len(others)} more" if others else first, remark)
@@ -84,4 +87,4 @@ class Reading:
         )
 
     def _span(self, field: str) -> Span:
-        return self.cpu_span if field == "cpu" else self.bw_span
+        return (self.cpu_span or DEFAULT_SPAN) if field == "cpu" else self.bw_span

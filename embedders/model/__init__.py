@@ -9,6 +9,8 @@ from embedders.model.nouns import (
     Embedding,
     Ends,
     Host,
+    Label,
+    Labels,
     Link,
     Move,
     Request,
@@ -19,6 +21,7 @@ from embedders.model.nouns import (
     VirtualNode,
     Workload,
     ends,
+    label_text,
     natural,
 )
 
@@ -27,6 +30,8 @@ __all__ = [
     "Embedding",
     "Ends",
     "Host",
+    "Label",
+    "Labels",
     "Link",
     "Move",
     "Request",
@@ -37,5 +42,6 @@ __all__ = [
     "VirtualNode",
     "Workload",
     "ends",
+    "label_text",
     "natural",
 ]

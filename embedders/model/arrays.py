@@ -64,7 +64,7 @@ class Residual(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """A request. `allowed[node, host]` covers pins, radii, roles, and free CPU and other resources, but not bandwidth.
+    """A request. `allowed[node, host]` covers pins, lists, radii, roles and all free resources but bandwidth.
 
     It leaves the pinned nodes their room, so a placement is valid if no two others have one host.
     """

@@ -65,6 +65,8 @@ def _cpu_taken(substrate: Substrate, request: Request, embedding: Embedding) -> 
             raise InfeasibleError(f"two nodes of {request.id} would share host {name}")
         if node.pin not in (None, name):
             raise InfeasibleError(f"node {node.id} is pinned to {node.pin}")
+        if not node.lists(name):
+            raise InfeasibleError(f"{name} is not among the hosts of node {node.id}")
         if not _within_radius(node, substrate.hosts[index]):
             raise InfeasibleError(f"host {name} is outside the radius of node {node.id}")
         taken[index] = taken.get(index, 0) + ticks(node.cpu)

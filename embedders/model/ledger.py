@@ -52,13 +52,14 @@ class Outage:
 class Ledger:
     """The bookings in whole ticks, with the users of each link, switch (`host_users`) and server counted.
 
-    `outage` and `standby` are for its owner to keep up to date. At first nothing has failed, and all is off.
+    `now`, `outage` and `standby` are for its owner to keep up to date. At first nothing has failed, and all is off.
     """
 
     def __init__(self, substrate: Substrate, energy: EnergyModel | None = None) -> None:
         hosts, links, place = substrate.hosts, substrate.links, substrate.host_index
         self.substrate = substrate
         self.energy = energy = energy or EnergyModel()
+        self.now = 0.0
         self.outage = Outage()
         self.bookings: dict[str, Booking] = {}
         self.graph = graph_of(

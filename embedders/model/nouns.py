@@ -16,6 +16,11 @@ Role = Literal["switch", "server", "both"]
 Resources = tuple[tuple[str, float], ...]
 """Amounts of anything but CPU, in the order of their names."""
 
+Label = str | bool | int | float
+
+Labels = tuple[tuple[str, Label], ...]
+"""A user's own facts about a part, in the order of their names. They are kept and shown, and decide nothing."""
+
 
 def ends(one: str, other: str) -> Ends:
     """Name an undirected link, whichever end comes first."""
@@ -25,6 +30,13 @@ def ends(one: str, other: str) -> Ends:
 def natural(name: str) -> tuple[str, str]:
     """A sort key that puts s2 before s10."""
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+
+def label_text(value: Label) -> str:
+    """Return a label's value as JSON writes it, but with no quotes. Equal numbers give the same text."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,7 @@ class Host:
     resources: Resources = ()
     power_profile: Profile | None = None
     role: Role = "both"
+    labels: Labels = ()
 
     @property
     def has_server(self) -> bool:
@@ -60,6 +73,7 @@ class Link:
     bw: float
     watts: float | None = None
     delay: float = 0.0
+    labels: Labels = ()
 
 
 @dataclass(frozen=True)
@@ -130,9 +144,9 @@ class Attachment:
 
 @dataclass(frozen=True)
 class VirtualNode:
-    """A node of a request. It may be held to a `radius`, pinned to a `host`, or be a machine to `attach`.
+    """A node of a request. It may be held to a `radius` or to some `hosts`, or be pinned to a `host`.
 
-    Its `ip` plays no part in embedding.
+    It may also be a machine to `attach`. Its `ip` plays no part in embedding.
     """
 
     id: str
@@ -144,6 +158,8 @@ class VirtualNode:
     attach: Attachment | None = None
     resources: Resources = ()
     ip: str | None = None
+    hosts: tuple[str, ...] | None = None
+    labels: Labels = ()
 
     @property
     def pin(self) -> str | None:
@@ -155,6 +171,10 @@ class VirtualNode:
         """The only IP address that this node may have, if there is one."""
         return self.attach.ip if self.attach else self.ip
 
+    def lists(self, host: str) -> bool:
+        """Whether a host is among its `hosts`. With no such list, every host is."""
+        return self.hosts is None or host in self.hosts
+
 
 @dataclass(frozen=True)
 class VirtualLink:
@@ -164,6 +184,7 @@ class VirtualLink:
     target: str
     bw: float
     max_delay: float | None = None
+    labels: Labels = ()
 
 
 @dataclass(frozen=True)
@@ -179,6 +200,7 @@ class Request:
     lifetime: float | None = None
     arrival: float | None = None
     share_hosts: bool = False
+    labels: Labels = ()
 
     @cached_property
     def resources(self) -> tuple[str, ...]:

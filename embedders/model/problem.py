@@ -61,7 +61,7 @@ class Problem:
 
     `apart` tells for each virtual link whether its two ends must be on different hosts. `serving` marks the
     servers that have a node, and `stay` is that of `Ledger.stay`. It is `tight` if spares are kept, and
-    another server may soon be needed.
+    another server may soon be needed. `now` is the time of the decision.
     """
 
     substrate: Substrate
@@ -75,6 +75,7 @@ class Problem:
     serving: Flags
     stay: float
     tight: bool
+    now: float
 
     @classmethod
     def of(cls, ledger: Ledger, request: Request) -> "Problem":
@@ -109,6 +110,7 @@ class Problem:
             apart,
             *power,
             bool(ledger.energy.spare) and is_tight(ledger),
+            ledger.now,
         )
 
     @property
@@ -138,7 +140,8 @@ class Problem:
 def _suits_any_host(ledger: Ledger, request: Request) -> bool:
     """Whether each node could have any host of the empty substrate. Most can, and that is quick to see."""
     plain = (
-        node.cpu <= ledger.least_cpu and node.pin is None and node.radius is None for node in request.nodes
+        node.cpu <= ledger.least_cpu and node.pin is None and node.radius is None and node.hosts is None
+        for node in request.nodes
     )
     ordinary = not (request.resources or ledger.outage.no_uplink) and len(request.nodes) <= len(ledger.cpu)
     return ordinary and bool(ledger.open_hosts.all()) and all(plain)
@@ -169,7 +172,7 @@ def pins_of(substrate: Substrate, request: Request) -> Ints:
 
 
 def in_reach(ledger: Ledger, request: Request) -> Flags:
-    """For each virtual node, the hosts that its pin, its radius and their roles permit.
+    """For each virtual node, the hosts that its pin, its list, its radius and their roles permit.
 
     Only a pin permits one with no server or no uplink.
     """
@@ -180,6 +183,8 @@ def in_reach(ledger: Ledger, request: Request) -> Flags:
             row[:] = False
             if node.pin in substrate.host_index and not substrate.bars(node, node.pin):
                 row[substrate.host_index[node.pin]] = True
+        if node.hosts is not None:
+            row &= np.isin(np.arange(len(row)), [substrate.host_index.get(name, -1) for name in node.hosts])
         if node.radius is not None:
             across, up = (ledger.locations - np.array((node.x, node.y), dtype=np.float64)).T
             row &= np.hypot(across, up) <= node.radius + RADIUS_SLACK

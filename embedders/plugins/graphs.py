@@ -1,11 +1,13 @@
 """What a user's algorithm is shown, as networkx graphs of its own, and how its answer is read."""
 
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
+from typing import Any
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from embedders.errors import InfeasibleError
 from embedders.kernels.routing import map_links
@@ -19,44 +21,67 @@ class RubbishError(Exception):
 
 
 def substrate_graph(problem: Problem) -> nx.Graph:
-    """`cpu`, `bw` and `resources` are what is free now. What has failed is left out."""
-    residual, graph = problem.residual, nx.Graph()
-    hosts = zip(
-        problem.substrate.hosts, residual.cpu_free.round(6).tolist(), residual.host_awake, strict=True
-    )
-    graph.add_nodes_from(
-        (host.id, {"cpu": free, "cpu_total": host.cpu, "awake": bool(awake), "x": host.x, "y": host.y})
-        for host, free, awake in hosts
-        if free >= 0
-    )
-    for host, free in zip(problem.substrate.hosts, problem.room.free[:, 1:].round(6).tolist(), strict=True):
-        if host.id in graph:
-            graph.nodes[host.id]["resources"] = dict(zip(problem.room.resources, free, strict=True))
-            graph.nodes[host.id]["role"] = host.role
-            graph.nodes[host.id]["resources_total"] = dict(host.resources)
-    links = zip(problem.substrate.links, residual.bw_free.round(6).tolist(), residual.link_awake, strict=True)
-    graph.add_edges_from(
-        (
-            link.source,
-            link.target,
-            {"bw": free, "bw_total": link.bw, "delay": link.delay, "awake": bool(awake)},
-        )
-        for link, free, awake in links
-        if free >= 0
-    )
+    """Return the substrate as it is now: what is free, and what using it would draw. What has failed is left out."""
+    graph = nx.Graph(time=problem.now)
+    graph.add_nodes_from(_host_facts(problem))
+    graph.add_edges_from(_link_facts(problem))
     return graph
 
 
+def _host_facts(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
+    residual, ratings = problem.residual, problem.ratings
+    transit = ratings.switches.premium * ~residual.host_awake
+    columns = _rows(
+        cpu=residual.cpu_free.round(6),
+        awake=residual.host_awake,
+        watts=ratings.switches.on + ratings.idle_watts,
+        added_watts=transit + ratings.server_premium * ~problem.serving,
+        transit_watts=transit,
+        cpu_watts=residual.cpu_watts,
+        wait=problem.standby.wait,
+        boot_joules=ratings.cycle_joules * ~problem.standby.up,
+    )
+    others = problem.room.free[:, 1:].round(6).tolist()
+    for host, facts, free in zip(problem.substrate.hosts, columns, others, strict=True):
+        if facts["cpu"] >= 0:
+            facts.update(cpu_total=host.cpu, x=host.x, y=host.y, role=host.role, labels=dict(host.labels))
+            facts["resources"] = dict(zip(problem.room.resources, free, strict=True))
+            facts["resources_total"] = dict(host.resources)
+            yield host.id, facts
+
+
+def _link_facts(problem: Problem) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    residual = problem.residual
+    columns = _rows(
+        bw=residual.bw_free.round(6),
+        awake=residual.link_awake,
+        watts=problem.ratings.links.on,
+        added_watts=residual.link_watts * ~residual.link_awake,
+    )
+    for link, facts in zip(problem.substrate.links, columns, strict=True):
+        if facts["bw"] >= 0:
+            facts.update(bw_total=link.bw, delay=link.delay, labels=dict(link.labels))
+            yield link.source, link.target, facts
+
+
+def _rows(**columns: NDArray[Any]) -> Iterator[dict[str, Any]]:
+    """A dict of plain values for each host or link, from an array for each key."""
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return (dict(zip(columns, row, strict=True)) for row in rows)
+
+
 def request_graph(problem: Problem) -> nx.Graph:
-    """A node's `hosts` are those that pins, radii and roles permit, and that the pinned nodes leave room on."""
+    """A node's `hosts` are those that pins, lists, radii and roles permit, and that the pinned nodes leave room on."""
     request, demand, hosts = problem.request, problem.demand, problem.substrate.hosts
-    graph = nx.Graph(id=request.id, lifetime=request.lifetime, share_hosts=request.share_hosts)
+    graph = nx.Graph(
+        id=request.id, lifetime=request.lifetime, share_hosts=request.share_hosts, labels=dict(request.labels)
+    )
     for node, cpu, allowed in zip(request.nodes, demand.cpu.tolist(), demand.allowed, strict=True):
         permitted = [hosts[index].id for index in np.flatnonzero(allowed).tolist()]
         graph.add_node(node.id, cpu=cpu, hosts=permitted, x=node.x, y=node.y, radius=node.radius)
-        graph.nodes[node.id].update(host=node.pin, resources=dict(node.resources))
+        graph.nodes[node.id].update(host=node.pin, resources=dict(node.resources), labels=dict(node.labels))
     for link, bw in zip(request.links, demand.bw.tolist(), strict=True):
-        graph.add_edge(link.source, link.target, bw=bw, max_delay=link.max_delay)
+        graph.add_edge(link.source, link.target, bw=bw, max_delay=link.max_delay, labels=dict(link.labels))
     return graph
 
 

@@ -44,6 +44,7 @@ class _Job:
     released: Sequence[str] = ()
     booked: Sequence[Booking] = ()
     standby: Standby | None = None
+    now: float = 0.0
 
 
 class _Child(NamedTuple):
@@ -112,6 +113,7 @@ class Worker:
             [name for name in mirrored if name not in ledger.bookings],
             [booking for name, booking in ledger.bookings.items() if mirrored.get(name) is not booking],
             ledger.standby if ledger.ratings.has_servers else None,
+            ledger.now,
         )
 
     def _run(self, job: _Job) -> list[Decision]:
@@ -245,7 +247,7 @@ def _serve(channel: socket.socket) -> None:
             ledger.release(name)
         for booking in job.booked:
             ledger.enter(booking)
-        ledger.outage, ledger.standby = job.outage, job.standby or ledger.standby
+        ledger.outage, ledger.standby, ledger.now = job.outage, job.standby or ledger.standby, job.now
         if job.task:
             _send(channel, _answer(job.task, ledger))
         else:

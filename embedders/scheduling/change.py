@@ -47,9 +47,12 @@ class Change:
         return [Decision("migrate", self.request, embedding)]
 
     def _draft(self, trial: Ledger, old: Booking) -> Draft:
-        """What is pinned or unchanged has the first claim to its place."""
-        nodes, links = self.request.nodes, self.request.links
-        unchanged = {*old.request.nodes, *old.request.links}
+        """What is pinned or unchanged has the first claim to its place. Labels do not count."""
+        nodes = [replace(node, labels=()) for node in self.request.nodes]
+        links = [replace(link, labels=()) for link in self.request.links]
+        unchanged = {replace(node, labels=()) for node in old.request.nodes} | {
+            replace(link, labels=()) for link in old.request.links
+        }
         draft = Draft(trial, self.request, old.embedding)
         draft.lift_misfits(
             sorted(range(len(nodes)), key=lambda node: (not nodes[node].pin, nodes[node] not in unchanged)),

@@ -1,8 +1,8 @@
 """Why a request was rejected. A resource is blamed only where it is proved that no embedding exists."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from embedders.model import Request
+from embedders.model import Request, Substrate
 from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
 from embedders.model.solver import DeadEnd
@@ -10,7 +10,7 @@ from embedders.scheduling.proofs import Rejection, why_impossible
 
 CAUSES = {
     "hosts": "too few hosts",
-    "location": "pins or radii",
+    "location": "pins, radii or lists of hosts",
     "failure": "failed hosts or links",
     "cpu": "not enough CPU",
     "resources": "not enough of another resource",
@@ -53,3 +53,19 @@ def hopeless(ledger: Ledger, requests: Sequence[Request], splits: bool) -> str |
         else f"{len(proofs):,} of {len(requests):,} requests cannot"
     )
     return f"{count} be embedded, even on the empty substrate; for {name}: {first.reason}"
+
+
+def unknown_hosts(substrate: Substrate, requests: Iterable[Request]) -> str | None:
+    """What to say if nodes list hosts that the substrate lacks, which may be misspelt."""
+    listers = {
+        name: f"node {node.id} of {request.id}"
+        for request in requests
+        for node in request.nodes
+        for name in node.hosts or ()
+        if name not in substrate.host_index
+    }
+    if not listers:
+        return None
+    (name, lister), *others = listers.items()
+    more = f"; {len(others):,} more such names are listed" if others else ""
+    return f"{lister} lists the host {name}, which is not in the substrate{more}"

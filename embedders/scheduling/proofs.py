@@ -70,12 +70,19 @@ def _why_not_located(ledger: Ledger, problem: Problem, reach: Flags) -> Rejectio
             return Rejection("location", _why_out_of_reach(ledger, node))
     words = _too_few(problem, reach)
     uplink = " and that has an uplink" if ledger.outage.no_uplink else ""
-    return Rejection("location", f"{words} that pins and radii permit{uplink}") if words else None
+    limits = (
+        "pins, radii and lists of hosts" if any(node.hosts for node in request.nodes) else "pins and radii"
+    )
+    return Rejection("location", f"{words} that {limits} permit{uplink}") if words else None
 
 
 def _why_out_of_reach(ledger: Ledger, node: VirtualNode) -> str:
     if node.pin is not None and node.pin not in ledger.substrate.host_index:
         return f"node {node.id} is pinned to {node.pin}, which is not in the substrate"
+    if node.hosts and ledger.substrate.host_index.keys().isdisjoint(node.hosts):
+        return f"none of the hosts that node {node.id} lists is in the substrate"
+    if node.radius is None:
+        return f"no host that node {node.id} may use can take a virtual node"
     if np.isnan(ledger.locations).all():
         return f"node {node.id} has a radius, and no host has a position"
     return f"no permitted host lies within radius {node.radius:g} of node {node.id}"

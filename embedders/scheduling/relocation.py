@@ -65,6 +65,8 @@ class Migrate:
             raise InfeasibleError(fault)
         if name in trial.outage.no_uplink:
             raise InfeasibleError(f"host {name} has no uplink, so it can have no virtual node")
+        if not request.nodes[index].lists(name):
+            raise InfeasibleError(f"{name} is not among the hosts of node {self.node}")
         if not in_reach(trial, request)[index, host]:
             raise InfeasibleError(f"host {name} is outside the radius of node {self.node}")
         for what, needed, free in zip(

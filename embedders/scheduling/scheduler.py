@@ -68,7 +68,8 @@ class Scheduler:
         )
 
     def ledger_at(self, now: float) -> Ledger:
-        """Return the ledger, knowing how far each server has got by `now`."""
+        """Return the ledger, knowing the time and how far each server has got by then."""
+        self.ledger.now = now
         if self.ledger.ratings.has_servers:
             self.ledger.standby = self.servers.standby(now)
         return self.ledger

@@ -1,6 +1,7 @@
 """The fields of a substrate, a request and a workload, each with its type and its limits."""
 
 import ipaddress
+import math
 import re
 from typing import Annotated, Any
 
@@ -15,7 +16,7 @@ from pydantic import (
 )
 
 from embedders.errors import InputError
-from embedders.model.nouns import Role
+from embedders.model.nouns import Label, Role
 from embedders.schema.faults import shown
 
 VERSION = 1
@@ -24,6 +25,7 @@ MOST_LINKS = 5000
 MOST_HOSTS = 100_000
 MOST_SUBSTRATE_LINKS = 1_000_000
 MOST_RESOURCES = 64
+MOST_LABELS = 64
 LONGEST_NAME = 1000
 LARGEST_AMOUNT = 1e12
 LONGEST_DELAY = 1e9
@@ -36,12 +38,37 @@ def _as_name(value: object) -> object:
         return str(value)
     if not isinstance(value, str):
         raise ValueError("must be text or a whole number")
-    if odd := _UNPRINTABLE.search(value):
-        kind = "half a surrogate pair" if odd[0] >= "\ud800" else "a control character"
-        raise ValueError(f"must not hold {kind} (U+{ord(odd[0]):04X})")
-    if not value.strip():
+    if not _printable(value).strip():
         raise ValueError("must not be blank")
     return value
+
+
+def _printable(text: str) -> str:
+    if odd := _UNPRINTABLE.search(text):
+        kind = "half a surrogate pair" if odd[0] >= "\ud800" else "a control character"
+        raise ValueError(f"must not hold {kind} (U+{ord(odd[0]):04X})")
+    return text
+
+
+def _as_label(value: object) -> object:
+    if isinstance(value, str):
+        if len(value) > LONGEST_NAME:
+            raise ValueError(f"must have at most {LONGEST_NAME} characters")
+        return _printable(value)
+    if (isinstance(value, int) and abs(value) < 2**64) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ValueError("must be text, a finite number, true or false")
+
+
+def _at_most(most: int) -> BeforeValidator:
+    """A limit on a mapping's size, checked first. Pydantic's own stops counting where it is reached."""
+
+    def check(entries: object) -> object:
+        if isinstance(entries, dict) and len(entries) > most:
+            raise ValueError(f"has {len(entries)} entries, and the limit is {most}")
+        return entries
+
+    return BeforeValidator(check)
 
 
 def _as_dpid(value: object) -> object:
@@ -79,7 +106,17 @@ NodeAddress = Annotated[Address, AfterValidator(_for_one_machine)]
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), BeforeValidator(_as_name)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT, strict=True)]
 Delay = Annotated[float, Field(ge=0, le=LONGEST_DELAY, strict=True)]
-Amounts = Annotated[dict[Name, Amount], Field(max_length=MOST_RESOURCES), AfterValidator(_without_cpu)]
+Amounts = Annotated[
+    dict[Name, Amount],
+    Field(max_length=MOST_RESOURCES),
+    _at_most(MOST_RESOURCES),
+    AfterValidator(_without_cpu),
+]
+LabelMap = Annotated[
+    dict[Name, Annotated[Label, BeforeValidator(_as_label)]],
+    Field(max_length=MOST_LABELS),
+    _at_most(MOST_LABELS),
+]
 Coordinate = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT, strict=True)]
 Dpid = Annotated[int, Field(ge=1, lt=2**64, strict=True), BeforeValidator(_as_dpid)]
 PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00, strict=True)]
@@ -91,7 +128,13 @@ class Form(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class PlacedForm(Form):
+class LabelledForm(Form):
+    """A request, a node or a link, with any labels of the user's own."""
+
+    labels: LabelMap | None = None
+
+
+class PlacedForm(LabelledForm):
     """A node with an id, and with both coordinates or neither."""
 
     id: Name
@@ -128,7 +171,7 @@ class HostForm(PlacedForm):
         return self
 
 
-class JoiningForm(Form):
+class JoiningForm(LabelledForm):
     """A link with its two ends and its bandwidth."""
 
     source: Name
@@ -189,6 +232,9 @@ class VirtualNodeForm(PlacedForm):
     cpu: Amount = Field(0.0, description="Required, unless the node has `attach`.")
     radius: Amount | None = None
     host: Name | None = None
+    hosts: list[Name] | None = Field(
+        None, min_length=1, max_length=MOST_HOSTS, description="The only hosts that it may be on."
+    )
     attach: AttachmentForm | None = None
     resources: Amounts | None = None
     ip: NodeAddress | None = None
@@ -201,12 +247,17 @@ class VirtualNodeForm(PlacedForm):
             raise ValueError("has a radius but no x and y to measure it from")
         if self.attach and self.host not in (None, self.attach.switch):
             raise ValueError(f"host {self.host!r} contradicts attach.switch {self.attach.switch!r}")
+        if self.hosts and (pin := self.attach.switch if self.attach else self.host) not in (
+            None,
+            *self.hosts,
+        ):
+            raise ValueError(f"it is pinned to {pin!r}, which is not among its hosts")
         if self.attach and self.ip not in (None, self.attach.ip):
             raise ValueError(f"ip {self.ip!r} contradicts attach.ip {self.attach.ip!r}")
         return self
 
 
-class RequestForm(Form):
+class RequestForm(LabelledForm):
     """A request for a virtual network."""
 
     id: Name | None = None

@@ -4,7 +4,7 @@ import secrets
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from embedders.errors import InputError
 from embedders.model import (
@@ -12,7 +12,6 @@ from embedders.model import (
     Host,
     Link,
     Request,
-    Resources,
     Substrate,
     VirtualLink,
     VirtualNode,
@@ -22,15 +21,17 @@ from embedders.model import (
 from embedders.schema.faults import checked, shown, suggestion
 from embedders.schema.forms import (
     MOST_RESOURCES,
-    Form,
     HostForm,
     JoiningForm,
+    LabelledForm,
     RequestForm,
     SubstrateForm,
     WorkloadForm,
     check_version,
 )
 from embedders.schema.profiles import parse_profile
+
+Value = TypeVar("Value")
 
 
 def parse_substrate(data: object, where: str) -> Substrate:
@@ -65,13 +66,14 @@ def parse_request(data: object, where: str) -> Request:
                 node,
                 attach=node.attach and Attachment(**vars(node.attach)),
                 resources=_sorted(node.resources),
+                hosts=node.hosts and tuple(node.hosts),
             )
         )
         for node in form.nodes
     )
-    links = (VirtualLink(**vars(link)) for link in form.links)
+    links = (VirtualLink(**_fields(link)) for link in form.links)
     name = form.id or f"vn-{secrets.token_hex(3)}"
-    request = Request(name, tuple(nodes), tuple(links), form.lifetime, form.arrival, form.share_hosts)
+    request = Request(**_fields(form, id=name, nodes=tuple(nodes), links=tuple(links)))
     _check_resources(request.resources, where)
     return request
 
@@ -103,12 +105,12 @@ def _host(node: HostForm, where: str) -> Host:
     return Host(**_fields(node, resources=_sorted(node.resources), power_profile=profile))
 
 
-def _fields(form: Form, **changed: object) -> dict[str, Any]:
-    return vars(form) | changed
+def _fields(form: LabelledForm, **changed: object) -> dict[str, Any]:
+    return vars(form) | {"labels": _sorted(form.labels)} | changed
 
 
-def _sorted(resources: dict[str, float] | None) -> Resources:
-    return tuple(sorted(resources.items())) if resources else ()
+def _sorted(named: dict[str, Value] | None) -> tuple[tuple[str, Value], ...]:
+    return tuple(sorted(named.items())) if named else ()
 
 
 def _check_servers(form: SubstrateForm, where: str) -> None:

@@ -6,7 +6,7 @@ from embedders.model import Request, Substrate, Workload
 from embedders.schema.forms import VERSION
 from embedders.schema.profiles import profile_json
 
-_PLAIN: dict[str, Any] = {"resources": dict, "power_profile": profile_json}
+_PLAIN: dict[str, Any] = {"resources": dict, "labels": dict, "hosts": list, "power_profile": profile_json}
 
 
 def substrate_json(substrate: Substrate) -> dict[str, Any]:
@@ -24,6 +24,7 @@ def request_json(request: Request) -> dict[str, Any]:
         "id": request.id,
         **{key: time for key, time in times.items() if time is not None},
         **({"share_hosts": True} if request.share_hosts else {}),
+        **({"labels": dict(request.labels)} if request.labels else {}),
         "nodes": nodes,
         "links": [_given(link) for link in request.links],
     }

@@ -13,7 +13,7 @@ from embedders.model.ledger import Ledger
 from embedders.plugins import user_code
 from embedders.plugins.worker import TIME_LIMIT, Worker
 from embedders.scheduling import registry
-from embedders.scheduling.explain import hopeless
+from embedders.scheduling.explain import hopeless, unknown_hosts
 from embedders.scheduling.policy import Policy
 from embedders.simulation import simulator
 from embedders.simulation.metrics import Metrics
@@ -34,9 +34,12 @@ def check_time_limit(seconds: float) -> None:
 
 
 def warn_of_hopeless(workload: Workload, policies: Iterable[Policy], notify: Callable[[str], None]) -> None:
-    """Before a run, say so if requests would be rejected under any of `policies`, whatever else arrives."""
+    """Before a run, say so if requests would be rejected under any of `policies`, or list hosts that do not exist."""
     splits = any(policy.algorithm.splits() for policy in policies)
-    if warning := hopeless(Ledger(workload.substrate), workload.requests, splits):
+    substrate, requests = workload.substrate, workload.requests
+    for warning in filter(
+        None, (hopeless(Ledger(substrate), requests, splits), unknown_hosts(substrate, requests))
+    ):
         notify(warning)
 
 

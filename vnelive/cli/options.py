@@ -248,13 +248,13 @@ def on_linux(command: Callable[..., None]) -> Callable[..., None]:
     return checked
 
 
-def key_values(pairs: list[str] | None) -> dict[str, str]:
-    """Read the values of `-o KEY=VALUE` into a dict."""
+def key_values(pairs: list[str] | None, flag: str = "-o") -> dict[str, str]:
+    """Read the values of `-o KEY=VALUE`, or of another such flag, into a dict."""
     options = {}
     for pair in pairs or ():
         key, equals, value = pair.partition("=")
         if not equals:
-            raise InputError(f"option {pair!r} has no value; write -o KEY=VALUE")
+            raise InputError(f"option {pair!r} has no value; write {flag} KEY=VALUE")
         options[key.strip()] = value.strip()
     return options
 

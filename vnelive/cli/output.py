@@ -3,11 +3,13 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from embedders.errors import InputError
+from embedders.model import label_text
 
 _ESCAPES = re.compile(r"\\\\|(?:\\u[0-9a-f]{4})+")
 
@@ -32,6 +34,11 @@ def note(text: str) -> None:
 def print_json(value: object) -> None:
     """Print one JSON value on standard output."""
     print(json.dumps(value, indent=1, allow_nan=False), flush=True)
+
+
+def labels_text(part: Mapping[str, Any]) -> str:
+    """Return the labels of a request, a node or a link, as in `class=gold, rack=3`."""
+    return ", ".join(f"{name}={label_text(value)}" for name, value in part.get("labels", {}).items())
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

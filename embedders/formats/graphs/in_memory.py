@@ -1,6 +1,6 @@
 """A networkx graph or a Mininet Topo that a script hands over, read by the same rules as a graph in a file."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping, Set
 from typing import TYPE_CHECKING, Any
 
 from embedders.formats.graphs.raw_graph import Item, RawGraph, plain_key
@@ -29,12 +29,28 @@ def raw_graph_of(graph: "nx.Graph | topo.Topo", where: str) -> RawGraph:
 
 
 def _plain(attributes: Mapping[Any, Any], *without: str) -> Iterator[tuple[Any, Any]]:
-    """The attributes, with numpy's values and tuples as JSON would have them."""
+    """The attributes, as a file would have them."""
     for key, value in attributes.items():
-        if plain_key(str(key)) == "host" and value is not None:
+        name = plain_key(str(key))
+        if name == "host" and value is not None:
             yield key, id_of(value)
-        elif plain_key(str(key)) not in without:
-            yield key, list(value) if isinstance(value, tuple) else _from_numpy(value)
+        elif (
+            name == "hosts"
+            and isinstance(hosts := _from_numpy(value), Collection)
+            and not isinstance(hosts, str | dict)
+        ):
+            names = list(map(id_of, hosts))
+            yield key, sorted(names) if isinstance(hosts, Set) else names
+        elif name not in without:
+            yield key, plain(value)
+
+
+def plain(value: Any) -> Any:
+    """Return a script's value as JSON would have it, with no tuple and nothing of numpy's."""
+    value = _from_numpy(value)
+    if isinstance(value, dict):
+        return {_from_numpy(key): plain(part) for key, part in value.items()}
+    return list(map(plain, value)) if isinstance(value, list | tuple) else value
 
 
 def _from_numpy(value: Any) -> Any:

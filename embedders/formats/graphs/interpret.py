@@ -3,12 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
-from embedders.errors import InputError
 from embedders.formats.graphs.declared import Declared
 from embedders.formats.graphs.limits import check_size
 from embedders.formats.graphs.links import bandwidth_key, merged_links
+from embedders.formats.graphs.optional import Fields, labels_of, with_places, with_roles
 from embedders.formats.graphs.raw_graph import Item, RawGraph
 from embedders.formats.graphs.unused import unused_numbers
 from embedders.formats.reading import Reading
@@ -17,72 +16,62 @@ from embedders.schema import checked, parse_request, parse_substrate
 from embedders.schema.faults import listed, shown
 from embedders.schema.forms import PlacedForm
 
-Fields = dict[str, Any]
-
 _SERIAL = re.compile(r"n?-?[0-9]+")
 _AXES = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("pos",))
 
 
 def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
-    """Take a graph as a substrate. Capacities that it lacks are drawn, and that is said."""
-    where, names, declared = raw.where, _names(raw, reading), Declared.of(raw.facts)
-    nodes: list[Fields] = [
-        _node(item, name, declared)
-        | {"dpid": item.attributes.get("dpid"), "watts": item.amount("watts")}
-        | {"cpu_watts": item.amount("cpu_watts"), "power_profile": item.attributes.get("power_profile")}
-        for item, name in zip(raw.nodes, names.values(), strict=True)
-    ]
-    links = merged_links(raw, names, reading, demands=False)
-    for things, keys in _unused(
-        raw, ("dpid", "watts", "cpu_watts", "power_profile"), ("watts",), "delay"
-    ).items():
-        if keys:
-            reading.tell(where, f"did not use {things} {listed([shown(key) for key in keys])}")
-    nodes = _with_roles(nodes, links, raw, reading)
+    """Take a graph as a substrate. Capacities that it lacks are filled in, and that is said."""
+    with reading.of_many() as once:
+        where, names, declared = raw.where, _names(raw, once), Declared.of(raw.facts)
+        nodes: list[Fields] = [
+            _node(item, name, declared)
+            | {"dpid": item.attributes.get("dpid"), "watts": item.amount("watts")}
+            | {"cpu_watts": item.amount("cpu_watts"), "power_profile": item.attributes.get("power_profile")}
+            | labels_of([item], where, once)
+            for item, name in zip(raw.nodes, names.values(), strict=True)
+        ]
+        links = merged_links(raw, names, once, demands=False)
+    nodes = with_roles(nodes, links, raw, reading)
     servers = [node for node in nodes if node.get("role") != "switch"]
-    for items, field, by in ((servers, "cpu", ("id",)), (links, "bw", ("source", "target"))):
-        lacking = [item for item in items if item[field] is None]
-        for item in lacking:
-            item[field] = reading.draw(field, *(item[key] for key in by))
-        if lacking:
-            reading.tell_drawn(where, field, len(lacking), len(items))
+    unused = _unused(raw, ("dpid", "watts", "cpu_watts", "power_profile"), ("watts",), "delay")
+    for (things, keys), items, field in zip(unused.items(), (servers, links), ("cpu", "bw"), strict=True):
+        if keys:
+            lacking = any(item[field] is None for item in items)
+            hint = f"; if one is the {field}, say so with `convert --attribute {field}=NAME`" * lacking
+            reading.tell(where, f"did not use {things} {listed([shown(key) for key in keys])}{hint}")
+    _fill(servers, "cpu", ("id",), where, reading)
+    _fill(links, "bw", ("source", "target"), where, reading)
     return reading.with_warnings(parse_substrate({"nodes": nodes, "links": links}, where), where)
 
 
-def _with_roles(nodes: list[Fields], links: list[Fields], raw: RawGraph, reading: Reading) -> list[Fields]:
-    """Another tool may mean something else by `role`, so the roles are used only if all of them will do."""
-    given = [item.attributes.get("role") for item in raw.nodes]
-    if not any(isinstance(role, str) for role in given):
-        return nodes
-    roles = ["both" if role is None else str(role).strip().lower() for role in given]
-    trial = {
-        "nodes": [
-            {"id": node["id"], "role": role, "cpu": node["cpu"] or 0, "resources": node["resources"]}
-            for node, role in zip(nodes, roles, strict=True)
-        ],
-        "links": [{"source": link["source"], "target": link["target"], "bw": 0} for link in links],
-    }
-    try:
-        parse_substrate(trial, "substrate")
-    except InputError as error:
-        reading.tell(raw.where, f"did not use the nodes' role: {str(error).removeprefix('substrate: ')}")
-        return nodes
-    return [
-        node | {"role": role} | ({"cpu": 0} if role == "switch" else {})
-        for node, role in zip(nodes, roles, strict=True)
-    ]
+def _fill(items: list[Fields], field: str, named_by: Sequence[str], where: str, reading: Reading) -> None:
+    """A node that states no CPU, beside some that do, has none. A link is of no use without a bandwidth."""
+    lacking = [item for item in items if item[field] is None]
+    none = field == "cpu" and len(lacking) < len(items) and reading.cpu_span is None
+    for item in lacking:
+        item[field] = 0 if none else reading.draw(field, *(item[key] for key in named_by))
+    if lacking and none:
+        names = listed([shown(item["id"]) for item in lacking], 3)
+        reading.tell(where, f"no CPU for {len(lacking)} of {len(items)} nodes, so these have none: {names}")
+    elif lacking:
+        reading.tell_drawn(where, field, len(lacking), len(items))
 
 
 def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Request:
     """A demand that the file lacks is 0: nobody asked for a random amount. `name` stands in for an id."""
-    facts, names, declared = raw.facts, _names(raw, reading), Declared.of(raw.facts)
-    nodes = [
-        _node(item, node, declared)
-        | {"radius": item.amount("radius"), "host": item.text("host")}
-        | {"attach": item.attributes.get("attach")}
-        for item, node in zip(raw.nodes, names.values(), strict=True)
-    ]
-    links = merged_links(raw, names, reading, demands=True)
+    with reading.of_many() as once:
+        facts, names, declared = raw.facts, _names(raw, once), Declared.of(raw.facts)
+        nodes = [
+            _node(item, node, declared)
+            | {"radius": item.amount("radius"), "host": item.text("host")}
+            | {"attach": item.attributes.get("attach"), **labels_of([item], raw.where, once)}
+            for item, node in zip(raw.nodes, names.values(), strict=True)
+        ]
+        links = merged_links(raw, names, once, demands=True)
+        own = {key: facts.amount(key) for key in ("arrival", "lifetime")} | labels_of(
+            [facts], raw.where, once
+        )
     _tell_unenforced(raw, reading)
     for items, field, things in ((nodes, "cpu", "nodes"), (links, "bw", "links")):
         lacking = [item for item in items if item[field] is None]
@@ -90,24 +79,9 @@ def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Requ
             item[field] = 0
         if lacking:
             reading.tell(raw.where, f"no {field} for {len(lacking)} of {len(items)} {things}; took it as 0")
-    own = {key: facts.amount(key) for key in ("arrival", "lifetime")} | {
-        "share_hosts": facts.flag("share_hosts", False)
-    }
     data = {"id": facts.text("id") or name, **own, "nodes": nodes, "links": links}
-    return _with_addresses(parse_request(data, facts.where), data, raw, reading)
-
-
-def _with_addresses(request: Request, data: Fields, raw: RawGraph, reading: Reading) -> Request:
-    """Another tool may mean something else by `ip`, so one that will not do is no reason to refuse its file."""
-    given = [item.attributes.get("ip") for item in raw.nodes]
-    if not any(given):
-        return request
-    nodes = [node | {"ip": ip} for node, ip in zip(data["nodes"], given, strict=True)]
-    try:
-        return parse_request(data | {"nodes": nodes}, "request")
-    except InputError as error:
-        reading.tell(raw.where, f"did not use the nodes' ip: {str(error).removeprefix('request: ')}")
-        return request
+    data["share_hosts"] = facts.flag("share_hosts", False)
+    return parse_request(with_places(data, raw, reading), facts.where)
 
 
 def _names(raw: RawGraph, reading: Reading) -> dict[str, str]:
@@ -188,6 +162,9 @@ def _tell_unenforced(raw: RawGraph, reading: Reading) -> None:
     own = unused_numbers(
         [raw.facts], lambda facts: (facts.key_for("arrival"), facts.key_for("lifetime"), "share_hosts")
     )
-    for things, keys in {**_unused(raw, ("radius", "host", "attach"), (), "max_delay"), "its": own}.items():
+    for things, keys in {
+        **_unused(raw, ("radius", "host", "hosts", "attach"), (), "max_delay"),
+        "its": own,
+    }.items():
         for key in keys:
             reading.tell(raw.where, f"{things} {shown(key)} is not enforced")

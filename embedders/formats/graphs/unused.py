@@ -8,7 +8,7 @@ from embedders.formats.graphs.units import NUMBER
 
 _QUANTITY = re.compile(rf"{NUMBER}\s*(?:[^\W\d_]|[/%]){{0,8}}")
 _BOOKKEEPING = re.compile(
-    r"id|key|index|label|name|directed|multigraph|version|internal|hyperedge|geocode_.*|link(speed|label|note)"
+    r"id|key|index|labels?|name|directed|multigraph|version|internal|hyperedge|geocode_.*|link(speed|label|note)"
     r"|(topology|output)[_.].*|.*_setting(\..*)?|num_nodes"
 )
 """Names, drawing hints and generators' settings, in the words of networkx, the Topology Zoo and Virne."""
@@ -30,7 +30,7 @@ def unused_numbers(items: Iterable[Item], used: Callable[[Item], Collection[str 
 
 def _holds_a_number(value: object) -> bool:
     if isinstance(value, dict | list):
-        return any(map(_is_number, value.values() if isinstance(value, dict) else value))
+        return any(map(_holds_a_number, value.values() if isinstance(value, dict) else value))
     return _is_number(value)
 
 

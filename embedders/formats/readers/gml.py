@@ -10,6 +10,8 @@ from typing import Any
 
 from embedders.errors import InputError
 from embedders.formats.graphs.raw_graph import Item, RawGraph, plain_key
+from embedders.formats.graphs.units import NUMBER
+from embedders.formats.plain_yaml import Numeral
 from embedders.schema.faults import shown
 from embedders.schema.strict_json import DEEPEST, too_deep
 
@@ -18,6 +20,7 @@ Entry = tuple[int, str, Any]
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,10};")
+_NUMBER = re.compile(NUMBER)
 _KEY = re.compile(r"[^\W\d][\w.]*")
 
 
@@ -51,9 +54,13 @@ def _attributes(entries: list[Entry]) -> Iterator[tuple[str, Any]]:
         if not isinstance(value, list):
             yield key, value
         elif not key.endswith("graphics"):
-            yield key, {inner: text for _, inner, text in value if isinstance(text, str)}
+            yield key, _mapping(value)
         elif key == "graphics" and not placed:
             yield from ((axis, number) for _, axis, number in value if axis in ("x", "y"))
+
+
+def _mapping(entries: list[Entry]) -> dict[str, Any]:
+    return {key: _mapping(value) if isinstance(value, list) else value for _, key, value in entries}
 
 
 def _tokens(text: str) -> Iterator[Token]:
@@ -65,7 +72,8 @@ def _tokens(text: str) -> Iterator[Token]:
         line += token.count("\n")
 
 
-def _entries(tokens: Iterator[Token], where: str, depth: int) -> list[Entry]:
+def _entries(tokens: Iterator[Token], where: str, depth: int, labels: bool = False) -> list[Entry]:
+    """Values are text. Only `labels` keep their keys as written, and their numbers as numbers."""
     if depth > DEEPEST:
         raise too_deep(where)
     entries: list[Entry] = []
@@ -77,9 +85,13 @@ def _entries(tokens: Iterator[Token], where: str, depth: int) -> list[Entry]:
         _, token = next(tokens, (line, "]"))
         if token in ("]", '"') or token[0] in "“„”":
             raise InputError(f"{where}: line {line}: not valid GML: {key} has no value, or a wrong quote")
-        entries.append(
-            (line, plain_key(key), _entries(tokens, where, depth + 1) if token == "[" else _text(token))
-        )
+        key = key if labels else plain_key(key)
+        if token == "[":
+            entries.append((line, key, _entries(tokens, where, depth + 1, key == "labels")))
+        else:
+            entries.append(
+                (line, key, Numeral.of(token) if labels and _NUMBER.fullmatch(token) else _text(token))
+            )
     if depth:
         raise InputError(f"{where}: not valid GML: a `[` is never closed; is the file cut short?")
     return entries

@@ -42,7 +42,8 @@ def read(text: str, where: str, kind: str | None, titles: Sequence[str]) -> RawG
         return replace(
             graph, remarks=[f"lines above the matrix skipped as titles: {titles_above}", *graph.remarks]
         )
-    kind = kind or _kind_of(table, bool(columns))
+    if kind is None and (kind := _kind_of(table, bool(columns))) == "vineyard":
+        vineyard.check_has_no_ids(table)
     return KINDS[kind].read(table, columns) if kind else None
 
 
@@ -85,8 +86,10 @@ def _damaged_kind(table: Table) -> str | None:
         return None
     if len(body.rows) in (counts.links, counts.nodes + counts.links):
         return "counted" if len(body.rows) == counts.links else "vineyard"
+    all_links = table.widths() <= {2, 3}
     raise InputError(
         f"{table.row(0).where}: if this counts nodes and links, it promises {counts.links} more rows "
-        f"({counted.TITLE}) or {counts.nodes + counts.links} (ViNEYard or Inet), and the file has {len(body.rows)}. "
-        "If it is a link, give `vnelive convert` --format edgelist"
+        f"({counted.TITLE}) or {counts.nodes + counts.links} (ViNEYard or Inet), and the file has {len(body.rows)}"
+        + ". If it is a link, give `vnelive convert` --format edgelist"
+        * all_links
     )

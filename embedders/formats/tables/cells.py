@@ -12,6 +12,7 @@ from embedders.errors import InputError
 from embedders.formats.graphs.limits import check_links
 from embedders.formats.graphs.units import NUMBER, duration, speed
 from embedders.formats.readers.rows import Row
+from embedders.schema.faults import shown
 from embedders.schema.forms import MOST_SUBSTRATE_LINKS
 
 SEPARATORS = ";\t|, "
@@ -31,12 +32,16 @@ class NotATableError(InputError):
 
 @dataclass(frozen=True)
 class Table:
-    """The rows that are neither blank nor comments, and the line on which each ends."""
+    """The rows that are neither blank nor comments, and the line on which each ends.
+
+    Blank cells at the end of a row are dropped. `blanks` has their number, by line.
+    """
 
     where: str
     separator: str
     lines: list[int]
     rows: list[Cells]
+    blanks: dict[int, int]
 
     def below(self, count: int) -> "Table":
         """The table without its first `count` rows."""
@@ -45,6 +50,25 @@ class Table:
     def row(self, index: int) -> Row:
         """One row, with its place in the file."""
         return Row(f"{self.where}: line {self.lines[index]}", self.rows[index])
+
+    def quoted(self, index: int) -> str:
+        """One row's place and its text, to begin a message."""
+        return f"{self.row(index).where}: the row {shown(self.separator.join(self.rows[index]))}"
+
+    def odd_row(self, width: int) -> int | None:
+        """The first row that has more cells than this, or fewer without leaving the rest blank."""
+        rows = enumerate(zip(self.lines, map(len, self.rows), strict=True))
+        return next(
+            (at for at, (line, size) in rows if not size <= width <= size + self.blanks.get(line, 0)), None
+        )
+
+    def require_width(self, columns: Sequence[str]) -> None:
+        """Raise InputError unless every row has a cell for each of the columns that the user has named."""
+        if columns and (odd := self.odd_row(len(columns))) is not None:
+            size = len(self.rows[odd])
+            raise InputError(
+                f"{self.quoted(odd)} has {size} cell{'s' * (size > 1)}, and {len(columns)} columns are named"
+            )
 
     def widths(self, start: int = 0, end: int | None = None) -> set[int]:
         """How many cells these rows have."""
@@ -70,24 +94,26 @@ def is_comment(line: str) -> bool:
 def cells_of(line: str, separator: str) -> Cells:
     """The cells of one line, or none if it cannot be split."""
     try:
-        return next(_rows(line, separator, strict=False), (0, []))[1]
+        return next(_rows(line, separator, strict=False), (0, [], 0))[1]
     except csv.Error:
         return []
 
 
 def table_of(text: str, where: str, separator: str, after: int = 0, ends: Sequence[int] = (0, 1)) -> Table:
     """The rows after line `after`. If the cells at `ends` join more links than any substrate has, none is kept."""
-    table, text = Table(where, separator, [], []), re.sub(r"\Asep=.(?=\n)", "", text)
+    table, text = Table(where, separator, [], [], {}), re.sub(r"\Asep=.(?=\n)", "", text)
     try:
         if text.count("\n") >= MOST_SUBSTRATE_LINKS:
             rows = islice(_reader(text, separator), after or _rows_of_no_links(text), None)
             (source, target), last = ends, max(ends)
             links = (row for row in rows if len(row) > last and row[0][:1] != "#")
             check_links(((row[source].strip(), row[target].strip()) for row in links), where)
-        for line, cells in _rows(text, separator):
+        for line, cells, blanks in _rows(text, separator):
             if line > after and not cells[0].startswith("#"):
                 table.lines.append(line)
                 table.rows.append(cells)
+                if blanks and separator != " ":
+                    table.blanks[line] = blanks
     except csv.Error as error:
         raise NotATableError(f"{where}: not valid CSV: {error}") from None
     return table
@@ -129,11 +155,11 @@ def _reader(text: str, separator: str, strict: bool = True) -> Any:
     )
 
 
-def _rows(text: str, separator: str, strict: bool = True) -> Iterator[tuple[int, Cells]]:
+def _rows(text: str, separator: str, strict: bool = True) -> Iterator[tuple[int, Cells, int]]:
     reader = _reader(text, separator, strict)
     for row in reader:
         cells = list(map(str.strip, row))
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield reader.line_num, cells
+            yield reader.line_num, cells, len(row) - len(cells)

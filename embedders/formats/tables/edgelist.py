@@ -41,12 +41,18 @@ def _is_link(cells: Cells) -> bool:
 def read(table: Table, columns: Sequence[str]) -> RawGraph:
     """Read rows with no header as `source target [bw]`, unless `columns` names them."""
     if columns:
+        table.require_width(columns)
         return graph_of(table, columns)
     if (widest := max(table.widths())) > 3:
+        where = table.row(list(map(len, table.rows)).index(widest)).where
+        if (odd := table.odd_row(widest)) is not None:
+            raise InputError(f"{table.quoted(odd)} is no link like the widest, which has {widest} cells")
+        example = ",".join(["source", "target", "bw", "delay", *"-" * (widest - 4)][:20])
         raise InputError(
-            f"{table.row(list(map(len, table.rows)).index(widest)).where}: has {widest} columns, and no header says "
-            "what they are; name them, as in `vnelive convert --columns source,target,bw,delay`, "
-            "or give --format matrix"
+            f"{where}: has {widest} columns, and no header says what they are; name them, as in "
+            f"`vnelive convert --columns {example}`"
+            + ", or give --format matrix"
+            * (len(table.rows) == widest)
         )
     graph = graph_of(table, ["source", "target", "bw"])
     remark = "took columns 1 and 2 as the ends of a link"
@@ -57,7 +63,7 @@ def read(table: Table, columns: Sequence[str]) -> RawGraph:
 
 def read_headed(text: str, where: str, header: Header, columns: Sequence[str]) -> RawGraph:
     """Read the rows below a header. `columns` stand in for its titles."""
-    columns = columns or header.columns
+    named, columns = columns, columns or header.columns
     table = table_of(text, where, header.separator, header.line, _ends(columns))
     if not table.rows:
         raise InputError(f"{where}: line {header.line}: no links follow the header")
@@ -67,6 +73,7 @@ def read_headed(text: str, where: str, header: Header, columns: Sequence[str]) -
     for index, cells in enumerate(table.rows):
         if cells[0].lower() == titles[0] and columns_of(cells) == header.columns:
             raise InputError(f"{table.row(index).where}: the header is repeated; keep one table in a file")
+    table.require_width(named)
     graph = graph_of(table, columns)
     comments = len(re.findall(r'(?m)^[ \t]*"?#', text.split("\n", header.line)[-1]))
     remarks = [f"lines above the header skipped as titles: {header.skipped}"] if header.skipped else []
@@ -136,7 +143,11 @@ def _link(table: Table, index: int, columns: Sequence[str]) -> Item:
             f"{row.where}: has {len(row.words)} cells, and there are {len(columns)} columns; "
             f"put quotes around a value that holds {table.separator!r}"
         )
-    return Item(row.where, {column: cell for column, cell in zip(columns, row.words, strict=False) if cell})
+    cells = {column: cell for column, cell in zip(columns, row.words, strict=False) if cell}
+    for end in ("source", "target"):
+        if end not in cells:
+            raise InputError(f"{table.quoted(index)} is no link: {end} is missing")
+    return Item(row.where, cells)
 
 
 def _near_twins(names: Iterable[str]) -> list[str]:

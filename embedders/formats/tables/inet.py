@@ -44,7 +44,7 @@ def read(table: Table, columns: Sequence[str]) -> RawGraph:
     return RawGraph(
         Item(table.where, {}),
         [nodes.row(index).item(("id", "x", "y"), 3, 3) for index in range(len(nodes.rows))],
-        links_in(links, columns or ("source", "target", "length")),
+        links_in(links, columns, ("source", "target", "length")),
         remarks=[
             f"read it as Inet: rows `id x y`, then rows `{' '.join(columns) or 'source target length'}`"
         ],

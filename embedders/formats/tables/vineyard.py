@@ -35,6 +35,22 @@ def fits(table: Table) -> bool:
     return len(table.rows) == 1 + nodes + links and shaped
 
 
+def check_has_no_ids(table: Table) -> None:
+    """Raise InputError if the first cells of a substrate's nodes count up, as ids would and positions hardly do."""
+    nodes = table.rows[1 : 1 + int(table.rows[0][0])]
+    if (
+        len(table.rows[0]) == 2
+        and len(nodes) > 1
+        and all(len(row) == 3 and is_count(row[0]) for row in nodes)
+    ):
+        firsts = [int(row[0]) for row in nodes]
+        if firsts == list(range(firsts[0], firsts[0] + len(firsts))):
+            raise InputError(
+                f"{table.row(1).where}: it is ambiguous: the first column of the nodes counts up, as ids do. "
+                "If these rows really are ViNEYard's `x y cpu`, give `vnelive convert` --format vineyard"
+            )
+
+
 def read(table: Table, columns: Sequence[str]) -> RawGraph:
     """Read a substrate or a request. The length of the first row tells which it is."""
     header = table.row(0)
@@ -51,7 +67,7 @@ def read(table: Table, columns: Sequence[str]) -> RawGraph:
         remarks.append("ignored the split flag: the algorithm decides that")
     kept = ("arrival", "duration") if placed else ("arrival", "duration", "radius")
     times = Item.of(table.where, ((key, facts.attributes.get(key)) for key in kept))
-    return RawGraph(times, items, links_in(links, columns or _LINK), remarks=remarks)
+    return RawGraph(times, items, links_in(links, columns, _LINK), remarks=remarks)
 
 
 def sections(table: Table) -> tuple[Table, Table]:
@@ -64,8 +80,10 @@ def sections(table: Table) -> tuple[Table, Table]:
     )
 
 
-def links_in(table: Table, columns: Sequence[str]) -> list[Item]:
-    """Name the cells of each row."""
+def links_in(table: Table, named: Sequence[str], usual: Sequence[str]) -> list[Item]:
+    """Name the cells of each row, as the user has or else as is `usual`."""
+    table.require_width(named)
+    columns = named or usual
     return [
         table.row(index).item(columns, min(3, len(columns)), len(columns)) for index in range(len(table.rows))
     ]

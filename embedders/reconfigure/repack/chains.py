@@ -69,7 +69,7 @@ class Occupancy:
         return np.array([node.cpu, *(amounts.get(name, 0.0) for name in self.ledger.resources)])
 
     def reach(self, node: VirtualNode) -> Flags:
-        """Return the hosts that a node's pin and radius permit."""
+        """Return the hosts that a node's pin, list and radius permit."""
         return in_reach(self.ledger, Request("", (node,), ()))[0]
 
     def find_room(self, needs: Floats, wanted: Flags, usable: Flags, depth: int = 0) -> int | None:

@@ -110,7 +110,7 @@ def test_rejections_are_counted_by_cause_and_a_hopeless_workload_is_told_so_firs
         "no request can be embedded, even on the empty substrate; "
         "for vn-0: node v has a radius, and no host has a position"
     ]
-    assert re.search(r"Rejected: pins or radii +2", vnelive("simulate doomed.json"))
+    assert re.search(r"Rejected: pins, radii or lists of hosts +2", vnelive("simulate doomed.json"))
 
 
 def test_the_version_is_the_one_that_the_citation_gives(vnelive):

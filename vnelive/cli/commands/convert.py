@@ -30,6 +30,12 @@ Columns = Annotated[
     str | None,
     typer.Option(metavar="A,B,C", help="What the columns of its links hold, as in source,target,delay."),
 ]
+Attributes = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=NAME", help="The attribute of a graph that holds KEY, as in cpu=res.cpu or bw=cap."
+    ),
+]
 
 
 @app.command(short_help="Turn any supported format into our JSON.")
@@ -45,8 +51,12 @@ def convert(
     request: Annotated[bool, typer.Option("--request", help="Read the one FILE as a request.")] = False,
     format_name: Format = None,
     columns: Columns = None,
+    attribute: Attributes = None,
     bw_scale: Annotated[float, typer.Option(help="Multiply each bandwidth that a file states.")] = 1.0,
-    cpu_range: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Missing CPU is drawn here.")] = "50:100",
+    cpu_range: Annotated[
+        str | None,
+        typer.Option(metavar="LOW:HIGH", help="Missing CPU is drawn here. Default: 50:100, if all lack it."),
+    ] = None,
     bw_range: Annotated[str, typer.Option(metavar="LOW:HIGH", help="Missing bandwidth, too.")] = "50:100",
     geo_delays: options.GeoDelays = False,
     seed: options.Seed = 0,
@@ -55,6 +65,7 @@ def convert(
 ) -> None:
     """Turn any supported format into our JSON: a substrate, or a workload when requests come too."""
     from embedders.formats import loading
+    from embedders.formats.graphs.attributes import Attribute
     from embedders.formats.graphs.raw_graph import RawGraph
     from embedders.formats.reading import Reading
     from embedders.model import Request, Substrate
@@ -68,10 +79,10 @@ def convert(
         raise InputError("--request, --format and --columns are for files, and not for a Mininet topology")
     if request and len(files) > 1:
         raise InputError("--request takes one FILE; to make a workload, name a substrate and leave it out")
-    spans = _span(cpu_range, "--cpu-range"), _span(bw_range, "--bw-range")
-    reading = Reading(
-        note, seed, *spans, bw_scale, encoding, format_name, tuple(columns.split(",") if columns else ())
-    )
+    spans = None if cpu_range is None else _span(cpu_range, "--cpu-range"), _span(bw_range, "--bw-range")
+    titles = tuple(columns.split(",") if columns else ())
+    attributes = tuple(Attribute(*pair) for pair in options.key_values(attribute, "--attribute").items())
+    reading = Reading(note, seed, *spans, bw_scale, encoding, format_name, titles, attributes)
     sources: Sequence[str | RawGraph] = [graph, *files] if graph else files
     loaded = loading.request(files[0], reading) if request else loading.anything(sources, reading)
     if geo_delays:

@@ -8,7 +8,7 @@ import typer
 
 from embedders.errors import UnavailableError
 from vnelive.cli import options
-from vnelive.cli.output import note, print_json, print_table, progress, say
+from vnelive.cli.output import labels_text, note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from controller.protocol.shapes import HostStatus, Status
@@ -35,6 +35,7 @@ def status(
     servers = ["Server"] if any("server" in node for node in report["nodes"]) else []
     roles = ["Role"] if any(node["role"] != "both" for node in report["nodes"]) else []
     delays = ["Delay"] if any(link["delay"] for link in report["links"]) else []
+    labelled = ["Labels"] if any(map(labels_text, (*report["nodes"], *report["links"]))) else []
     nodes = [
         (
             node["id"],
@@ -44,6 +45,7 @@ def status(
             *(_booked(node, name) for name in resources),
             *(node.get("server", "") for _ in servers),
             node["bridge"],
+            *(labels_text(node) for _ in labelled),
         )
         for node in report["nodes"]
     ]
@@ -54,12 +56,13 @@ def status(
             f"{link['bw_used']:g} / {link['bw']:g}",
             *(f"{link['delay']:g} ms" for _ in delays),
             " ".join(link["interfaces"]),
+            *(labels_text(link) for _ in labelled),
         )
         for link in report["links"]
     ]
     for headers, rows in (
-        (("Node", "State", *roles, "CPU", *resources, *servers, "Bridge"), nodes),
-        (("Link", "State", "Bandwidth", *delays, "Interfaces"), links),
+        (("Node", "State", *roles, "CPU", *resources, *servers, "Bridge", *labelled), nodes),
+        (("Link", "State", "Bandwidth", *delays, "Interfaces", *labelled), links),
     ):
         if shown := [row for row in rows if everything or len(rows) <= ROWS_IN_FULL or row[1] != "asleep"]:
             print_table(headers, shown)
@@ -86,6 +89,8 @@ def _print_summary(report: "Status") -> None:
     )
     if report["networks"]:
         say(f"of that, no virtual network uses {report['idle_watts']:,.1f} W")
+    if (totals := report["totals"])["revenue"]:
+        say(f"modelled energy so far: {totals['joules'] / totals['revenue']:,.1f} J for each unit of revenue")
     say(f"virtual networks: {report['networks']}")
     say(f"algorithm: {report['algorithm']}; reconfigurer: {report['reconfigure']}")
     say(f"datapath: {describe_datapath(report)}")

@@ -11,7 +11,7 @@ from embedders.errors import InfeasibleError, InputError
 from vnelive.cli import options
 from vnelive.cli.commands.packets import print_traffic
 from vnelive.cli.options import connect
-from vnelive.cli.output import note, print_json, print_table, progress, say
+from vnelive.cli.output import labels_text, note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from controller.protocol.shapes import Network
@@ -172,6 +172,8 @@ def _print_network(network: "Network", as_json: bool) -> None:
         return
     reason = f": {network['reason']}" if "reason" in network else ""
     say(f"{network['id']} is {network['state']} ({network['algorithm']}){reason}")
+    if labels := labels_text(network["request"]):
+        say(f"labels: {labels}")
     if "ready_in" in network:
         say(f"its servers will have booted in {network['ready_in']:,.0f} s")
     if "watts" in network:
@@ -185,6 +187,7 @@ def _print_network(network: "Network", as_json: bool) -> None:
         say("")
         resources = sorted({name for node in request["nodes"] for name in node.get("resources", ())})
         renamed = ["Hostname"] if any(node != name for node, name in names.items()) else []
+        labelled = ["Labels"] if any(map(labels_text, request["nodes"])) else []
         places = (
             (
                 node["id"],
@@ -193,24 +196,28 @@ def _print_network(network: "Network", as_json: bool) -> None:
                 network["nodes"][node["id"]],
                 network["addresses"][node["id"]],
                 *(names[node["id"]] for _ in renamed),
+                *(labels_text(node) for _ in labelled),
             )
             for node in request["nodes"]
         )
-        print_table(("Node", "CPU", *resources, "Host", "Address", *renamed), places)
+        print_table(("Node", "CPU", *resources, "Host", "Address", *renamed, *labelled), places)
     if network["links"]:
         say("")
-        bw = {frozenset((link["source"], link["target"])): link["bw"] for link in request["links"]}
+        asked = {frozenset((link["source"], link["target"])): link for link in request["links"]}
+        labelled = ["Labels"] if any(map(labels_text, request["links"])) else []
         delays = ["Delay"] if any(link["delay"] for link in network["links"]) else []
         paths = (
             (
                 f"{link['source']} - {link['target']}",
-                bw[frozenset((link["source"], link["target"]))],
+                own["bw"],
                 *(f"{link['delay']:g} ms" for _ in delays),
                 " > ".join(link["path"]),
+                *(labels_text(own) for _ in labelled),
             )
             for link in network["links"]
+            for own in [asked[frozenset((link["source"], link["target"]))]]
         )
-        print_table(("Link", "Bandwidth", *delays, "Path"), paths)
+        print_table(("Link", "Bandwidth", *delays, "Path", *labelled), paths)
     if network.get("traffic"):
         say("")
         print_traffic(network["traffic"])

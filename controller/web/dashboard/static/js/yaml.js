@@ -4,6 +4,7 @@ const PLAIN = /^(?!(null|true|false|yes|no)$)[a-z][\w-]*$/i;
 
 function inline(value) {
   if (typeof value !== "object") return typeof value === "string" && PLAIN.test(value) ? value : JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(inline).join(", ")}]`;
   return `{${Object.entries(value).map(([key, inner]) => `${inline(key)}: ${inline(inner)}`).join(", ")}}`;
 }
 

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from controller.protocol.client import Client
     from embedders.errors import InfeasibleError, InputError, UnavailableError, VneliveError
     from emulation.lab import Lab
-    from vnelive._api import Embedding, Workload, embed, load, request_json, simulate
+    from vnelive._api import Embedding, embed, load, request_json, simulate
+    from vnelive._graphs import Workload
 
 __all__ = [
     "Client",

@@ -9,6 +9,7 @@ import networkx as nx
 from embedders import model, schema
 from embedders.errors import InfeasibleError, InputError
 from embedders.formats import loading
+from embedders.formats.graphs.attributes import Attribute
 from embedders.formats.graphs.in_memory import raw_graph_of
 from embedders.formats.profiles import load_profile
 from embedders.formats.readers.topo import Topo
@@ -20,29 +21,13 @@ from embedders.plugins.worker import TIME_LIMIT
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit
 from embedders.scheduling.policy import DEFAULT_PERIOD, Policy
-from embedders.schema.parsing import timed
 from embedders.simulation import runs
+from embedders.simulation.classes import Census
 from embedders.simulation.results import results_json
 from vnelive import _graphs
-from vnelive._graphs import GraphLike, Source
+from vnelive._graphs import GraphLike, Source, Workload
 
 AnyAlgorithm: TypeAlias = str | Callable[..., object] | OnArrays | None
-
-
-@dataclass(frozen=True)
-class Workload:
-    """A substrate, and requests that each have the graph attributes `arrival` and `lifetime`.
-
-    >>> import networkx as nx, vnelive
-    >>> request = nx.Graph(arrival=0, lifetime=10)
-    >>> request.add_node("web", cpu=20)
-    >>> workload = vnelive.Workload(vnelive.load("topozoo/Abilene"), [request])
-    >>> len(workload.requests)
-    1
-    """
-
-    substrate: nx.Graph
-    requests: Sequence[nx.Graph]
 
 
 @dataclass(frozen=True)
@@ -68,11 +53,15 @@ class Embedding:
 
 
 def load(
-    source: Source | Topo, *requests: Source, format: str | None = None, columns: str | Sequence[str] = ()
+    source: Source | Topo,
+    *requests: Source,
+    format: str | None = None,
+    columns: str | Sequence[str] = (),
+    attributes: Mapping[str, str] | None = None,
 ) -> nx.Graph | Workload:
     """Read what `vnelive convert` reads: a graph for a substrate or a request, else a Workload.
 
-    `source` may also be a Mininet `Topo`. `format` and `columns` say how to read a file, as the command's options do.
+    `source` may also be a Mininet `Topo`. The keywords say how to read a file, as the command's options do.
 
     >>> import vnelive
     >>> substrate = vnelive.load("topozoo/Abilene")
@@ -82,7 +71,10 @@ def load(
     first = raw_graph_of(source, "source") if isinstance(source, Topo) else _graphs.path_of(source, "source")
     sources = [first, *(_graphs.path_of(one, "source") for one in requests)]
     titles = columns.split(",") if isinstance(columns, str) else columns
-    loaded = loading.anything(sources, replace(_graphs.READING, format=format, columns=tuple(titles)))
+    named = tuple(Attribute(str(key), str(path)) for key, path in (attributes or {}).items())
+    loaded = loading.anything(
+        sources, replace(_graphs.READING, format=format, columns=tuple(titles), attributes=named)
+    )
     if isinstance(loaded, model.Workload):
         return Workload(_graphs.graph_of(loaded.substrate), list(map(_graphs.graph_of, loaded.requests)))
     return _graphs.graph_of(loaded)
@@ -160,6 +152,7 @@ def simulate(
     time_unit: float = 1.0,
     time_limit: float = TIME_LIMIT,
     trace: Callable[[dict[str, Any]], None] | None = None,
+    by: str | None = None,
 ) -> dict[str, Any]:
     """Run a workload on a simulated clock, and return what `vnelive simulate --json` prints.
 
@@ -181,11 +174,13 @@ def simulate(
     energy = EnergyModel(node_watts, link_watts, cpu_watts, profile, sleep_after, spare, time_unit).checked(
         flags=False
     )
-    loaded = workload_of(workload)
+    loaded = _graphs.workload_of(workload)
+    if by is not None:
+        Census(by, loaded.requests).values(_graphs.LOG.warning)
     runs.warn_of_hopeless(loaded, [policy], _graphs.LOG.warning)
     here = not (isinstance(algorithm, str | None) and isinstance(reconfigure, str))
     metrics = runs.run(loaded, policy, energy, trace=trace, time_limit=time_limit, here=here)
-    return results_json(metrics, policy, energy)
+    return results_json(metrics, policy, energy, by)
 
 
 def _name_of(algorithm: AnyAlgorithm) -> str:
@@ -209,15 +204,3 @@ def _called(function: object) -> str:
         if isinstance(function, OnArrays)
         else f"{getattr(function, '__name__', type(function).__name__)}()"
     )
-
-
-def workload_of(workload: Workload | Source) -> model.Workload:
-    """Read a workload from its graphs, a file or a folder."""
-    if not isinstance(workload, Workload):
-        return loading.workload(_graphs.path_of(workload, "workload"), _graphs.READING)
-    requests = []
-    with _graphs.READING.of_many() as reading:
-        for index, request in enumerate(workload.requests):
-            where = f"requests[{index}]"
-            requests.append(timed(_graphs.request_of(request, f"vn-{index}", where, reading), where))
-    return model.Workload(_graphs.substrate_of(workload.substrate), tuple(requests))

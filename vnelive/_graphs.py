@@ -2,19 +2,22 @@
 
 import logging
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import networkx as nx
 
+from embedders import model
 from embedders.errors import InputError
 from embedders.formats import loading, native
 from embedders.formats.graphs import interpret
-from embedders.formats.graphs.in_memory import id_of, raw_graph_of
+from embedders.formats.graphs.in_memory import id_of, plain, raw_graph_of
 from embedders.formats.readers.topo import Topo
 from embedders.formats.reading import Reading
 from embedders.model import Request, Substrate
 from embedders.schema import request_json, substrate_json
+from embedders.schema.parsing import timed
 
 Source: TypeAlias = str | os.PathLike[str]
 GraphLike: TypeAlias = nx.Graph | Mapping[str, Any] | Source
@@ -23,11 +26,27 @@ LOG = logging.getLogger("vnelive")
 READING = Reading(LOG.warning)
 
 
+@dataclass(frozen=True)
+class Workload:
+    """A substrate, and requests that each have the graph attributes `arrival` and `lifetime`.
+
+    >>> import networkx as nx, vnelive
+    >>> request = nx.Graph(arrival=0, lifetime=10)
+    >>> request.add_node("web", cpu=20)
+    >>> workload = vnelive.Workload(vnelive.load("topozoo/Abilene"), [request])
+    >>> len(workload.requests)
+    1
+    """
+
+    substrate: nx.Graph
+    requests: Sequence[nx.Graph]
+
+
 def graph_of(network: Substrate | Request) -> nx.Graph:
     """Return a substrate or a request as a networkx graph."""
     data = request_json(network) if isinstance(network, Request) else substrate_json(network)
     graph = nx.Graph(
-        **{key: data[key] for key in ("id", "arrival", "lifetime", "share_hosts") if key in data}
+        **{key: data[key] for key in ("id", "arrival", "lifetime", "share_hosts", "labels") if key in data}
     )
     graph.add_nodes_from((node.pop("id"), node) for node in data["nodes"])
     graph.add_edges_from((link.pop("source"), link.pop("target"), link) for link in data["links"])
@@ -39,7 +58,7 @@ def substrate_of(network: GraphLike | Topo) -> Substrate:
     if isinstance(network, nx.Graph | Topo):
         return interpret.substrate_of(raw_graph_of(network, "substrate"), READING)
     if isinstance(network, Mapping):
-        return native.substrate_of(dict(network), "substrate", READING)
+        return native.substrate_of(plain(dict(network)), "substrate", READING)
     return loading.substrate(path_of(network, "substrate"), READING)
 
 
@@ -50,8 +69,25 @@ def request_of(
     if isinstance(network, nx.Graph):
         return interpret.request_of(raw_graph_of(network, where), reading, name)
     if isinstance(network, Mapping):
-        return native.request_of(dict(network), where, reading, name)
+        return native.request_of(plain(dict(network)), where, reading, name)
     return loading.request(path_of(network, where), reading, name)
+
+
+def workload_of(workload: Workload | Source) -> model.Workload:
+    """Read a workload from its graphs, a file or a folder."""
+    if not isinstance(workload, Workload):
+        return loading.workload(path_of(workload, "workload"), READING)
+    return model.Workload(substrate_of(workload.substrate), requests_of(workload.requests))
+
+
+def requests_of(networks: Sequence[GraphLike]) -> tuple[Request, ...]:
+    """Read the requests of a workload. One with no id is named for its place."""
+    requests = []
+    with READING.of_many() as reading:
+        for index, request in enumerate(networks):
+            where = f"requests[{index}]"
+            requests.append(timed(request_of(request, f"vn-{index}", where, reading), where))
+    return tuple(requests)
 
 
 def path_of(source: object, what: str) -> str:

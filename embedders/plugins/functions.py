@@ -92,8 +92,8 @@ def _described(
     """Its parameters with plain defaults become options, and one called `rng` gets the seeded generator."""
     try:
         signature = inspect.signature(function)
-        seeded = "rng" in signature.parameters
-        signature.bind(None, None, **({"rng": None} if seeded else {}))
+        takes_rng = "rng" in signature.parameters
+        signature.bind(None, None, **({"rng": None} if takes_rng else {}))
     except (TypeError, ValueError):
         raise InputError(f"{name}: must be a function that can be called as f(substrate, {second})") from None
     fields: dict[str, Any] = {
@@ -110,12 +110,12 @@ def _described(
         "summary": summary,
         "options": create_model("PluginOptions", __base__=Options, **fields),
     }
-    return facts, lambda options, rng: dict(options) | ({"rng": rng} if seeded else {})
+    return facts, lambda options, rng: dict(options) | ({"rng": rng} if takes_rng else {})
 
 
 @contextmanager
 def _running(name: str, rng: Generator) -> Iterator[None]:
-    with _seeded(rng), users_code(lambda cause: InfeasibleError(f"{name} failed: {cause}")):
+    with seeded(rng), users_code(lambda cause: InfeasibleError(f"{name} failed: {cause}")):
         yield
 
 
@@ -148,7 +148,7 @@ def _one_line(error: BaseException) -> str:
 
 
 @contextmanager
-def _seeded(rng: Generator) -> Iterator[None]:
+def seeded(rng: Generator) -> Iterator[None]:
     """Make a function that draws from the global generators repeatable too, and leave them as they were."""
     states = random.getstate(), np.random.get_state()
     seed = int(rng.integers(2**32))

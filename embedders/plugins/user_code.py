@@ -1,4 +1,4 @@
-"""Finding and loading users' own code: a Ryu app, or a solver in a file or behind an entry point.
+"""Finding and loading users' own code: a Ryu app, a scenario, or a solver in a file or behind an entry point.
 
 Loading runs the user's code, so only a command line or a script may ask for it, never an HTTP call.
 """
@@ -75,13 +75,28 @@ def load(spec: Spec) -> Plugin:
         name = Path(spec.where).name if path else spec.where
         if (other := _named(name, spec.kind)) and other.spec != spec:
             raise InputError(f"{spec.where} and {other.spec.where} would both be called {name}; rename one")
-        if path and not path.is_file():
-            raise InputError(f"{path}: no such file")
-        with users_code(_refusal(name)):
-            plugin = Plugin(spec, name, sources.read(path) if path else {})
+        plugin = Plugin(spec, name, code_of(spec.where) if path else {})
         _register(plugin)
         _loaded[spec] = plugin
     return _loaded[spec]
+
+
+def code_of(where: str) -> sources.Sources:
+    """Import the file of `FILE.py:FUNCTION`, and return its text with that of the modules beside it."""
+    if not (path := _file_of(where)).is_file():
+        raise InputError(f"{path}: no such file")
+    with users_code(_refusal(Path(where).name)):
+        return sources.read(path)
+
+
+def function_in(code: sources.Sources, where: str) -> Any:
+    """Return the function of `FILE.py:FUNCTION`, as it was when that `code` was read."""
+    with users_code(_refusal(Path(where).name)):
+        module, function = sources.run(code), where.rpartition(":")[2]
+    if not hasattr(module, function):
+        functions = [name for name, value in vars(module).items() if callable(value)]
+        raise InputError(f"{module.__file__} has no function {function!r}{suggestion(function, functions)}")
+    return getattr(module, function)
 
 
 def restore(plugins: Sequence[Plugin]) -> dict[str, str]:
@@ -101,7 +116,7 @@ def _register(plugin: Plugin) -> None:
         if entry := None if plugin.code else _entry_point(plugin.spec):
             function = entry.load()
         elif plugin.code:
-            function = _function_in(sources.run(plugin.code), plugin.spec.where.rpartition(":")[2])
+            function = function_in(plugin.code, plugin.spec.where)
         else:
             raise InputError(f"{plugin.name}: cannot load it: its package is not installed")
     registry.add(
@@ -167,10 +182,3 @@ def _entry_point(spec: Spec) -> EntryPoint | None:
 
 def _file_of(spec: str) -> Path:
     return Path(os.path.realpath(os.path.expanduser(spec.rpartition(":")[0])))
-
-
-def _function_in(module: ModuleType, function: str) -> Any:
-    if not hasattr(module, function):
-        functions = [name for name, value in vars(module).items() if callable(value)]
-        raise InputError(f"{module.__file__} has no function {function!r}{suggestion(function, functions)}")
-    return getattr(module, function)

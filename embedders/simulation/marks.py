@@ -6,6 +6,7 @@ from typing import Any
 from embedders.model import Workload
 from embedders.model.energy import EnergyModel
 from embedders.scheduling.policy import Policy
+from embedders.simulation.results import joules_per_revenue
 from embedders.simulation.simulator import simulate
 
 BLIND = "rw-maxmatch"
@@ -19,7 +20,7 @@ def blind_run(workload: Workload, energy: EnergyModel) -> dict[str, float]:
     return simulate(workload, Policy.of(BLIND), energy).summary()
 
 
-def marks_json(results: Mapping[str, Any], blind: Mapping[str, float]) -> dict[str, float]:
+def marks_json(results: Mapping[str, Any], blind: Mapping[str, float]) -> dict[str, float | None]:
     """Savings are shares of the mark. Against a mark of no energy at all, they are 0."""
     joules = results["joules"]
 
@@ -35,4 +36,6 @@ def marks_json(results: Mapping[str, Any], blind: Mapping[str, float]) -> dict[s
         "blind_saving": saving(blind["joules"]),
         "least_saving": saving(results["least_joules"]),
         **{f"blind_{key}": blind[key] for key in ("acceptance", "boot_wait", "boots")},
+        "joules_per_revenue": joules_per_revenue(results),
+        "blind_joules_per_revenue": joules_per_revenue(blind),
     }

@@ -15,6 +15,7 @@ from embedders.model.arrays import TICKS, Floats, Ints
 from embedders.model.energy import EnergyModel
 from embedders.model.ledger import Booking, Ledger
 from embedders.scheduling.decisions import Decision
+from embedders.simulation.classes import Classes
 from embedders.simulation.meter import Meter, Needs
 
 REASONS_SHOWN = 3
@@ -52,6 +53,7 @@ class Metrics:
     def __init__(self, workload: Workload, energy: EnergyModel | None = None, itemised: bool = False) -> None:
         self.horizon = max((request.arrival or 0.0 for request in workload.requests), default=0.0)
         self.samples: list[Sample] = []
+        self.classes = Classes()
         self._ledger = Ledger(workload.substrate, energy)
         self.meter = Meter(self._ledger.ratings, itemised)
         self._totals: defaultdict[str, float] = defaultdict(float)
@@ -68,6 +70,7 @@ class Metrics:
         if decision.event != "migrate":
             totals["requests"] += 1
             totals["wait"] += now - (request.arrival or 0.0)
+            self.classes.count(request, decision.event == "accept")
         if decision.event == "reject":
             self._rejections[decision.cause] += 1
             if decision.cause == "other" and decision.reason:

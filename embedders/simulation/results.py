@@ -1,7 +1,7 @@
 """The two stored forms of a run, simulated or live: its trace and its results."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -54,8 +54,15 @@ def energy_settings(energy: EnergyModel) -> dict[str, Any]:
     return plain | {"power_profile": energy.profile and figures_json(energy.profile)}
 
 
-def results_json(metrics: Metrics, policy: Policy, energy: EnergyModel | None = None) -> dict[str, Any]:
-    """The metrics, with everything but the workload that is needed to get them again."""
+def joules_per_revenue(results: Mapping[str, Any]) -> float | None:
+    """Return a run's energy for each unit of its revenue. One that earned nothing, or took no time, has none."""
+    return results["joules"] / results["revenue"] if results["revenue"] and results["horizon"] else None
+
+
+def results_json(
+    metrics: Metrics, policy: Policy, energy: EnergyModel | None = None, by: str | None = None
+) -> dict[str, Any]:
+    """The metrics, split `by` a label too, with everything but the workload that is needed to get them again."""
     reconfigurer = policy.reconfigurer
     settings = {
         "algorithm": policy.algorithm.name,
@@ -66,8 +73,10 @@ def results_json(metrics: Metrics, policy: Policy, energy: EnergyModel | None = 
         **energy_settings(energy or EnergyModel()),
     }
     figures = {
-        **metrics.summary(),
+        **(summary := metrics.summary()),
+        "joules_per_revenue": joules_per_revenue(summary),
         "rejections": metrics.rejections(),
         "other_reasons": metrics.other_reasons(),
+        **({} if by is None else {"by": metrics.classes.by(by)}),
     }
     return {"version": RESULTS_VERSION, "seed": policy.seed, "settings": settings, **figures}

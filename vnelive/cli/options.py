@@ -20,6 +20,7 @@ from vnelive.cli.output import note
 if TYPE_CHECKING:
     from controller.protocol.client import Client
     from embedders.formats.graphs.raw_graph import RawGraph
+    from embedders.model import Substrate
     from embedders.scheduling.policy import Policy
 
 INTERRUPTED = 130
@@ -51,6 +52,10 @@ TimeLimit = Annotated[
 Workload = Annotated[str, typer.Argument(help="A workload file, as `vnelive generate` writes.")]
 Trace = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write each decision to FILE, as a line of JSON.")
+]
+By = Annotated[
+    str | None,
+    typer.Option(metavar="KEY", help="Also give the metrics for each value of this label of the requests."),
 ]
 Output = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")]
 Port = Annotated[
@@ -163,6 +168,32 @@ class Live:
         float, typer.Option(help="Mbit/s for one unit of bandwidth. Try 0.05 on a slow machine.")
     ] = 1.0
     runtime: Annotated[str, typer.Option(help="What the app runs on: os-ken or ryu.")] = "os-ken"
+
+
+@dataclass
+class OwnSubstrate:
+    """The options that put a scenario on the user's own substrate."""
+
+    substrate: Annotated[
+        str | None,
+        typer.Option(help="Put the scenario on this substrate: a file, a workload or a topohub name."),
+    ] = None
+    geo_delays: GeoDelays = False
+
+    def load(self) -> "Substrate | None":
+        """Return the substrate, or None if the scenario is to keep its own."""
+        from embedders.formats import load_substrate
+        from embedders.model.geography import with_geographic_delays
+
+        if self.substrate is None:
+            if self.geo_delays:
+                raise InputError("--geo-delays needs a --substrate whose nodes have longitudes and latitudes")
+            return None
+        hosts = load_substrate(self.substrate, note)
+        if self.geo_delays:
+            hosts, remark = with_geographic_delays(hosts, self.substrate)
+            note(remark)
+        return hosts
 
 
 @dataclass

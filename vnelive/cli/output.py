@@ -36,6 +36,11 @@ def print_json(value: object) -> None:
     print(json.dumps(value, indent=1, allow_nan=False), flush=True)
 
 
+def figure_text(figure: float | None, form: str = ",.1f") -> str:
+    """Return a figure as text, or a dash if there is none."""
+    return "-" if figure is None else format(figure, form)
+
+
 def labels_text(part: Mapping[str, Any]) -> str:
     """Return the labels of a request, a node or a link, as in `class=gold, rack=3`."""
     return ", ".join(f"{name}={label_text(value)}" for name, value in part.get("labels", {}).items())

@@ -1,7 +1,7 @@
 """The environment: the simulator's scheduler and ledger, with a policy in place of an algorithm."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium
@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from embedders.errors import InputError
-from embedders.model import Embedding, Request, Workload
+from embedders.model import Embedding, Label, Request, Workload
 from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
 from embedders.scheduling.decisions import Decision
 from embedders.scheduling.policy import Policy
 from embedders.scheduling.scheduler import Expire, Scheduler
-from embedders.simulation import scenarios
 from embedders.simulation.simulator import arrivals
-from vnelive import _api, _graphs
+from vnelive import _graphs
+from vnelive._scenarios import Scenario, is_scenario
 from vnelive.gym._observations import Kind, checked, space_of
 from vnelive.gym._placing import Placing
 
@@ -35,6 +35,7 @@ class Outcome:
     cost: float
     watts: float
     lifetime: float | None
+    labels: dict[str, Label] = field(default_factory=dict, hash=False)
 
 
 def revenue_to_cost(outcome: Outcome) -> float:
@@ -53,7 +54,7 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
 
     def __init__(
         self,
-        workload: "_api.Workload | _graphs.Source" = "wx100",
+        workload: _graphs.Workload | _graphs.Source = "wx100",
         *,
         parameters: Mapping[str, object] | None = None,
         substrate: _graphs.GraphLike | None = None,
@@ -62,7 +63,16 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
         render_mode: None = None,
     ) -> None:
         self._kind, self._reward, self.render_mode = checked(observation), reward, render_mode
-        self._draw = _source_of(workload, parameters, substrate)
+        self._source: Scenario | Workload
+        self._parameters = dict(parameters or {})
+        if isinstance(workload, str) and is_scenario(workload):
+            self._source = Scenario(workload, None if substrate is None else _graphs.substrate_of(substrate))
+        elif parameters or substrate is not None:
+            raise InputError(
+                "parameters and substrate are for the scenarios of `vnelive generate`, not for a workload"
+            )
+        else:
+            self._source = _graphs.workload_of(workload)
         self.hosts = [host.id for host in self._draw(0).substrate.hosts]
         self.action_space = gymnasium.spaces.Discrete(len(self.hosts))
         self.observation_space = space_of(observation, len(self.hosts))
@@ -74,6 +84,10 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
         """Start a workload. A scenario's is the one that `vnelive generate` makes with this seed."""
         super().reset(seed=seed)
         workload = self._draw(int(self.np_random.integers(*DRAWN_SEEDS)) if seed is None else seed)
+        if [host.id for host in workload.substrate.hosts] != self.hosts:
+            raise InputError(
+                "workload: the scenario must give every seed the same hosts, as those are the actions"
+            )
         self._scheduler = Scheduler(Ledger(workload.substrate), Policy.of())
         self._arrivals: Iterator[tuple[float, Request]] = iter(arrivals(workload))
         self._totals = dict.fromkeys(("requests", "accepted", "revenue", "cost"), 0.0)
@@ -96,8 +110,16 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
         return (self._placing or placing).observation(), reward, over, False, self._info(outcomes)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """Return which hosts the next node may take, by the name that sb3-contrib looks for."""
-        return self._placing.mask.copy() if self._placing else np.zeros(len(self.hosts), np.bool_)
+        """Return which hosts the next node may take, by the name that sb3-contrib looks for.
+
+        Outside an episode it allows all, since a policy cannot draw from a mask that allows none.
+        """
+        return self._placing.mask.copy() if self._placing else np.ones(len(self.hosts), np.bool_)
+
+    def _draw(self, seed: int) -> Workload:
+        return (
+            self._source.draw(seed, self._parameters) if isinstance(self._source, Scenario) else self._source
+        )
 
     def _go_on(self) -> list[Outcome]:
         """Close the request if it has its answer, and those after it that offer no choice."""
@@ -123,14 +145,16 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
         request, ledger, totals = placing.problem.request, self._scheduler.ledger, self._totals
         totals["requests"] += 1
         if not isinstance(placing.answer, Embedding):
-            return Outcome(request.id, False, request.revenue, 0.0, 0.0, request.lifetime)
+            return Outcome(
+                request.id, False, request.revenue, 0.0, 0.0, request.lifetime, dict(request.labels)
+            )
         before = ledger.watts()
         self._scheduler.commit(Decision("accept", request, placing.answer), request.arrival or 0.0)
         cost, watts = ledger.bookings[request.id].footprint.cost, ledger.watts() - before
         totals["accepted"] += 1
         totals["revenue"] += request.revenue
         totals["cost"] += cost
-        return Outcome(request.id, True, request.revenue, cost, watts, request.lifetime)
+        return Outcome(request.id, True, request.revenue, cost, watts, request.lifetime, dict(request.labels))
 
     def _info(self, outcomes: list[Outcome]) -> dict[str, Any]:
         info: dict[str, Any] = {"action_mask": self.action_masks().astype(np.int8), "outcomes": outcomes}
@@ -139,20 +163,3 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
             info["acceptance"] = totals["accepted"] / totals["requests"]
             info["revenue_to_cost"] = totals["revenue"] / totals["cost"] if totals["cost"] else 0.0
         return info
-
-
-def _source_of(
-    workload: "_api.Workload | _graphs.Source",
-    parameters: Mapping[str, object] | None,
-    substrate: _graphs.GraphLike | None,
-) -> Callable[[int], Workload]:
-    """Return what gives the workload of a seed."""
-    if isinstance(workload, str) and scenarios.is_scenario(workload):
-        hosts = None if substrate is None else _graphs.substrate_of(substrate)
-        return lambda seed: scenarios.generate(workload, seed, parameters, hosts)
-    if parameters or substrate is not None:
-        raise InputError(
-            "parameters and substrate are for the scenarios of `vnelive generate`, not for a workload"
-        )
-    loaded = _api.workload_of(workload)
-    return lambda _seed: loaded

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -96,12 +97,11 @@ def as_algorithm(policy: Callable[[Any, NDArray[np.int8]], Any], observation: Ki
     >>> vnelive.embed("topozoo/Abilene", {"nodes": [{"id": "web", "cpu": 20}], "links": []}, first_fit).nodes
     {'web': 'Atlanta'}
     """
-    checked(observation)
+    return OnArrays(partial(_placed_by, policy, checked(observation)))
 
-    def solve(problem: Problem) -> Answer:
-        placing = Placing(problem, observation)
-        while placing.answer is None:
-            placing.place(policy(placing.observation(), placing.mask.astype(np.int8)))
-        return placing.answer
 
-    return OnArrays(solve)
+def _placed_by(policy: Callable[[Any, NDArray[np.int8]], Any], observation: Kind, problem: Problem) -> Answer:
+    placing = Placing(problem, observation)
+    while placing.answer is None:
+        placing.place(policy(placing.observation(), placing.mask.astype(np.int8)))
+    return placing.answer

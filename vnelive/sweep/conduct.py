@@ -3,19 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import Any
 
-from vnelive.sweep import tables
-from vnelive.sweep.estimates import Group, groups_of
+from vnelive.sweep import latex, provenance, tables
+from vnelive.sweep.estimates import Group, differences_of, groups_of
 from vnelive.sweep.executors import Outcomes
-from vnelive.sweep.folder import Folder
+from vnelive.sweep.figures import Record
+from vnelive.sweep.folder import REPORT, Folder
 from vnelive.sweep.grid import FIRST_RELEASE, Run, Sweep
 from vnelive.sweep.plots import plots_of
+from vnelive.sweep.presentation import Presentation
 from vnelive.sweep.report import report_of
-from vnelive.sweep.worker import Record
 
 Executor = Callable[[Sequence[Run], Mapping[str, bytes]], Outcomes]
-
-REPORT = "report.html"
 
 
 @dataclass
@@ -27,27 +27,44 @@ class Progress:
 
     sweep: Sweep
     folder: Folder
+    settings: dict[str, Any]
     records: dict[str, Record] = field(default_factory=dict)
     pending: dict[str, Run] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
     outdated: int = 0
     """How many of the stored runs were made by an earlier revision of their solvers."""
-    other_releases: set[str] = field(default_factory=set)
-    """The versions of vnelive, other than this one, that made stored runs."""
 
     @classmethod
-    def resumed(cls, sweep: Sweep, folder: Folder) -> "Progress":
-        """Sort a sweep's runs into those that the folder holds already and those still to do."""
-        progress = cls(sweep, folder)
-        folder.write_settings(tables.settings_of(sweep.runs))
+    def resumed(cls, sweep: Sweep, folder: Folder, command: str = "") -> "Progress":
+        """Make the folder this sweep's, and sort the runs into those that it holds already and those still to do."""
+        code = provenance.copies(sweep.code, folder.path)
+        libraries = provenance.imported_by(sweep.code) | provenance.libraries()
+        settings = tables.settings_of(sweep.runs) | {
+            "command": command,
+            "libraries": libraries,
+            "code": list(code),
+        }
+        folder.clear()
+        folder.write_settings(settings)
+        for name, text in code.items():
+            folder.write(name, text)
+        progress = cls(sweep, folder, settings)
         for run in sweep.runs:
             if record := folder.recall(run):
                 progress.records[run.key] = record
                 progress.outdated += record.get("revisions", []) != run.revisions
-                progress.other_releases |= {record.get("release", FIRST_RELEASE)} - {run.release}
             else:
                 progress.pending[run.key] = run
         return progress
+
+    def other_versions(self) -> list[str]:
+        """Return the versions of vnelive and its libraries that made some runs, and that this process does not have."""
+        ours = {"vnelive": self.sweep.runs[0].release, **provenance.libraries()}
+        theirs = (
+            {"vnelive": record.get("release", FIRST_RELEASE), **record.get("libraries", {})}
+            for record in self.records.values()
+        )
+        return sorted({" ".join(pair) for versions in theirs for pair in versions.items() - ours.items()})
 
     def perform(self, executor: Executor, step: Callable[[], None]) -> None:
         """Do the pending runs, store each as it ends, and call `step` after each."""
@@ -62,21 +79,26 @@ class Progress:
                     self.records[run.key] = outcome
                 step()
 
-    def publish(self) -> list[Group]:
+    def publish(self, shown: Presentation) -> list[Group]:
         """Write the tables, plots and report of the runs that are done, and return their groups."""
         groups = groups_of(self.sweep.runs, self.records)
+        differences = differences_of(groups, shown.against)
         files = {
             "runs.csv": tables.as_csv(tables.run_rows(groups)),
             "summary.csv": tables.as_csv(tables.summary_rows(groups)),
-            "series.csv": tables.as_csv(tables.series_rows(groups)),
+            "summary.tex": latex.table_of(groups, shown),
         }
+        if shown.against:
+            files["differences.csv"] = tables.as_csv(tables.summary_rows(differences))
+            files["differences.tex"] = latex.table_of(differences, shown)
         for name, content in files.items():
             self.folder.write(name, content)
-        plots = list(plots_of(groups))
+        self.folder.write("series.csv", tables.as_csv(tables.series_rows(groups)))
+        plots = list(plots_of(groups, shown))
         for plot in plots:
             self.folder.write(f"plots/{plot.name}.png", plot.png)
             self.folder.write(f"plots/{plot.name}.pdf", plot.pdf)
-        del files["series.csv"]
-        settings = tables.settings_of(self.sweep.runs)
-        self.folder.write(REPORT, report_of(groups, plots, files, settings, self.failures))
+        settings = self.settings | {"other_versions": self.other_versions()}
+        self.folder.write_settings(settings)
+        self.folder.write(REPORT, report_of(groups, differences, plots, files, settings, self.failures))
         return groups

@@ -1,7 +1,8 @@
 """Means over seeds, with 95% confidence intervals from Student's t."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,51 +10,23 @@ from scipy.special import stdtrit
 
 from embedders.model.arrays import Floats
 from embedders.scheduling.explain import CAUSES
+from vnelive.sweep.figures import (
+    CLASS_TITLES,
+    ENERGY_TITLES,
+    PER_REVENUE,
+    TITLES,
+    Record,
+    figures_in,
+    form_of,
+    of_class,
+    whole_metric,
+)
 from vnelive.sweep.grid import Run
-from vnelive.sweep.worker import CURVES, LATER_CURVES, POINTS, Record
+from vnelive.sweep.worker import CURVES, LATER_CURVES, POINTS
 from vnelive.sweep.workloads import Point
 
-TITLES = {
-    "acceptance": "Acceptance ratio",
-    "revenue_to_cost": "Revenue to cost",
-    "watts": "Modelled watts",
-    "active_nodes": "Active nodes",
-    "embed_ms": "Time to decide (ms)",
-}
-"""The figures that are shown. The CSV files have all of them."""
-
-PLOTTED = TITLES | {
-    "revenue": "Revenue",
-    "cost_per_vn": "Cost of an accepted VN",
-    "timed_revenue": "Mean revenue over time",
-    "timed_revenue_to_cost": "Revenue to cost over time",
-    "active_links": "Active links",
-    "cpu_utilisation": "CPU utilisation",
-    "bw_utilisation": "Bandwidth utilisation",
-    "cpu_variance": "Variance of CPU utilisation",
-    "bw_variance": "Variance of link utilisation",
-    "node_moves": "Nodes moved",
-}
-"""The figures that are plotted against a scenario's parameter."""
-
-ENERGY_TITLES = {
-    "kwh": "kWh",
-    "all_on_saving": "Saving on all on",
-    "blind_saving": "on power-blind",
-    "least_saving": "on lower bound",
-    "acceptance": "Acceptance",
-    "boot_wait": "Wait for a boot",
-    "boots": "Boots",
-    "node_moves": "Nodes moved",
-}
-"""The savings that are shown, and what they cost."""
-
-_FORMS = {"acceptance": ".3f", "revenue_to_cost": ".3f", "watts": ",.0f", "active_nodes": ".1f"}
-_FORMS |= {"boot_wait": ",.1f", "boots": ",.0f", "node_moves": ",.0f"}
-_FORMS |= dict.fromkeys(("all_on_saving", "blind_saving", "least_saving"), ".1%")
-
-_NO_FIGURES = ("version", "seed", "settings", "rejections", "other_reasons")
-_ENERGY_RESULTS = ("joules", "transition_joules", "all_on_joules", "least_joules", "boots", "boot_wait")
+NONE = "-"
+"""What a table shows for a figure that some seed does not have."""
 
 
 @dataclass(frozen=True)
@@ -62,40 +35,53 @@ class Estimate:
 
     mean: Floats
     margin: Floats | None
+    seeds: int
 
     @classmethod
     def of(cls, values: Sequence[Any]) -> "Estimate":
         """Estimate from one value for each seed. A single seed gives no interval."""
         samples, count = np.array(values, dtype=float), len(values)
         if count < 2:
-            return cls(samples[0], None)
+            return cls(samples[0], None, count)
         # Measured from the first sample, equal samples have exactly no spread.
         offsets = samples - samples[0]
         margin = stdtrit(count - 1, 0.975) * offsets.std(axis=0, ddof=1) / np.sqrt(count)
-        return cls(samples[0] + offsets.mean(axis=0), margin)
+        return cls(samples[0] + offsets.mean(axis=0), margin, count)
 
     def text(self, metric: str) -> str:
         """Return it as text like "0.912 ± 0.004"."""
         numbers = (number for number in (self.mean, self.margin) if number is not None)
-        return " ± ".join(format(float(number), _FORMS.get(metric, ",.2f")) for number in numbers)
+        return " ± ".join(format(float(number), form_of(metric)) for number in numbers)
 
 
 @dataclass(frozen=True)
 class Group:
-    """The finished runs of one variant on one workload."""
+    """The finished runs of one variant on one workload. With a `baseline`, its figures are differences from that."""
 
     workload: str
     label: str
     runs: list[tuple[Run, Record]]
+    baseline: "Group | None" = None
+
+    def samples(self) -> list[dict[str, float]]:
+        """Return each run's figures, less those of the baseline's run with the same seed if there is a baseline."""
+        own = [figures_in(record, run.by, run.classes) for run, record in self.runs]
+        if self.baseline is None:
+            return own
+        others = dict(zip((run.seed for run, _ in self.baseline.runs), self.baseline.samples(), strict=True))
+        return [
+            {name: figure - other[name] for name, figure in figures.items() if name in other}
+            for (run, _), figures in zip(self.runs, own, strict=True)
+            if (other := others.get(run.seed))
+        ]
+
+    @cached_property
+    def _figures(self) -> dict[str, Estimate]:
+        return _estimates(self.samples())
 
     def figures(self) -> dict[str, Estimate]:
         """Return the estimate of every metric that all its runs have."""
-        runs = [figures_in(record) for _, record in self.runs]
-        return {
-            name: Estimate.of([figures[name] for figures in runs])
-            for name in runs[0]
-            if all(name in run for run in runs)
-        }
+        return self._figures
 
     def rejections(self) -> str:
         """The mean number of rejections for each cause that occurred, as text, the commonest first."""
@@ -131,27 +117,37 @@ class Group:
         axis = self.point and self.point.axis
         return f", {axis}={self.point.values[axis]}" if self.point and axis else ""
 
-    def shown(self, names: Iterable[str] = TITLES) -> dict[str, Estimate]:
-        """Return the estimates of these metrics. A workload with no duration gives its final levels."""
+    def shown(self) -> dict[str, Estimate]:
+        """Return the estimates to show. A workload with no duration gives its final levels in place of its means."""
         figures = self.figures()
-        return {name: (self.is_instant and figures.get(f"final_{name}")) or figures[name] for name in names}
+        return {name: (self.is_instant and figures.get(f"final_{name}")) or figures[name] for name in figures}
 
     def headline(self) -> list[str]:
-        """The shown figures, each as text."""
-        return [estimate.text(name) for name, estimate in self.shown().items()]
+        """The figures of `TITLES`, each as text."""
+        return texts_of(self.shown(), TITLES)
 
     def savings(self) -> list[str]:
         """The figures of `ENERGY_TITLES` as text. A run of one instant has none, nor one stored without its marks."""
-        figures = self.figures()
-        return [
-            figures[name].text(name) for name in ENERGY_TITLES if "kwh" in figures and not self.is_instant
-        ]
+        return texts_of(
+            self.figures(), ENERGY_TITLES if "kwh" in self.figures() and not self.is_instant else ()
+        )
 
     def blind_mark(self) -> str:
         """What the power-blind algorithm itself came to, for a group that has `savings`."""
-        figures = self.figures()
-        texts = (figures[f"blind_{name}"].text(name) for name in ("kwh", "acceptance", "boot_wait", "boots"))
-        return "{} kWh at an acceptance of {}, with a wait of {} and {} boots".format(*texts)
+        figures = {
+            name.removeprefix("blind_"): one for name, one in self.figures().items() if "blind_" in name
+        }
+        texts = texts_of(figures, ("kwh", PER_REVENUE, "acceptance", "boot_wait", "boots"))
+        return "{} kWh, or {} J per revenue, at an acceptance of {}, with a wait of {} and {} boots".format(
+            *texts
+        )
+
+    def classes(self) -> list[list[str]]:
+        """Each value of the label that splits the sweep, and then its figures of `CLASS_TITLES` as text."""
+        return [
+            [value, *texts_of(self.figures(), (of_class(value, metric) for metric in CLASS_TITLES))]
+            for value in self.runs[0][0].classes
+        ]
 
     def curves(self) -> tuple[Floats, dict[str, Estimate]]:
         """Over the span of time that every run covers, since each seed's workload ends at its own time."""
@@ -166,16 +162,30 @@ class Group:
         }
 
 
-def figures_in(record: Record) -> dict[str, float]:
-    """Return the metrics in a run's record, with a count of rejections for each cause."""
-    results = record["results"]
-    # A run that was stored without causes is still of use.
-    rejections = results.get("rejections", {"other": results["requests"] - results["accepted"]})
-    figures = {name: results[name] for name in results if name not in _NO_FIGURES}
-    counts = {f"rejected_{cause}": rejections.get(cause, 0) for cause in CAUSES}
-    later = {name: figures.pop(name) for name in _ENERGY_RESULTS if name in figures}  # no older column moves
-    per_vn = {"cost_per_vn": results["cost"] / max(results["accepted"], 1)}
-    return figures | counts | later | record.get("marks", {}) | per_vn
+def _estimates(runs: Sequence[dict[str, float]]) -> dict[str, Estimate]:
+    """Of each figure that every run has. That of a class needs only the runs in which the class occurs."""
+    names = dict.fromkeys(name for run in runs for name in run)
+    samples = {name: [run[name] for run in runs if name in run] for name in names}
+    return {
+        name: Estimate.of(values)
+        for name, values in samples.items()
+        if len(values) == len(runs) or whole_metric(name) != name
+    }
+
+
+def texts_of(estimates: dict[str, Estimate], names: Iterable[str]) -> list[str]:
+    """Return these figures as a table's cells."""
+    return [estimates[name].text(name) if name in estimates else NONE for name in names]
+
+
+def differences_of(groups: Sequence[Group], against: str | None) -> list[Group]:
+    """Return every other variant's group as its paired differences from that of `against` on the same workload."""
+    baselines = {group.workload: group for group in groups if group.label == against}
+    return [
+        replace(group, baseline=baselines[group.workload])
+        for group in groups
+        if group.label != against and group.workload in baselines
+    ]
 
 
 def groups_of(runs: Sequence[Run], records: dict[str, Record]) -> list[Group]:

@@ -17,8 +17,9 @@ from typing import Any
 
 from embedders.errors import InputError, UnavailableError, VneliveError
 from embedders.formats import Notify
+from vnelive.sweep.figures import Record
 from vnelive.sweep.grid import Run
-from vnelive.sweep.worker import Record, perform
+from vnelive.sweep.worker import perform
 
 Outcomes = Generator[tuple[Run, Record | str], None, None]
 

@@ -4,17 +4,30 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import filelock
 
 from embedders.errors import InputError
+from vnelive.sweep.figures import Record
 from vnelive.sweep.grid import Run
-from vnelive.sweep.worker import Record
+from vnelive.sweep.plots import is_plot
+from vnelive.sweep.provenance import CODE
 
 VERSION = 1
 """Of the folder's layout, its CSV columns and its JSON keys."""
 
 SETTINGS = "settings.json"
+REPORT = "report.html"
+OUTPUTS = (
+    "runs.csv",
+    "summary.csv",
+    "series.csv",
+    "summary.tex",
+    "differences.csv",
+    "differences.tex",
+    REPORT,
+)
 _MARK = "vnelive-sweep"
 
 
@@ -25,16 +38,30 @@ class Folder:
         self.path = path
 
     def recall(self, run: Run) -> Record | None:
-        """A record that is missing or damaged is simply made again."""
+        """A record is made again if it is missing or damaged, or if its plug-in imports a module that was edited."""
         try:
             record = json.loads((self.path / "runs" / f"{run.key}.json").read_bytes())
         except (OSError, ValueError):
             return None
-        return record if isinstance(record, dict) and record.keys() >= {"results", "series"} else None
+        whole = isinstance(record, dict) and record.keys() >= {"results", "series"}
+        return record if whole and record.get("imports", run.imports) == run.imports else None
 
     def keep(self, run: Run, record: Record) -> None:
         """Store the record of a run that has ended."""
         self.write(f"runs/{run.key}.json", json.dumps(record).encode())
+
+    def clear(self) -> None:
+        """Remove what an earlier sweep wrote, but for its runs and its settings. The user's own files stay."""
+        copied = _settings_in(self.path).get("code", ())
+        code = [
+            file
+            for file in self.path.glob(f"{CODE}/**/*.py")
+            if file.relative_to(self.path).as_posix() in copied
+        ]
+        plots = [file for file in self.path.glob("plots/*") if is_plot(file.name)]
+        for file in (*(self.path / name for name in OUTPUTS), *plots, *code):
+            with _writing(file):
+                file.unlink(missing_ok=True)
 
     def write_settings(self, settings: dict[str, object]) -> None:
         """Store the sweep's settings, with the format's version."""
@@ -46,7 +73,7 @@ class Folder:
         target = self.path / name
         draft = target.with_name(f".{target.name}.part")
         with _writing(target):
-            target.parent.mkdir(exist_ok=True)
+            target.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(content)
             draft.replace(target)
 
@@ -66,12 +93,17 @@ def opened(path: Path) -> Iterator[Folder]:
         yield Folder(path)
 
 
-def _check_is_ours(path: Path) -> None:
+def _settings_in(path: Path) -> dict[str, Any]:
     try:
         settings = json.loads((path / SETTINGS).read_bytes())
     except (OSError, ValueError):
-        settings = None
-    if not isinstance(settings, dict) or settings.get("format") != _MARK:
+        return {}
+    return settings if isinstance(settings, dict) else {}
+
+
+def _check_is_ours(path: Path) -> None:
+    settings = _settings_in(path)
+    if settings.get("format") != _MARK:
         raise InputError(f"{path}: holds files, but no sweep's {SETTINGS}; give --output a new folder")
     if settings.get("version") != VERSION:
         raise InputError(

@@ -5,20 +5,25 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from importlib.metadata import version
 from itertools import product
 
 from embedders.errors import InputError
 from embedders.formats import Notify
+from embedders.model import Substrate
 from embedders.model.energy import E_ACO_FIGURES, EnergyModel, SleepAfter
 from embedders.model.solver import Solver
 from embedders.plugins import user_code
+from embedders.plugins.sources import Source
 from embedders.scheduling import registry
 from embedders.scheduling.policy import Policy
 from embedders.simulation import runs
+from embedders.simulation.classes import Census
 from embedders.simulation.results import energy_settings
-from vnelive.sweep.workloads import Point, named, packed_for
+from vnelive._scenarios import Scenario, is_scenario
+from vnelive.sweep.figures import MOST_CLASSES
+from vnelive.sweep.workloads import Packed, Point, drawn, loaded, named
 
 MOST_RUNS = 100_000
 
@@ -43,7 +48,10 @@ class Variant:
 
 @dataclass(frozen=True)
 class Run:
-    """One simulation of a sweep: all that its results depend on."""
+    """One simulation of a sweep: all that its results depend on.
+
+    Its figures are split `by` a label, whose values in the whole sweep are `classes`.
+    """
 
     workload: str
     digest: str
@@ -53,6 +61,8 @@ class Run:
     time_limit: float
     release: str
     point: Point | None = None
+    by: str = ""
+    classes: tuple[str, ...] = ()
 
     @property
     def policy(self) -> Policy:
@@ -75,6 +85,12 @@ class Run:
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:32]
 
     @property
+    def imports(self) -> list[str]:
+        """Digests of the modules beside its plug-ins that those import. Like `revisions`, they are not in its key."""
+        beside = (source for plugin in self.variant.plugins for source in list(plugin.code.values())[1:])
+        return sorted(hashlib.sha256(source.text).hexdigest() for source in beside)
+
+    @property
     def revisions(self) -> list[int]:
         """Its solvers' revisions beyond the first. They are no part of its key, so older runs are still found."""
         algorithm, reconfigurer = self.policy.algorithm.name, self.policy.reconfigurer
@@ -89,10 +105,11 @@ class Run:
 
 @dataclass(frozen=True)
 class Sweep:
-    """The runs that are asked for. `contents` holds each packed workload once, by digest."""
+    """The runs that are asked for. `contents` holds each packed workload once, by digest, and `code` the user's files."""
 
     runs: list[Run]
     contents: dict[str, bytes]
+    code: list[Source]
 
 
 def sweep_of(
@@ -103,10 +120,12 @@ def sweep_of(
     time_limit: float,
     notify: Notify | None = None,
     parameters: Mapping[str, Sequence[str]] | None = None,
+    substrate: Substrate | None = None,
+    by: str | None = None,
 ) -> Sweep:
     """Load or generate the workloads, and return a run for each of them, each variant and each seed.
 
-    A scenario is generated for each combination of the values of its `parameters`.
+    A scenario is generated for each combination of the values of its `parameters`, and on any `substrate` given.
     """
     runs.check_time_limit(time_limit)
     parameters = parameters or {}
@@ -116,19 +135,49 @@ def sweep_of(
         (one, replace(energy, sleep_after=one.sleep_after, spare=one.spare).checked()) for one in variants
     ]
     with_spares = replace(energy, spare=max((one.spare for one in variants), default=0))
+    code = [file for one in variants for plugin in one.plugins for file in plugin.code.values()]
+    tell, census = cache(notify or (lambda _text: None)), Census(by or "")
     for source, name in named(sources).items():
+        scenario = Scenario(source, substrate) if is_scenario(source) else None
+        if not scenario and (parameters or substrate):
+            flag = "--parameter" if parameters else "--substrate"
+            raise InputError(
+                f"{source}: {flag} is for the scenarios of `vnelive generate`, and this is a file"
+            )
+        code += scenario.code.values() if scenario else ()
         for chosen in _combinations(parameters):
             point = Point.of(name, chosen, parameters)
-            workloads = packed_for(
-                source, name, point, seeds, [one.policy for one in variants], with_spares, notify
-            )
-            for seed, packed in zip(seeds, workloads, strict=True):
+            for own_seeds, workload in (
+                drawn(scenario, point, seeds) if scenario else loaded(source, seeds, tell)
+            ):
+                with_spares.check_spares(workload.substrate)
+                # Our own scenarios are known to fit their own substrates.
+                if seeds[0] in own_seeds and (not scenario or scenario.code or substrate):
+                    runs.warn_of_hopeless(
+                        workload, [one.policy for one in variants], partial(_about, source, tell)
+                    )
+                census.add(workload.requests if by is not None else ())
+                packed = Packed.of(point.name if point else name, workload)
                 contents[packed.digest] = packed.content
                 planned += [
                     Run(packed.name, packed.digest, one, seed, model, time_limit, release, point)
+                    for seed in own_seeds
                     for one, model in models
                 ]
-    return Sweep(planned, contents)
+    return Sweep(planned if by is None else _split(planned, census, tell), contents, code)
+
+
+def _about(source: str, tell: Notify, text: str) -> None:
+    tell(f"{source}: {text}")
+
+
+def _split(planned: Sequence[Run], census: Census, tell: Notify) -> list[Run]:
+    classes = tuple(census.values(tell))
+    if len(classes) > MOST_CLASSES:
+        raise InputError(
+            f"--by {census.key}: the label has {len(classes):,} values, and a sweep is split by at most {MOST_CLASSES}"
+        )
+    return [replace(run, by=census.key, classes=classes) for run in planned]
 
 
 def variants_of(

@@ -6,19 +6,21 @@ import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from vnelive.sweep.estimates import PLOTTED, TITLES, Estimate, Group
+from vnelive.sweep.estimates import Group
+from vnelive.sweep.figures import PLOTTED, of_class, whole_metric
 from vnelive.sweep.grid import in_words
+from vnelive.sweep.presentation import Presentation
 from vnelive.sweep.worker import CURVES, LATER_CURVES, RATIOS
-from vnelive.sweep.workloads import TOGETHER
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.2
@@ -53,16 +55,33 @@ class Plot:
     pdf: bytes
 
 
-def plots_of(groups: Sequence[Group]) -> Iterator[Plot]:
+@dataclass(frozen=True)
+class _Sheet:
+    """The groups of one family, and what their plots share: the title, the user's words, and each variant's look."""
+
+    groups: Sequence[Group]
+    title: str
+    shown: Presentation
+    places: dict[str, int]
+
+    def label(self, axes: Axes, across: str, up: str) -> None:
+        """Write the title and the labels of a plot that is one column wide."""
+        names = self.shown.axis_labels
+        axes.set(
+            xlabel=_wrapped(names[across], 50), ylabel=_wrapped(names[up], 36), title=_wrapped(self.title, 50)
+        )
+        axes.grid()
+
+
+def plots_of(groups: Sequence[Group], shown: Presentation) -> Iterator[Plot]:
     """The figures of each workload, or each family of workloads. A variant looks the same in all of them."""
     places = {label: place for place, label in enumerate(dict.fromkeys(group.label for group in groups))}
-    stems: set[str] = set()
-    for family in dict.fromkeys(group.family for group in groups):
-        stem = _stem(family)
-        while stem in stems:
-            stem += "_"
-        stems.add(stem)
-        for name, title, draw in _figures([group for group in groups if group.family == family], places):
+    families, stems = dict.fromkeys(group.family for group in groups), set[str]()
+    for family in families:
+        stem, own = _stem(family, stems), [group for group in groups if group.family == family]
+        for name, title, draw in _figures(
+            _Sheet(own, shown.heading(family, len(families) > 1), shown, places)
+        ):
             with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing")
                 figure = draw()
@@ -70,39 +89,56 @@ def plots_of(groups: Sequence[Group]) -> Iterator[Plot]:
             yield Plot(family, f"{stem}-{name}", title, png, pdf)
 
 
-def _stem(name: str) -> str:
-    return re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "workload"
+def is_plot(name: str) -> bool:
+    """Whether a file has the kind of name that a sweep gives its plots."""
+    curves = "|".join(("summary", "trade-off", *CURVES, *LATER_CURVES))
+    against = "|".join((*PLOTTED, r"acceptance-of-[\w-]+"))
+    return bool(re.fullmatch(rf"[\w-]+-({curves}|({against})-against-[\w-]+)\.(png|pdf)", name))
 
 
-def _figures(
-    groups: Sequence[Group], places: dict[str, int]
-) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
+def _stem(name: str, taken: set[str]) -> str:
+    """A part of a file's name, which is added to those `taken`. Some systems take letter case for no difference."""
+    stem = re.sub(r"[^\w-]+", "_", name).strip("_-")[:50] or "workload"
+    while stem.lower() in taken:
+        stem += "_"
+    taken.add(stem.lower())
+    return stem
+
+
+def _figures(sheet: _Sheet) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
     """Where a parameter varies, each metric against it, unless that is always 0. Else a summary, and the curves."""
+    groups, titles = sheet.groups, sheet.shown.axis_labels
     if groups[0].point and (axis := groups[0].point.axis):
-        shown = [group.shown(PLOTTED) for group in groups]
-        for metric, title in PLOTTED.items():
-            if metric == "acceptance" or any(figures[metric].mean for figures in shown):
-                draw = partial(_against, groups, [figures[metric] for figures in shown], places, axis, metric)
-                yield f"{metric}-against-{_stem(axis)}", f"{title} against {axis}", draw
+        metrics, stems = {metric: metric for metric in PLOTTED}, set[str]()
+        for value in groups[0].runs[0][0].classes:
+            metrics[of_class(value, "acceptance")] = f"acceptance-of-{_stem(value, stems)}"
+        for metric, name in metrics.items():
+            means = [group.shown()[metric].mean for group in groups if metric in group.figures()]
+            if any(means) or (means and whole_metric(metric) == "acceptance"):
+                title = f"{titles[metric]} against {titles[axis]}"
+                yield f"{name}-against-{_stem(axis, set())}", title, partial(_against, sheet, axis, metric)
         return
-    yield "summary", "Whole runs", partial(_summary, groups, places)
+    yield "summary", "Whole runs", partial(_summary, sheet)
     if groups[0].is_instant:
         return
     priced = [group for group in groups if group.savings()]
     if len({(group.runs[0][0].variant.sleep_after, group.runs[0][0].variant.spare) for group in priced}) > 1:
-        yield "trade-off", "Energy against waiting", partial(_trade_off, priced)
+        yield "trade-off", "Energy against waiting", partial(_trade_off, replace(sheet, groups=priced))
     stored = [record["series"] for group in groups for _, record in group.runs]
     for metric in CURVES + LATER_CURVES:
         if all(metric in series for series in stored):
-            title = PLOTTED[metric].removesuffix(" over time") + " over time"
-            yield metric, title, partial(_curves, groups, places, metric)
+            yield (
+                metric,
+                titles[metric].removesuffix(" over time") + " over time",
+                partial(_curves, sheet, metric),
+            )
 
 
-def _against(
-    groups: Sequence[Group], estimates: Sequence[Estimate], places: dict[str, int], axis: str, metric: str
-) -> Figure:
+def _against(sheet: _Sheet, axis: str, metric: str) -> Figure:
     """A line for each variant. Values that are no numbers stand evenly spaced, in the order given."""
+    groups = [group for group in sheet.groups if metric in group.figures()]
     values = [group.point.values[axis] for group in groups if group.point]
+    estimates = [group.shown()[metric] for group in groups]
     figure = Figure(layout="constrained")
     axes, lines = figure.subplots(), []
     try:
@@ -122,41 +158,39 @@ def _against(
             if group.label == label
         )
         across, means, margins = zip(*points, strict=True)
-        bars = axes.errorbar(across, means, margins, markersize=3, capsize=2, lw=1, **_look(places[label]))
+        bars = axes.errorbar(
+            across, means, margins, markersize=3, capsize=2, lw=1, **_look(sheet.places[label])
+        )
         lines.append(bars.lines[0])
-    axes.set(
-        xlabel=axis.replace(TOGETHER, " and "), ylabel=PLOTTED[metric], title=_wrapped(groups[0].family, 50)
-    )
+    sheet.label(axes, axis, metric)
     axes.set_ylim(_possible(axes.get_ylim(), metric))
-    axes.grid()
-    return _with_legend(figure, lines, labels)
+    return _with_legend(figure, lines, list(map(sheet.shown.legend, labels)))
 
 
-def _curves(groups: Sequence[Group], places: dict[str, int], metric: str) -> Figure:
-    figure = Figure(layout="constrained")
+def _curves(sheet: _Sheet, metric: str) -> Figure:
+    figure, groups = Figure(layout="constrained"), sheet.groups
     axes, lines = figure.subplots(), []
     for order, group in enumerate(groups):
         times, curves = group.curves()
-        curve, look = curves[metric], _look(places[group.label])
+        curve, look = curves[metric], _look(sheet.places[group.label])
         # Markers are staggered, so that lines that coincide can still be told apart.
         every = (order * 16 // len(groups), 16) if len(times) > 16 else 1
         lines += axes.plot(times, curve.mean, linewidth=1, markersize=3, markevery=every, **look)
         if curve.margin is not None:
             low, high = curve.mean - curve.margin, curve.mean + curve.margin
             axes.fill_between(times, low, high, color=look["color"], alpha=0.15, linewidth=0)
-    axes.set(xlabel="Time", ylabel=PLOTTED[metric], title=_wrapped(groups[0].workload, 50))
+    sheet.label(axes, "time", metric)
     axes.set_xlim(left=0)
     bottom, top = _possible(axes.get_ylim(), metric)
     axes.set_ylim(bottom if metric in RATIOS else 0, top)
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.grid()
-    return _with_legend(figure, lines, [group.label for group in groups])
+    return _with_legend(figure, lines, [sheet.shown.legend(group.label) for group in groups])
 
 
-def _trade_off(groups: Sequence[Group]) -> Figure:
+def _trade_off(sheet: _Sheet) -> Figure:
     """A line for each family of variants, through its idle times. Each idle time has a marker of its own."""
-    variants = [group.runs[0][0].variant for group in groups]
-    points = [(figures["boot_wait"], figures["kwh"]) for figures in map(Group.figures, groups)]
+    variants = [group.runs[0][0].variant for group in sheet.groups]
+    points = [(figures["boot_wait"], figures["kwh"]) for figures in map(Group.figures, sheet.groups)]
     families, times = (
         list(dict.fromkeys(getattr(one, key) for one in variants)) for key in ("family", "sleep_after")
     )
@@ -176,12 +210,13 @@ def _trade_off(groups: Sequence[Group]) -> Figure:
         lines += axes.plot(*zip(*sorted(means), strict=True), linewidth=1, **look)
     for place in range(len(times)):
         lines += axes.plot([], [], color="0.3", marker=_look(place)["marker"], markersize=4, linestyle="none")
-    axes.set(
-        xlabel="Mean wait for a boot", ylabel="Modelled energy (kWh)", title=_wrapped(groups[0].workload, 50)
-    )
+    sheet.label(axes, "boot_wait", "kwh")
     axes.set_xlim(left=0)
-    axes.grid()
-    return _with_legend(figure, lines, [*families, *(f"sleep after {in_words(time)}" for time in times)])
+    return _with_legend(
+        figure,
+        lines,
+        [*map(sheet.shown.legend, families), *(f"sleep after {in_words(time)}" for time in times)],
+    )
 
 
 def _with_legend(figure: Figure, lines: Sequence[Any], names: Sequence[str]) -> Figure:
@@ -194,8 +229,9 @@ def _with_legend(figure: Figure, lines: Sequence[Any], names: Sequence[str]) -> 
     return figure
 
 
-def _summary(groups: Sequence[Group], places: dict[str, int]) -> Figure:
-    labels = [_wrapped(group.label, 22) for group in groups]
+def _summary(sheet: _Sheet) -> Figure:
+    groups, places = sheet.groups, sheet.places
+    labels = [_wrapped(sheet.shown.legend(group.label), 22) for group in groups]
     height = 0.8 + len(groups) * (0.1 + 0.13 * max(label.count("\n") + 1 for label in labels))
     figure = Figure(figsize=(PAGE_INCHES, height), layout="constrained")
     figures = [group.shown() for group in groups]
@@ -204,14 +240,14 @@ def _summary(groups: Sequence[Group], places: dict[str, int]) -> Figure:
         for row, group in enumerate(groups):
             estimate, look = figures[row][metric], _look(places[group.label]) | {"linestyle": "none"}
             axes.errorbar(estimate.mean, row, xerr=estimate.margin, markersize=4, capsize=2, lw=1, **look)
-        axes.set_xlabel(TITLES[metric])
+        axes.set_xlabel(_wrapped(sheet.shown.axis_labels[metric], 24))
         axes.margins(x=0.1)
         axes.set_xlim(_possible(axes.get_xlim(), metric))
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.grid()
     panels[0].set_yticks(range(len(groups)), labels)
     panels[0].set_ylim(len(groups) - 0.5, -0.5)
-    figure.suptitle(_wrapped(groups[0].workload, 100), fontsize=8)
+    figure.suptitle(_wrapped(sheet.title, 100), fontsize=8)
     return figure
 
 
@@ -219,7 +255,7 @@ def _possible(limits: tuple[float, float], metric: str) -> tuple[float, float]:
     """An axis stops where its metric does, with just room for a marker."""
     low, high = limits
     room = (high - low) / 25
-    return max(low, -room), min(high, 1 + room) if metric in RATIOS else high
+    return max(low, -room), min(high, 1 + room) if whole_metric(metric) == "acceptance" else high
 
 
 def _look(place: int) -> dict[str, Any]:

@@ -9,12 +9,14 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from embedders.simulation.marks import BLIND
-from vnelive.sweep.estimates import ENERGY_TITLES, TITLES, Group
+from vnelive.sweep.estimates import Group
+from vnelive.sweep.figures import CLASS_TITLES, ENERGY_TITLES, TITLES
 from vnelive.sweep.plots import Plot
 
 
 def report_of(
     groups: Sequence[Group],
+    differences: Sequence[Group],
     plots: Sequence[Plot],
     tables: Mapping[str, bytes],
     settings: Mapping[str, Any],
@@ -26,6 +28,7 @@ def report_of(
     template = environment.from_string(files("vnelive.sweep").joinpath("report.html").read_text("utf-8"))
     page = template.render(
         groups=groups,
+        differences=differences,
         plots=plots,
         tables=tables,
         settings=settings,
@@ -33,6 +36,7 @@ def report_of(
         failures=failures,
         titles=TITLES.values(),
         energy_titles=ENERGY_TITLES.values(),
+        class_titles=CLASS_TITLES.values(),
         blind=BLIND,
     )
     return page.encode(errors="backslashreplace")

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from embedders.simulation.results import energy_settings
-from vnelive.sweep.estimates import Group, figures_in
+from vnelive.sweep.estimates import Group
 from vnelive.sweep.grid import Run, Variant
 from vnelive.sweep.worker import CURVES, LATER_CURVES
 
@@ -16,11 +16,11 @@ Row = dict[str, Any]
 def run_rows(groups: Sequence[Group]) -> Iterator[Row]:
     """A row for each run, with a column for each option of any solver in the sweep."""
     options = {key: "" for group in groups for key in group.runs[0][0].variant.policy.named_options()}
-    blanks = {key: "" for group in groups for _, record in group.runs for key in figures_in(record)}
+    blanks = {key: "" for group in groups for figures in group.samples() for key in figures}
     for group in groups:
-        for run, record in group.runs:
+        for (run, record), found in zip(group.runs, group.samples(), strict=True):
             settings = {key: record["results"]["settings"][key] for key in ("algorithm", "reconfigure")}
-            figures = blanks | figures_in(record) | _idling(run.variant) | _parameters(group)
+            figures = blanks | found | _idling(run.variant) | _parameters(group)
             own = options | run.variant.policy.named_options()
             yield _names(group) | {"seed": run.seed} | settings | own | figures
 
@@ -31,7 +31,7 @@ def summary_rows(groups: Sequence[Group]) -> Iterator[Row]:
         for name, estimate in group.figures().items():
             mean, margin = float(estimate.mean), estimate.margin
             low, high = (None, None) if margin is None else (mean - float(margin), mean + float(margin))
-            figures = {"seeds": len(group.runs), "mean": mean, "low": low, "high": high}
+            figures = {"seeds": estimate.seeds, "mean": mean, "low": low, "high": high}
             yield _names(group) | {"metric": name} | figures | _parameters(group)
 
 
@@ -100,7 +100,8 @@ def _parameters(group: Group) -> Row:
 
 
 def _names(group: Group) -> Row:
-    return {"workload": group.workload, "variant": group.label}
+    against = {"against": group.baseline.label} if group.baseline else {}
+    return {"workload": group.workload, "variant": group.label, **against}
 
 
 def _inert(cell: object) -> object:

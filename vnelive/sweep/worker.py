@@ -3,7 +3,6 @@
 import json
 import zlib
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
@@ -17,10 +16,9 @@ from embedders.simulation import runs, simulator
 from embedders.simulation.marks import blind_run, marks_json
 from embedders.simulation.metrics import Metrics, Sample
 from embedders.simulation.results import results_json
+from vnelive.sweep.figures import MOST_CLASSES, Record
 from vnelive.sweep.grid import Run
-
-Record = dict[str, Any]
-"""`results` as `simulate --json` prints them, its `marks`, `revisions` and `release`, and the curves as `series`."""
+from vnelive.sweep.provenance import libraries
 
 POINTS = 100
 RATIOS = ("acceptance", "revenue_to_cost")
@@ -48,8 +46,18 @@ def perform(run: Run, content: bytes) -> Record:
     if (run.digest, run.energy) not in _blind_runs:
         _blind_runs[run.digest, run.energy] = blind_run(workload, run.energy)
     marks = marks_json(results, _blind_runs[run.digest, run.energy])
-    made_by = {"revisions": run.revisions, "release": run.release}
-    return {"results": results, "marks": marks, "series": series_of(metrics), **made_by}
+    made_by = {
+        "revisions": run.revisions,
+        "release": run.release,
+        "libraries": libraries(),
+        "imports": run.imports,
+    }
+    by = {
+        key: split
+        for key in metrics.classes.labels()
+        if len(split := metrics.classes.by(key)) <= MOST_CLASSES
+    }
+    return {"results": results, "marks": marks, "series": series_of(metrics), "by": by, **made_by}
 
 
 def series_of(metrics: Metrics) -> dict[str, list[float]]:

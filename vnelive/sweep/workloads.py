@@ -3,17 +3,15 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from embedders.errors import InputError
 from embedders.formats import Notify, load_workload
 from embedders.model import Workload
-from embedders.model.energy import EnergyModel
-from embedders.scheduling.policy import Policy
 from embedders.schema import workload_json
-from embedders.simulation import runs, scenarios
+from vnelive._scenarios import Scenario
 
 TOGETHER = "+"
 """It joins the names of parameters that take the same value."""
@@ -76,28 +74,17 @@ def named(sources: Sequence[str]) -> dict[str, str]:
     return {source: name.encode(errors="backslashreplace").decode() for source, name in names.items()}
 
 
-def packed_for(
-    source: str,
-    name: str,
-    point: Point | None,
-    seeds: Sequence[int],
-    policies: Sequence[Policy],
-    energy: EnergyModel,
-    notify: Notify | None,
-) -> list[Packed]:
-    """A scenario gives each seed a workload of its own; a file gives them all the same."""
-    if scenarios.is_scenario(source):
-        energy.check_spares(None)
-        name, options = (point.name, point.options()) if point else (name, {})
-        return [Packed.of(name, scenarios.generate(source, seed, options)) for seed in seeds]
-    if point:
-        raise InputError(
-            f"{source}: --parameter is for the scenarios of `vnelive generate`, and this is a file"
-        )
-    workload = load_workload(source, notify)
-    energy.check_spares(workload.substrate)
+def drawn(
+    scenario: Scenario, point: Point | None, seeds: Sequence[int]
+) -> Iterator[tuple[Sequence[int], Workload]]:
+    """Yield each workload of a scenario with the seeds that run on it. Each seed has one of its own."""
+    for seed in seeds:
+        yield [seed], scenario.draw(seed, point.options() if point else {})
+
+
+def loaded(file: str, seeds: Sequence[int], notify: Notify) -> Iterator[tuple[Sequence[int], Workload]]:
+    """Yield a file's one workload, on which all the seeds run."""
+    workload = load_workload(file, notify)
     if not workload.requests:
-        raise InputError(f"{source}: requests: there are none to compare the algorithms on")
-    if notify:
-        runs.warn_of_hopeless(workload, policies, lambda text: notify(f"{source}: {text}"))
-    return [Packed.of(name, workload)] * len(seeds)
+        raise InputError(f"{file}: requests: there are none to compare the algorithms on")
+    yield seeds, workload

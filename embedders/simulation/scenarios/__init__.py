@@ -5,10 +5,8 @@ parameters of one leaves the others as they were.
 """
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,24 +16,19 @@ from embedders.errors import InputError
 from embedders.formats import load_substrate
 from embedders.model import Host, Link, Request, Resources, Substrate, VirtualLink, VirtualNode, Workload
 from embedders.model.arrays import Floats
-from embedders.scheduling.registry import unknown
 from embedders.schema import MOST_LINKS
 from embedders.simulation.scenarios import graphs
 from embedders.simulation.scenarios.parameters import REAL_TOPOLOGIES, SCENARIOS, Parameters, parameters_of
 
-__all__ = ["SCENARIOS", "Parameters", "generate", "is_scenario"]
+__all__ = ["SCENARIOS", "Parameters", "generate", "stream_of"]
 
 MOST_ITEMS = 10_000_000
 """Virtual nodes and links in one workload."""
 
 
-def is_scenario(source: str) -> bool:
-    """Whether a user's word means a scenario, and not a file. One that looks like neither is refused."""
-    if os.path.lexists(source):
-        return False
-    if source not in SCENARIOS and source != "-" and not Path(source).suffix and os.sep not in source:
-        raise unknown("workload file or scenario", source, SCENARIOS)
-    return source in SCENARIOS
+def stream_of(seed: int) -> Generator:
+    """Return the random numbers from which a scenario draws the workload of a seed, which may be negative."""
+    return np.random.default_rng([abs(seed), int(seed < 0)])
 
 
 def generate(
@@ -44,9 +37,7 @@ def generate(
     """The workload of a scenario, on `substrate` if one is given. `options` are fields of `Parameters`."""
     chosen = parameters_of(scenario, options or {}, own_substrate=substrate is not None)
     _check_size(chosen)
-    for_substrate, for_times, for_requests, *for_extras = np.random.default_rng(
-        [abs(seed), int(seed < 0)]
-    ).spawn(5)
+    for_substrate, for_times, for_requests, *for_extras = stream_of(seed).spawn(5)
     area = np.array([[0, 0], [chosen.side, chosen.side]])
     is_real = substrate is not None or chosen.topology in REAL_TOPOLOGIES
     substrate = _equipped(substrate or _substrate(chosen, for_substrate), chosen, for_extras[0])
@@ -66,7 +57,9 @@ def generate(
 
 
 def _check_size(chosen: Parameters) -> None:
-    links = chosen.connectivity * chosen.nodes_max * (chosen.nodes_max - 1) / 2
+    links = (chosen.nodes_max - 1) * (
+        chosen.connectivity * chosen.nodes_max / 2 if chosen.shape == "random" else 1
+    )
     if links + 3 * math.sqrt(links) + chosen.nodes_max > MOST_LINKS:
         raise InputError(f"a request may have {MOST_LINKS} links; lower the option nodes_max or connectivity")
     count = float(chosen.requests)
@@ -206,7 +199,12 @@ def _request(
     name: str, arrival: float, lifetime: float, area: Floats, chosen: Parameters, rng: Generator
 ) -> Request:
     size = int(rng.integers(chosen.nodes_min, chosen.nodes_max, endpoint=True))
-    pairs = graphs.by_chance(size, chosen.connectivity, rng)
+    is_random = chosen.shape == "random"
+    pairs = (
+        graphs.by_chance(size, chosen.connectivity, rng)
+        if is_random
+        else graphs.tree(size, chosen.shape, rng)
+    )
     cpus = _amounts(chosen.cpu_min, chosen.cpu_max, size, chosen, rng)
     bws = _amounts(chosen.bw_min, chosen.bw_max, len(pairs), chosen, rng)
     places = rng.uniform(area[0], area[1], (size, 2)).round(3).tolist()

@@ -17,6 +17,13 @@ def by_chance(size: int, chance: float, rng: Generator) -> Pairs:
     return _pairs(size, _spanning_tree(size, draws) | set(np.flatnonzero(draws < chance).tolist()))
 
 
+def tree(size: int, shape: str, rng: Generator) -> Pairs:
+    """Each node hangs from an earlier one: the last in a chain, the first in a star, and else any."""
+    nodes = np.arange(1, size)
+    parents = {"chain": nodes - 1, "star": 0 * nodes, "tree": rng.integers(nodes)}[shape]
+    return list(zip(parents.tolist(), nodes.tolist(), strict=True))
+
+
 def uniform(size: int, links: int, rng: Generator) -> Pairs:
     """Return a connected graph with this many links, in which every pair of nodes is equally likely."""
     return _with_lowest_draws(size, links, rng.random(size * (size - 1) // 2))

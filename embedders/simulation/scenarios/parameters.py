@@ -45,6 +45,9 @@ class Parameters(BaseModel):
     )
     nodes_min: int = Field(2, ge=1, le=MOST_NODES, description="Fewest nodes of a request")
     nodes_max: int = Field(10, ge=1, le=MOST_NODES, description="Most nodes of a request")
+    shape: Literal["random", "chain", "star", "tree"] = Field(
+        "random", description="A request's shape: random, chain, star or tree"
+    )
     connectivity: float = Field(0.5, ge=0, le=1, description="Chance that two virtual nodes are linked")
     cpu_min: float = _amount(0, "Least CPU of a virtual node")
     cpu_max: float = _amount(50, "Most CPU of a virtual node")
@@ -165,6 +168,8 @@ _UNUSED = {
     "topology=leaf-spine": _SHAPES - {"leaves", "spines", "rack"},
     **{f"topology={name}": {*_SHAPES, "side"} for name in REAL_TOPOLOGIES},
     "a given substrate": {"topology", *_SHAPES, "side", *_CAPACITIES},
+    "shape=random": set(),
+    **{f"shape={shape}": {"connectivity"} for shape in ("chain", "star", "tree")},
     "arrivals=poisson": _SAMPLING,
     "arrivals=static": {"rate", "swing", "day", *_SAMPLING},
     "arrivals=batches": {"requests"},
@@ -179,6 +184,7 @@ def parameters_of(scenario: str, given: Mapping[str, Any], own_substrate: bool =
     chosen = _overridden(usual, given)
     for reason in (
         "a given substrate" if own_substrate else f"topology={chosen.topology}",
+        f"shape={chosen.shape}",
         f"arrivals={chosen.arrivals}",
     ):
         for key in sorted(_UNUSED[reason] & given.keys()):

@@ -1,7 +1,10 @@
 """`vnelive compare` runs a sweep of simulations and reports on it."""
 
 import re
+import shlex
+import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,13 +18,16 @@ from vnelive.cli.output import note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from vnelive.sweep.conduct import Progress
+    from vnelive.sweep.estimates import Group
+    from vnelive.sweep.presentation import Presentation
 
 app = typer.Typer()
 
 Workloads = Annotated[
     list[str],
     typer.Argument(
-        metavar="WORKLOAD...", help="Workload files, or scenarios of `vnelive generate`, drawn for each seed."
+        metavar="WORKLOAD...",
+        help="Workload files, or scenarios, which are drawn for each seed: ours, or FILE.py:FUNCTION.",
     ),
 ]
 Algorithms = Annotated[
@@ -54,12 +60,35 @@ Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, help="Runs at o
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 
+@dataclass
+class Showing:
+    """The options that change how a sweep is shown, and none of its runs."""
+
+    by: options.By = None
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="VARIANT", help="Give each other variant's paired difference from this one."),
+    ] = None
+    title: Annotated[str | None, typer.Option(help="The plots' title, or '' for none.")] = None
+    axis_label: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=TEXT", help="What to call a metric, a parameter or time."),
+    ] = None
+    legend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VARIANT=TEXT", help="What to call a variant in plots and in LaTeX."),
+    ] = None
+    table: Annotated[list[str] | None, typer.Option(metavar="A,B", help="The metrics of summary.tex.")] = None
+
+
 @app.command(short_help="Run a sweep, and write tables, plots and a report.")
 @options.with_sets
 def compare(
     workloads: Workloads,
     algorithm: Algorithms,
     watts: options.Watts,
+    own: options.OwnSubstrate,
+    showing: Showing,
     reconfigure: Reconfigurers = None,
     option: OptionValues = None,
     parameter: Parameters = None,
@@ -75,7 +104,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Simulate algorithms x workloads x seeds x option values; write CSV, plots and a report. Resumes."""
-    from vnelive.sweep import conduct, executors, folder, grid
+    from vnelive.sweep import conduct, executors, folder, grid, presentation
 
     if jobs and scheduler:
         raise InputError("--jobs is for this machine; with --scheduler, the cluster's workers set the pace")
@@ -84,18 +113,27 @@ def compare(
     times = [options.sleep_time(item) for item in _items([sleep_after], "--sleep-after")]
     variants, energy = grid.with_idling(variants, times, _spares(spare)), watts.model(time_unit=time_unit)
     with progress("Preparing workloads"):
-        chosen, parameters = _seeds(seeds, grid.MOST_RUNS), _parameter_values(parameter or [])
-        sweep = grid.sweep_of(workloads, variants, chosen, energy, time_limit, note, parameters)
+        chosen, parameters = _seeds(seeds, grid.MOST_RUNS), _parameter_values(parameter or [], workloads)
+        sweep = grid.sweep_of(
+            workloads, variants, chosen, energy, time_limit, note, parameters, own.load(), showing.by
+        )
+    words = (
+        showing.title,
+        showing.axis_label or (),
+        showing.legend or (),
+        _items(showing.table or [], "--table"),
+    )
+    shown = presentation.Presentation.of(sweep.runs, *words, showing.against, own.substrate)
     executor: conduct.Executor = (
         partial(executors.on_cluster, address=scheduler, notify=note)
         if scheduler
         else partial(executors.on_this_machine, jobs=jobs or executors.cores())
     )
     with folder.opened(output) as opened:
-        state = conduct.Progress.resumed(sweep, opened)
+        state = conduct.Progress.resumed(sweep, opened, shlex.join(["vnelive", *sys.argv[1:]]))
         note(f"{len(state.pending)} runs to do, and {len(state.records)} already in {output}")
-        if state.other_releases:
-            note(f"among those are runs of vnelive {', '.join(sorted(state.other_releases))}")
+        if others := state.other_versions():
+            note(f"among those are runs of {', '.join(others)}")
         if state.outdated:
             note(
                 f"{state.outdated} of those are of an earlier anneal or repack; a new --output runs them again"
@@ -106,38 +144,52 @@ def compare(
         except KeyboardInterrupt:
             note(f"stopped, with {len(state.records)} runs kept in {output}; run again to resume")
             raise typer.Exit(INTERRUPTED) from None
-        _report(state, output / conduct.REPORT, as_json)
+        _report(state, shown, output / folder.REPORT, as_json)
     raise typer.Exit(1 if state.failures else 0)
 
 
-def _report(state: "Progress", page: Path, as_json: bool) -> None:
+def _report(state: "Progress", shown: "Presentation", page: Path, as_json: bool) -> None:
     from vnelive.sweep import estimates, folder, tables
 
     with progress("Drawing"):
-        groups = state.publish()
+        groups = state.publish(shown)
+    differences = estimates.differences_of(groups, shown.against)
     for failure in state.failures:
         note(f"failed: {failure}")
     if as_json:
-        summary = list(tables.summary_rows(groups))
-        print_json(
-            {"version": folder.VERSION, "report": str(page), "failures": state.failures, "summary": summary}
-        )
-    else:
-        rows = ((group.workload, group.label, *group.headline()) for group in groups)
-        print_table(("Workload", "Variant", *estimates.TITLES.values()), rows)
-        if savings := [
-            (group.workload, group.label, *cells) for group in groups if (cells := group.savings())
-        ]:
+        rows = {"summary": list(tables.summary_rows(groups))}
+        rows |= {"differences": list(tables.summary_rows(differences))} if shown.against else {}
+        print_json({"version": folder.VERSION, "report": str(page), "failures": state.failures, **rows})
+        return
+    _print_tables(groups, differences, state.sweep.runs[0].by, shown.against)
+    if any("marks" not in record for record in state.records.values()):
+        note("some runs were stored without their savings; give a new --output to get those too")
+    note(f"report: {page}")
+
+
+def _print_tables(
+    groups: Sequence["Group"], differences: Sequence["Group"], by: str, against: str | None
+) -> None:
+    from vnelive.sweep.figures import CLASS_TITLES, ENERGY_TITLES, TITLES
+
+    tables = (
+        (["Variant", *TITLES.values()], [(one, one.headline()) for one in groups]),
+        ([f"Less {against}", *TITLES.values()], [(one, one.headline()) for one in differences]),
+        (
+            ["Variant", by, *CLASS_TITLES.values()],
+            [(one, cells) for one in groups for cells in one.classes()],
+        ),
+        (["Variant", *ENERGY_TITLES.values()], [(one, cells) for one in groups if (cells := one.savings())]),
+        (
+            ["Variant", "Mean rejections, by cause"],
+            [(one, [text]) for one in groups if (text := one.rejections())],
+        ),
+    )
+    for place, (headers, rows) in enumerate(tables):
+        if rows and place:
             say("")
-            print_table(("Workload", "Variant", *estimates.ENERGY_TITLES.values()), savings)
-        if any("marks" not in record for record in state.records.values()):
-            note("some runs were stored without their savings; give a new --output to get those too")
-        if causes := [
-            (group.workload, group.label, text) for group in groups if (text := group.rejections())
-        ]:
-            say("")
-            print_table(("Workload", "Variant", "Mean rejections, by cause"), causes)
-        note(f"report: {page}")
+        if rows:
+            print_table(["Workload", *headers], ((one.workload, one.label, *cells) for one, cells in rows))
 
 
 def _items(lists: Sequence[str], what: str) -> list[str]:
@@ -155,10 +207,14 @@ def _option_values(pairs: Sequence[str]) -> dict[str, list[str]]:
     return {key: _items(values, f"option {key}") for key, values in given.items()}
 
 
-def _parameter_values(pairs: Sequence[str]) -> dict[str, list[str]]:
-    """The one value of `resources` has commas of its own."""
+def _parameter_values(pairs: Sequence[str], workloads: Sequence[str]) -> dict[str, list[str]]:
+    """In our own scenarios, the one value of `resources` has commas of its own."""
+    from vnelive._scenarios import is_function
+
     values = _option_values(pairs)
-    return values | ({"resources": [",".join(values["resources"])]} if "resources" in values else {})
+    if "resources" in values and not any(map(is_function, workloads)):
+        values["resources"] = [",".join(values["resources"])]
+    return values
 
 
 def _spares(text: str) -> list[int]:

@@ -30,6 +30,7 @@ def replay(
     power: options.PowerOptions,
     live: options.Live,
     trace: options.Trace = None,
+    by: options.By = None,
     speed: Annotated[float, typer.Option(help="Units of workload time to play in a second.")] = 100.0,
     real_time: Annotated[
         bool,
@@ -58,11 +59,14 @@ def replay(
         from controller.protocol.state import StateFolder
         from embedders.formats import load_workload
         from embedders.plugins import user_code
+        from embedders.simulation.classes import Census
         from embedders.simulation.runs import warn_of_hopeless
         from emulation.replay.run import Experiment, first_requests
 
         policy, played = solvers.policy(), first_requests(load_workload(workload, note), first)
         _check_outputs(workload, trace, plot)
+        if by is not None:
+            Census(by, played.requests).values(note)
         warn_of_hopeless(played, [policy], note)
         of_the_lab = {"power_down": power.power_down, **vars(live), "datapath": datapath}
         settings = Settings(
@@ -80,6 +84,8 @@ def replay(
             if getattr(context.get_parameter_source(key), "name", "") != "DEFAULT"
         ]
         run, results, error = _play(Experiment(played, settings, speed, traffic, chosen, real_time), trace)
+        if by is not None:
+            results["by"] = run.driver.journal.metrics.classes.by(by)
         print_replay(results, as_json)
         if plot:
             _draw(run, plot)

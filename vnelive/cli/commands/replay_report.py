@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from vnelive.cli.commands.simulate import print_results
-from vnelive.cli.output import note, print_table, say
+from vnelive.cli.output import figure_text, note, print_table, say
 
 _CAUSES = {
     "decisions": "other decisions",
@@ -37,7 +37,16 @@ def print_replay(results: dict[str, Any], as_json: bool) -> None:
     say("")
     if results["marks"]:
         print_table(
-            ("Against", "kWh", "Saving", "Accepted", "Wait for a boot", "Boots", "Nodes moved"),
+            (
+                "Against",
+                "kWh",
+                "Saving",
+                "J per revenue",
+                "Accepted",
+                "Wait for a boot",
+                "Boots",
+                "Nodes moved",
+            ),
             _mark_rows(results),
         )
         say("")
@@ -49,13 +58,15 @@ def _mark_rows(results: Mapping[str, Any]) -> Iterator[list[str]]:
     from embedders.simulation.marks import BLIND
 
     rows = (
-        "This run, observed|{kwh:,.3f}||{acceptance:.1%}|{boot_wait:,.1f}|{boots:,}|{node_moves:,}",
-        "Everything on|{all_on_kwh:,.3f}|{all_on_saving:.1%}||||",
-        f"Power-blind ({BLIND})"
-        "|{blind_kwh:,.3f}|{blind_saving:.1%}|{blind_acceptance:.1%}|{blind_boot_wait:,.1f}|{blind_boots:,}|0",
-        "Lower bound|{least_kwh:,.3f}|{least_saving:.1%}||||",
+        "This run, observed|{kwh:,.3f}||{own}|{acceptance:.1%}|{boot_wait:,.1f}|{boots:,}|{node_moves:,}",
+        "Everything on|{all_on_kwh:,.3f}|{all_on_saving:.1%}|||||",
+        f"Power-blind ({BLIND})|"
+        "{blind_kwh:,.3f}|{blind_saving:.1%}|{blind}|{blind_acceptance:.1%}|{blind_boot_wait:,.1f}|{blind_boots:,}|0",
+        "Lower bound|{least_kwh:,.3f}|{least_saving:.1%}|||||",
     )
-    return (row.format(**results, **results["marks"]).split("|") for row in rows)
+    figures = {**results, **results["marks"]}
+    own, blind = (figure_text(figures[key]) for key in ("joules_per_revenue", "blind_joules_per_revenue"))
+    return (row.format(**figures, own=own, blind=blind).split("|") for row in rows)
 
 
 def _live_rows(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

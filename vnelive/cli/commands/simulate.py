@@ -5,7 +5,7 @@ from typing import Any
 import typer
 
 from vnelive.cli import options
-from vnelive.cli.output import note, print_json, print_table, progress, say, spare_workload
+from vnelive.cli.output import figure_text, note, print_json, print_table, progress, say, spare_workload
 
 app = typer.Typer()
 
@@ -23,6 +23,7 @@ _MEANS = (
     ("Mean active", "{active_nodes:.1f} nodes, {active_links:.1f} links"),
     ("Mean modelled watts", "{watts:,.1f} ({base_watts:,.1f} without CPU load)"),
     ("Modelled energy", "{kwh:,.3f} kWh"),
+    ("Joules per unit of revenue", "{per_revenue}"),
     ("Mean utilisation", "{cpu_utilisation:.1%} of CPU, {bw_utilisation:.1%} of bandwidth"),
     ("Mean load variance", "{cpu_variance:.4f} over hosts, {bw_variance:.4f} over links"),
     ("Timed revenue to cost", "{timed_revenue_to_cost:.3f}"),
@@ -44,21 +45,25 @@ def simulate(
     spare: options.Spare = 0,
     time_unit: options.TimeUnit = 1.0,
     trace: options.Trace = None,
+    by: options.By = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a workload on a simulated clock, and report the papers' metrics. Needs no root."""
     from embedders.formats import load_workload
     from embedders.simulation import runs
+    from embedders.simulation.classes import Census
     from embedders.simulation.results import results_json, trace_file
 
     policy, energy = solvers.policy(), watts.model(sleep_after, spare, time_unit)
     loaded = load_workload(workload, note)
     spare_workload(workload, trace=trace)
     energy.check_spares(loaded.substrate)
+    if by is not None:
+        Census(by, loaded.requests).values(note)
     runs.warn_of_hopeless(loaded, [policy], note)
     with trace_file(trace) as write, progress(policy.algorithm.name, len(loaded.requests)) as step:
         metrics = runs.run(loaded, policy, energy, trace=write, progress=step, time_limit=solvers.time_limit)
-    print_results(results_json(metrics, policy, energy), as_json)
+    print_results(results_json(metrics, policy, energy, by), as_json)
 
 
 def print_results(results: dict[str, Any], as_json: bool) -> None:
@@ -76,16 +81,23 @@ def print_results(results: dict[str, Any], as_json: bool) -> None:
     forms: tuple[tuple[str, str], ...] = _TOTALS + _MEANS if results["horizon"] else _TOTALS
     if results["transition_joules"] or results["boot_wait"]:
         forms += _BOOTS
-    kwh = {
+    derived = {
         "kwh": results["joules"] / JOULES_A_KWH,
         "transition_kwh": results["transition_joules"] / JOULES_A_KWH,
+        "per_revenue": figure_text(results["joules_per_revenue"]),
     }
-    rows = [(label, form.format(**results, **kwh)) for label, form in forms]
+    rows = [(label, form.format(**results, **derived)) for label, form in forms]
     rows[1:1] = [
         (f"Rejected: {CAUSES[cause]}", f"{count:,}") for cause, count in results["rejections"].items()
     ]
     rows += [(label, f"{results[key]:g}") for key, label in _IF_ANY.items() if results[key]]
     print_table(("Metric", solvers), rows)
+    if "by" in results:
+        say("")
+        classes = (
+            (value, *(form.format(**one) for _, form in _TOTALS[:2])) for value, one in results["by"].items()
+        )
+        print_table(("Label", *(label for label, _ in _TOTALS[:2])), classes)
     if results["other_reasons"]:
         say("")
         reasons = ((f"{count:,}", reason) for reason, count in results["other_reasons"].items())

@@ -3,11 +3,14 @@
 It takes a quarter of an hour, and needs what `./run test` installs.
 """
 
+import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from tests.manual import blocks
 
 ROOT = Path(__file__).parents[1]
 
@@ -16,10 +19,21 @@ def run(module: str, *words: object) -> None:
     subprocess.run([sys.executable, "-m", module, *map(str, words)], cwd=ROOT, check=True)
 
 
+def own_experiment(folder: Path) -> None:
+    """Follow the page that shows this figure."""
+    page = ROOT / "docs/own-experiment.md"
+    (folder / "mine.py").write_text("\n".join(blocks(page, "python")))
+    script = "".join(blocks(page, "sh")).replace("./run", f"{shlex.quote(sys.executable)} -m vnelive")
+    subprocess.run(["sh", "-ec", script], cwd=folder, check=True)
+    plot = folder / "paper/plots/mine-acceptance-of-gold-against-rate.png"
+    shutil.copy(plot, ROOT / "docs/figures/gold-against-load.png")
+
+
 def main() -> None:
     run("benchmarks.frontier")
     run("benchmarks.screenshot")
     with tempfile.TemporaryDirectory() as folder:
+        own_experiment(Path(folder))
         varied = "--reconfigure none,repack --sleep-after 0,auto,1000 --spare 0,1 --seeds 3"
         sweep = Path(folder, "energy")
         run(

@@ -10,8 +10,10 @@ import networkx as nx
 
 import vnelive
 
+TRACE = Path(__file__).with_name("arrivals.csv")
 
-def make(rng, substrate, trace=Path(__file__).with_name("arrivals.csv"), speed=1.0):
+
+def make(rng, substrate, trace=TRACE, speed=1.0):
     """Each row is a star of machines. The trace gives no bandwidth, so each seed draws that."""
     requests = []
     with trace.open(newline="", encoding="utf-8-sig") as file:

@@ -81,10 +81,8 @@ class Reading:
         """Say for how many nodes or links a capacity was drawn, and from which range."""
         low, high = self._span(field)
         what, things = ("CPU", "nodes") if field == "cpu" else ("bandwidth", "links")
-        self.tell(
-            where,
-            f"no {what} for {lacking} of {total} {things}; drew it from {low} to {high} (seed {self.seed})",
-        )
+        how = f"gave each {low}" if low == high else f"drew it from {low} to {high} (seed {self.seed})"
+        self.tell(where, f"no {what} for {lacking} of {total} {things}; {how}")
 
     def _span(self, field: str) -> Span:
         return (self.cpu_span or DEFAULT_SPAN) if field == "cpu" else self.bw_span

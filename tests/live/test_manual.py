@@ -3,6 +3,7 @@
 A block that is fenced as `sh slow` or `sh by-hand` is not run. tests/unit/test_docs.py checks its options.
 """
 
+import csv
 import os
 import re
 import shutil
@@ -99,6 +100,20 @@ class TestLearning:
         then = ".venv/bin/python episode.py; sudo ./run submit examples/blue.yaml; sudo ./run verify"
         printed = follow("learning.md", shell, then)
         assert re.search(r"(?m)^0\.\d+ 0\.\d+$", printed) and (tmp_path / "comparison/report.html").exists()
+
+
+class TestOwnExperiment:
+    def test_it_ends_in_a_paper_that_compiles_and_shows_that_gold_gains(self, shell, tmp_path):
+        page = ROOT / "docs/own-experiment.md"
+        (tmp_path / "mine.py").write_text("\n".join(blocks(page, "python")))
+        (tmp_path / "paper.tex").write_text(*blocks(page, "latex"))
+        follow(page.name, shell, "pdflatex -halt-on-error paper.tex")
+        rows = csv.DictReader((tmp_path / "paper/differences.csv").read_text().splitlines())
+        busiest = {row["metric"]: row for row in rows if row["scenario.rate"] == "0.4"}
+        assert (
+            float(busiest["by.gold.acceptance"]["low"]) > 0 > float(busiest["by.bronze.acceptance"]["high"])
+        )
+        assert "Reserve" in (tmp_path / "paper/summary.tex").read_text() and (tmp_path / "paper.pdf").exists()
 
 
 class TestOtherPages:

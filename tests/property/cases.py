@@ -87,6 +87,7 @@ def assert_valid(network: Substrate, embedded: Iterable[tuple[Request, Embedding
         for node in wanted.nodes:
             host = next(host for host in network.hosts if host.id == embedding.nodes[node.id])
             assert node.host in (None, host.id)
+            assert node.hosts is None or host.id in node.hosts
             assert may_host(network, host, node)
             assert node.radius is None or math.dist((node.x, node.y), (host.x, host.y)) <= node.radius + 1e-9
             left[host.id] -= node.cpu
@@ -156,7 +157,10 @@ def substrates(draw: st.DrawFn, least: int = 1, most: int = 6) -> Substrate:
 
 @st.composite
 def requests(draw: st.DrawFn, name: str = "vn", most: int = 4) -> Request:
-    limits = st.sampled_from([{}] * 6 + [{"host": "s0"}, {"host": "s2"}, {"x": 1, "y": 0, "radius": 1}])
+    limits = st.sampled_from(
+        [{}] * 6
+        + [{"host": "s0"}, {"host": "s2"}, {"x": 1, "y": 0, "radius": 1}, {"hosts": ("s1", "s3", "s0")}]
+    )
     resources = st.sampled_from([()] * 3 + [(("gpu", 1),), (("gpu", 0), ("ram", 0.1)), (("ram", 2),)])
     nodes = [
         VirtualNode(f"n{n}", draw(AMOUNTS), resources=draw(resources), **draw(limits))
@@ -176,7 +180,9 @@ def trivially_feasible(draw: st.DrawFn) -> tuple[Substrate, Request]:
     nodes = []
     for number, home in enumerate(draw(st.permutations(hosts))[: draw(st.integers(2, size))]):
         near = {"x": home.x + 0.5, "y": 0, "radius": 0.5}
-        limit = draw(st.sampled_from([{}, {"host": home.id}, near, near | {"x": home.x}]))
+        limit = draw(
+            st.sampled_from([{}, {"host": home.id}, near, near | {"x": home.x}, {"hosts": (home.id, "s0")}])
+        )
         nodes.append(VirtualNode(f"n{number}", draw(st.sampled_from([home.cpu, 1])), **limit))
     links = draw(_links([node.id for node in nodes], st.sampled_from([0, 1])))
     return Substrate.of(hosts, ring), Request("vn", tuple(nodes), tuple(VirtualLink(*link) for link in links))

@@ -40,7 +40,12 @@ def graph_of(network):
 def placements(network, wanted):
     def suits(node, host):
         near = node.radius is None or math.dist((node.x, node.y), (host.x, host.y)) <= node.radius
-        return near and node.host in (None, host.id) and may_host(network, host, node)
+        return (
+            near
+            and host.id in (node.hosts or [host.id])
+            and node.host in (None, host.id)
+            and may_host(network, host, node)
+        )
 
     def amounts(part, host):
         return {(host.id, name): amount for name, amount in (("cpu", part.cpu), *part.resources)}

@@ -105,7 +105,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Sweep:
-    """The runs that are asked for. `contents` holds each packed workload once, by digest, and `code` the user's files."""
+    """The runs that are asked for. `contents` has each packed workload by its digest, and `code` the user's files."""
 
     runs: list[Run]
     contents: dict[str, bytes]

@@ -35,6 +35,7 @@ def table_of(groups: Sequence[Group], shown: Presentation) -> bytes:
     """Return a `tabular` with a row for each group, under the name of its workload if there are several."""
     baseline = next((group.baseline.label for group in groups if group.baseline), None)
     workloads, metrics = dict.fromkeys(group.workload for group in groups), shown.table
+    several = len({group.family for group in groups}) > 1
     corner = f"Difference from {shown.legend(baseline)}" if baseline else ""
     lines = [
         "% Means over seeds, with 95% confidence intervals. Use it with \\input.",
@@ -48,7 +49,9 @@ def table_of(groups: Sequence[Group], shown: Presentation) -> bytes:
         if len(workloads) > 1:
             lines.append(
                 _row(
-                    [rf"\multicolumn{{{len(metrics) + 1}}}{{l}}{{\emph{{{escaped(_name(own[0], shown))}}}}}"]
+                    [
+                        rf"\multicolumn{{{len(metrics) + 1}}}{{l}}{{\emph{{{escaped(_name(own[0], shown, several))}}}}}"
+                    ]
                 )
             )
         lines += (
@@ -78,11 +81,12 @@ def _letter(letter: str) -> str:
     return rf"\ifdefined\Umathchar{{{letter}}}\else{code}\fi{{}}" if letter.isprintable() else code
 
 
-def _name(group: Group, shown: Presentation) -> str:
-    """A workload's name, with the user's word for the parameter of the plots' axis."""
-    if group.point and (axis := group.point.axis):
-        return f"{group.family}, {shown.axis_labels[axis]} = {group.point.values[axis]}"
-    return group.workload
+def _name(group: Group, shown: Presentation, one_of_several: bool) -> str:
+    """A workload's name in the words of its plots: their title, and its value on their axis."""
+    axis = group.point and group.point.axis
+    value = group.point and axis and f"{shown.axis_labels[axis]} = {group.point.values[axis]}"
+    title = shown.heading(group.family, one_of_several) or (group.family if one_of_several else "")
+    return ", ".join(filter(None, (title, value)))
 
 
 def _stacked(heading: str) -> str:

@@ -37,7 +37,7 @@ def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
     unused = _unused(raw, ("dpid", "watts", "cpu_watts", "power_profile"), ("watts",), "delay")
     for (things, keys), items, field in zip(unused.items(), (servers, links), ("cpu", "bw"), strict=True):
         if keys:
-            lacking = any(item[field] is None for item in items)
+            lacking = all(item[field] is None for item in items)
             hint = f"; if one is the {field}, say so with `convert --attribute {field}=NAME`" * lacking
             reading.tell(where, f"did not use {things} {listed([shown(key) for key in keys])}{hint}")
     _fill(servers, "cpu", ("id",), where, reading)

@@ -9,9 +9,9 @@ from embedders.formats.graphs.units import NUMBER
 _QUANTITY = re.compile(rf"{NUMBER}\s*(?:[^\W\d_]|[/%]){{0,8}}")
 _BOOKKEEPING = re.compile(
     r"id|key|index|labels?|name|directed|multigraph|version|internal|hyperedge|geocode_.*|link(speed|label|note)"
-    r"|(topology|output)[_.].*|.*_setting(\..*)?|num_nodes"
+    r"|(topology|output)[_.].*|.*_setting(\..*)?|num_nodes|ecmp_.*"
 )
-"""Names, drawing hints and generators' settings, in the words of networkx, the Topology Zoo and Virne."""
+"""Names, drawing hints and generators' settings, in the words of networkx, the Topology Zoo, topohub and Virne."""
 
 
 def unused_numbers(items: Iterable[Item], used: Callable[[Item], Collection[str | None]]) -> list[str]:

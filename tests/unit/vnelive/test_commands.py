@@ -11,24 +11,12 @@ import yaml
 
 from embedders.scheduling import registry
 from tests.places import EXAMPLES, ROOT
-from vnelive.cli import main
 
 
 @pytest.fixture
-def vnelive(monkeypatch, capsys, tmp_path):
-    """Run a command line in an empty folder, and return its output, or its errors if it must fail."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["vnelive", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    run("generate vne-abc -o requests=20 -o hosts=12 --output w.json")
-    return run
+def vnelive(command):
+    command("generate vne-abc -o requests=20 -o hosts=12 --output w.json")
+    return command
 
 
 def test_results_and_traces_carry_their_version_and_settings(vnelive, tmp_path):

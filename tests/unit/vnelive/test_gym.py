@@ -1,5 +1,9 @@
 import doctest
 import json
+import pickle
+import shutil
+import subprocess
+import sys
 import warnings
 
 import gymnasium
@@ -13,6 +17,7 @@ import vnelive.gym
 from embedders.schema import workload_json
 from embedders.simulation.scenarios import generate
 from tests.builders import chain, racks, substrate
+from tests.places import EXAMPLES
 
 SMALL = {"hosts": 12, "links": 20, "requests": 60, "nodes_max": 5, "rate": 0.03}
 KINDS = [
@@ -161,3 +166,38 @@ def test_the_examples_in_the_help_hold(name):
     parsed = doctest.DocTestParser().get_doctest(getattr(vnelive.gym, name).__doc__, {}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(parsed)
     assert (failed, attempted > 0) == (0, True)
+
+
+def played_out(env, info):
+    rewards, over = [], False
+    while not over:
+        _, reward, over, _, info = env.step(info["action_mask"].argmax())
+        assert info["action_mask"].any() and env.unwrapped.action_masks().any()
+        rewards.append(reward)
+    return rewards
+
+
+@pytest.mark.parametrize("observation", ["flat", "graph"])
+def test_a_pickled_environment_goes_on_from_where_it_was_and_no_mask_is_empty(observation, on_file):
+    pairs = (chain(f"vn{number}", None, None, cpu=40) for number in range(4))
+    for env in (make(parameters=SMALL), on_file(substrate("123"), *pairs, observation=observation)):
+        assert pickle.loads(pickle.dumps(env)).unwrapped.action_masks().any()
+        info = env.step(env.reset(seed=1)[1]["action_mask"].argmax())[4]
+        twin = pickle.loads(pickle.dumps(env))
+        assert played_out(twin, info) == played_out(env, info)
+        assert (twin.reset()[1]["action_mask"] == env.reset()[1]["action_mask"]).all()
+
+
+def test_a_users_scenario_reaches_another_process_with_its_code_and_outcomes_have_labels(tmp_path):
+    for name in ("from_csv.py", "arrivals.csv"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    env = make(f"{tmp_path}/from_csv.py", substrate="topozoo/Abilene", parameters={"speed": 2})
+    (tmp_path / "from_csv.py").unlink()
+    script = (
+        "import pickle, sys; env = pickle.load(sys.stdin.buffer); env.reset(seed=0)\n"
+        "print([env.step(host)[4] for host in range(3)][-1]['outcomes'][0].labels)"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(env))
+        == b"{'tier': 'batch'}\n"
+    )

@@ -18,7 +18,8 @@ from vnelive.sweep import executors, folder, tables
 from vnelive.sweep.conduct import Progress
 from vnelive.sweep.estimates import Estimate, Group, groups_of
 from vnelive.sweep.grid import sweep_of, variants_of, with_idling
-from vnelive.sweep.plots import _figures, plots_of
+from vnelive.sweep.plots import _figures, _Sheet, plots_of
+from vnelive.sweep.presentation import Presentation
 from vnelive.sweep.worker import perform, series_of
 from vnelive.sweep.workloads import Packed
 
@@ -91,7 +92,7 @@ def test_a_workload_of_one_instant_shows_its_final_power_and_no_curves():
     packed, run = Packed.of("w", Workload(Substrate.of([Host("s", 50)], []), (request,))), one_run()
     group = Group("w", "v", [(run, perform(run, packed.content))])
     assert group.headline()[:4] == ["1.000", "1.000", "200", "1.0"]
-    assert [plot.name for plot in plots_of([group])] == ["w-summary"]
+    assert [plot.name for plot in plots_of([group], Presentation.of([run]))] == ["w-summary"]
 
 
 def test_idle_times_and_spares_multiply_the_variants_and_draw_energy_against_waiting():
@@ -105,7 +106,7 @@ def test_idle_times_and_spares_multiply_the_variants_and_draw_energy_against_wai
     assert [(row["sleep_after"], row["spare"]) for row in rows] == [(0, 0), ("auto", 0), (0, 1), ("auto", 1)]
     assert all(row["least_kwh"] < row["kwh"] == row["joules"] / 3.6e6 for row in rows)
     assert rows[0]["kwh"] < rows[2]["kwh"]
-    assert "vineyard-trade-off" in [plot.name for plot in plots_of(groups)]
+    assert "vineyard-trade-off" in [plot.name for plot in plots_of(groups, Presentation.of(sweep.runs))]
 
 
 def test_a_run_that_was_stored_without_its_energy_is_found_and_stands_beside_a_new_one():
@@ -168,6 +169,11 @@ def swept(parameters, source="e-aco-static", seeds=(0, 1)):
     return sweep_of([source], variants, seeds, EnergyModel(), 30, parameters=parameters)
 
 
+def sheet_of(groups):
+    shown = Presentation.of([run for group in groups for run, _ in group.runs])
+    return _Sheet(groups, "", shown, {"cb-maxmatch": 0, "grc": 1})
+
+
 def test_each_metric_is_plotted_against_a_parameter_with_its_intervals():
     sweep = swept({"cpu_max+bw_max": ["40", "5"], "hosts": ["20"]})
     groups = groups_of(sweep.runs, {run.key: perform(run, sweep.contents[run.digest]) for run in sweep.runs})
@@ -178,7 +184,7 @@ def test_each_metric_is_plotted_against_a_parameter_with_its_intervals():
         "40",
         "20",
     ]
-    drawn = {name: draw for name, _, draw in _figures(groups, {"cb-maxmatch": 0, "grc": 1})}
+    drawn = {name: draw for name, _, draw in _figures(sheet_of(groups))}
     assert "node_moves-against-cpu_max_bw_max" not in drawn
     (axes,) = drawn["watts-against-cpu_max_bw_max"]().axes
     line, _, (bars,) = axes.containers[1].lines
@@ -192,7 +198,7 @@ def test_a_second_parameter_makes_families_and_words_will_do_as_values():
     sweep = swept({"topology": ["waxman", "random"], "requests": ["1", "2"]}, seeds=[0])
     groups = groups_of(sweep.runs, {run.key: perform(run, sweep.contents[run.digest]) for run in sweep.runs})
     assert {group.family for group in groups} == {"e-aco-static requests=1", "e-aco-static requests=2"}
-    (_, _, draw), *_ = _figures(groups[:2] + groups[4:6], {"cb-maxmatch": 0, "grc": 1})
+    (_, _, draw), *_ = _figures(sheet_of(groups[:2] + groups[4:6]))
     assert [label.get_text() for label in draw().axes[0].get_xticklabels()] == ["waxman", "random"]
 
 
@@ -222,5 +228,5 @@ def test_a_run_of_an_earlier_anneal_is_kept_and_counted_and_has_the_curves_that_
         for run in sweep.runs:
             opened.keep(run, record)
         progress = Progress.resumed(sweep, opened)
-        progress.publish()
+        progress.publish(Presentation.of(sweep.runs))
     assert (progress.outdated, progress.pending, len(list(tmp_path.glob("plots/*.png")))) == (1, {}, 5)

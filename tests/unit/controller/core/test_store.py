@@ -14,7 +14,8 @@ from embedders.errors import InputError
 from embedders.formats.profiles import load_profile
 from embedders.model import Host, Link, Substrate
 from embedders.model.ledger import Ledger
-from tests.builders import PROFILE, chain, substrate
+from embedders.schema import parse_substrate
+from tests.builders import PROFILE, chain, racks, substrate
 from tests.memory.agreement import carries, wait_for_agreement
 from tests.memory.lab import memory_lab
 
@@ -54,7 +55,7 @@ def test_version_1_is_migrated_whole_even_if_its_substrate_file_now_gives_more(p
     before = store.inspect(path, TRIANGLE)
     store.Store(path, richer).close()
     after = store.inspect(path, richer)
-    assert (before.version, after.version) == (1, 4)
+    assert (before.version, after.version) == (1, 5)
     assert (after.records, after.totals, after.facts["topology"]) == (
         before.records,
         before.totals,
@@ -71,7 +72,7 @@ def test_a_database_of_version_2_opens_whole_and_its_nodes_keep_their_macs(tmp_p
     with closing(store.Store(path, triangle)) as opened:
         opened.note_traffic("blue", readings := {("a", "b"): {"past": Count(100, 2, 1)}})
     after = store.inspect(path, triangle)
-    assert (before.version, after.version, after.traffic) == (2, 4, {"blue": readings})
+    assert (before.version, after.version, after.traffic) == (2, 5, {"blue": readings})
     assert (after.records, after.totals) == (before.records, before.totals)
     assert {name: after.facts[name] for name in before.facts} == before.facts
     ends = after.records[0].deployment.endpoints.values()
@@ -122,9 +123,26 @@ def test_a_file_whose_roles_an_earlier_release_did_not_read_is_the_same_substrat
     before = store.inspect(path, TRIANGLE)
     store.Store(path, with_roles).close()
     after = store.inspect(path, with_roles)
-    assert (after.version, after.records, after.totals) == (4, before.records, before.totals)
+    assert (after.version, after.records, after.totals) == (5, before.records, before.totals)
     with pytest.raises(InputError, match="has changed"):
         store.inspect(path, TRIANGLE)
+
+
+def test_a_database_of_version_4_opens_whole_though_its_file_now_gives_labels_and_no_drawn_cpu(tmp_path):
+    path = Path(shutil.copy(VERSION_1.with_name("state-v4.db"), tmp_path))
+    then = parse_substrate(racks(2), "then")
+    read_now = {"h1": {"labels": (("rack", 1),)}, "h2": {"cpu": 0}}
+    now = Substrate.of((replace(host, **read_now.get(host.id, {})) for host in then.hosts), then.links)
+    before = store.inspect(path, then)
+    store.Store(path, now).close()
+    after = store.inspect(path, now)
+    assert (before.version, after.version, after.records, after.totals) == (
+        4,
+        5,
+        before.records,
+        before.totals,
+    )
+    assert sorted(after.records[0].embedding.nodes.values()) == ["h1", "h2"]
 
 
 def test_a_migration_that_cannot_be_written_leaves_version_1(path):
@@ -166,7 +184,7 @@ def execute(statement):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (execute("PRAGMA user_version = 5"), "version 5, which is newer"),
+        (execute("PRAGMA user_version = 6"), "version 6, which is newer"),
         (execute("PRAGMA application_id = 5"), "not a vnelive database"),
         (execute("UPDATE networks SET record = '{}'"), "damaged"),
         (

@@ -15,7 +15,7 @@ from embedders.errors import UnavailableError
 NEW_MOUNT, NEW_HOSTNAME, NEW_PID, NEW_NET = 0x00020000, 0x04000000, 0x20000000, 0x40000000
 READ_ONLY, BIND, RECURSIVE, SLAVE, STRICT_ATIME = 1, 1 << 12, 1 << 14, 1 << 19, 1 << 24
 _NO_ATIME, _NO_DIRECTORY_ATIME, _RELATIVE_ATIME = 1 << 10, 1 << 11, 1 << 12
-_SET_PARENT_DEATH_SIGNAL, _DROP_CAPABILITY = 1, 24
+_SET_PARENT_DEATH_SIGNAL, _READ_CAPABILITY, _DROP_CAPABILITY = 1, 23, 24
 _PIDFD_OPEN, _PIDFD_GETFD = 434, 438
 _SO_RCVBUFFORCE = 33
 TOOL_LIMIT = 300.0
@@ -81,6 +81,11 @@ def keep_capabilities(kept: Iterable[int]) -> None:
     last = int(Path("/proc/sys/kernel/cap_last_cap").read_text())
     for capability in set(range(last + 1)).difference(kept):
         _check(_libc.prctl(_DROP_CAPABILITY, ctypes.c_ulong(capability), 0, 0, 0), "prctl")
+
+
+def may_have_capability(capability: int) -> bool:
+    """Whether programs that we start can get a capability."""
+    return bool(_libc.prctl(_READ_CAPABILITY, ctypes.c_ulong(capability), 0, 0, 0) == 1)
 
 
 def borrow_descriptor(pid: int, number: int) -> int:

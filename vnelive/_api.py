@@ -21,6 +21,7 @@ from embedders.plugins.worker import TIME_LIMIT
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit
 from embedders.scheduling.policy import DEFAULT_PERIOD, Policy
+from embedders.schema.parsing import located
 from embedders.simulation import runs
 from embedders.simulation.classes import Census
 from embedders.simulation.results import results_json
@@ -115,7 +116,10 @@ def embed(
     name = policy.algorithm.name
     if policy.algorithm.splits():
         raise InputError(f"{name} splits a virtual link over several paths; run it with simulate")
-    ledger, wanted = Ledger(_graphs.substrate_of(substrate)), _graphs.request_of(request, "request")
+    ledger, wanted = (
+        Ledger(_graphs.substrate_of(substrate)),
+        located(_graphs.request_of(request, "request"), "request"),
+    )
     task = Admit((wanted,), policy.algorithm, seed=seed)
     with runs.decider(policy, user_code.plugins_of(policy), TIME_LIMIT) as decide:
         (decision,) = decide(task, ledger) if decide else task.decide(ledger)

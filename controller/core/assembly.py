@@ -55,7 +55,7 @@ class Controller:
         self._solvers = new_solver(settings.plugins, settings.time_limit), new_solver((), repairs.TIME_LIMIT)
         self._decider = decider = Decider(writer, self._solvers[0], self.fabric, self.events)
         turns = Turns(readiness)
-        self.operations = Operations(writer, decider, turns, self.topology, self.events)
+        self.operations = Operations(writer, decider, turns, self.topology, self.events, agent)
         self.replay = Replay(writer, decider, turns, self.events)
         self._repairs = repairs.Repairs(writer, self._solvers[1], self.fabric, readiness)
         timekeeping = Timekeeping(writer, decider, turns, readiness)

@@ -13,6 +13,7 @@ from controller.core.turns import Turns
 from controller.core.writer import Writer
 from controller.install.deployment import Deployment
 from controller.install.plugs import Part
+from controller.protocol.agent_client import AgentClient, NoAgentError
 from controller.protocol.errors import ConflictError, NotFoundError
 from controller.protocol.shapes import LinkTraffic, NodeMove, Plugging
 from controller.substrate.topology import Topology
@@ -31,10 +32,16 @@ class Operations:
     """The calls of the API. A fault of a switch, the agent or the store raises InfrastructureError."""
 
     def __init__(
-        self, writer: Writer, decider: Decider, turns: Turns, topology: Topology, events: Events
+        self,
+        writer: Writer,
+        decider: Decider,
+        turns: Turns,
+        topology: Topology,
+        events: Events,
+        agent: AgentClient,
     ) -> None:
         self._writer, self._decider, self._turns = writer, decider, turns
-        self._topology, self._events = topology, events
+        self._topology, self._events, self._agent = topology, events, agent
 
     def submit(self, request: Request, algorithm: Choice | None, dry_run: bool) -> tuple[Record, bool]:
         """Return what became or would become of a request, and whether it is new: a repeat changes nothing."""
@@ -114,6 +121,26 @@ class Operations:
             message += f", and still shows as {part.state}"
         self._events.publish("cable", message, up=plugged, **part.keys())
         return {"state": part.state, "message": message}
+
+    def find_machine(self, name: str) -> dict[str, str]:
+        """Return the `attach` of a Mininet host, which the agent looks up."""
+        try:
+            found = self._agent.call("find_machine", name=name)
+        except NotFoundError as error:
+            raise InputError(f"attach: {error}") from None
+        except NoAgentError:
+            raise InputError(
+                f"attach: only an agent can look {name} up; "
+                "start `sudo vnelive agent`, or give its switch, port, mac and ip"
+            ) from None
+        self._turns.await_readiness()
+        bridge = found.pop("bridge")
+        for switch in self._topology.switches.values():
+            if switch.bridge == bridge:
+                return {"switch": switch.name, **found}
+        raise InputError(
+            f"attach: {name} is plugged into {bridge}, which has not connected to this controller"
+        )
 
     def find(self, name: str) -> Record:
         """Return a VN's record, or raise the fault that ended it while it was pending."""

@@ -58,4 +58,4 @@ def plan_of(
     record = replace(
         before, request=request, embedding=embedding, deployment=deployment, ready=ready, due=due
     )
-    return Plan(record, booking, Installed.of(request, deployment, books.settings.bw_unit, ready is not None))
+    return Plan(record, booking, Installed.of(request, deployment, books.settings, ready is not None))

@@ -51,8 +51,8 @@ class Writer:
         self._keeper = Bookkeeper(settings, time.time, self._topology, store)
         self._power = Power(discovery, lambda: store.save_topology(self._topology))
         traffic = Traffic(self._fabric, agent, store.found.traffic, store.note_traffic)
-        self._installer = Installer(self._power, agent, traffic, settings.bw_unit)
-        self._audit = Audit(self._installer, share_switches=bool(settings.apps))
+        self._installer = Installer(self._power, agent, traffic, settings)
+        self._audit = Audit(self._installer)
         self._publish()
         for record in self.books.records.values():
             if record.deployment:

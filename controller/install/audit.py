@@ -34,11 +34,11 @@ class AgentState:
 
 
 class Audit:
-    """Puts the switches and the agent right. With `share_switches`, it leaves the rules of other apps alone."""
+    """Puts the switches and the agent right. If the user's own apps are loaded, it leaves their rules alone."""
 
-    def __init__(self, installer: Installer, share_switches: bool) -> None:
+    def __init__(self, installer: Installer) -> None:
         self.installer, self.fabric, self.topology = installer, installer.fabric, installer.topology
-        self.share_switches = share_switches
+        self.share_switches = installer.settings.shares_switches
         self.agent = AgentState()
 
     def reconcile_switch(self, dpid: int, prune: bool) -> int:
@@ -90,7 +90,9 @@ class Audit:
             self.agent = AgentState(lost=str(error) if self.agent.report else self.agent.lost)
             return
         self.agent = replace(self.agent, report=report, asked=asked, lost=None)
-        rates = {name: rate / self.installer.bw_unit for name, rate in report.get("rates", {}).items()}
+        rates = {
+            name: rate / self.installer.settings.bw_unit for name, rate in report.get("rates", {}).items()
+        }
         self.topology.unplugged = set(report.get("unplugged", ()))
         self.topology.set_shaping(rates, report.get("delays", {}))
 

@@ -9,6 +9,7 @@ from typing import Any
 from controller.install.deployment import Deployment, kbps_of
 from controller.install.rules import network_rules
 from controller.protocol.names import hostnames
+from controller.protocol.settings import Settings
 from controller.substrate.flows import Rule, Rules
 from embedders.model import Request
 
@@ -26,13 +27,12 @@ class Installed:
     nodes: Nodes = field(repr=False)
 
     @classmethod
-    def of(cls, request: Request, deployment: Deployment, bw_unit: float, waiting: bool) -> "Installed":
+    def of(cls, request: Request, deployment: Deployment, settings: Settings, waiting: bool) -> "Installed":
         """A VN that is `waiting` for its servers holds its cables, and has no rule and no node yet."""
         if waiting:
             return cls(request, deployment, {}, {"nodes": {}, "names": {}, "members": {}})
-        return cls(
-            request, deployment, network_rules(deployment, bw_unit), nodes_of(request, deployment, bw_unit)
-        )
+        rules = network_rules(deployment, settings.bw_unit, settings.shares_switches)
+        return cls(request, deployment, rules, nodes_of(request, deployment, settings.bw_unit))
 
     @cached_property
     def stamp(self) -> str | None:

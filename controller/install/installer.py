@@ -23,6 +23,7 @@ from controller.install.rules import base_rules
 from controller.install.traffic import Traffic
 from controller.protocol.agent_client import AgentClient
 from controller.protocol.errors import ChangeError, put_off
+from controller.protocol.settings import Settings
 from controller.substrate.flows import Meter, Rules
 from controller.substrate.power import Power
 from embedders.model import Request
@@ -54,9 +55,9 @@ class Waking(NamedTuple):
 class Installer:
     """Puts VNs on the switches and the agent, and knows what is there. Only the writer uses it."""
 
-    def __init__(self, power: Power, agent: AgentClient, traffic: Traffic, bw_unit: float) -> None:
+    def __init__(self, power: Power, agent: AgentClient, traffic: Traffic, settings: Settings) -> None:
         self.power, self.fabric, self.topology = power, power.fabric, power.topology
-        self.agent, self.traffic, self.bw_unit = agent, traffic, bw_unit
+        self.agent, self.traffic, self.settings = agent, traffic, settings
         self.allocator = Allocator(self.topology)
         self.installed: dict[str, Installed] = {}
         self.draining: dict[str, Draining] = {}
@@ -66,7 +67,7 @@ class Installer:
     def adopt(self, request: Request, deployment: Deployment, waiting: bool) -> None:
         """Take on a stored VN. The audit makes the switches and the agent agree with it."""
         self.allocator.hold(deployment)
-        self.installed[request.id] = Installed.of(request, deployment, self.bw_unit, waiting)
+        self.installed[request.id] = Installed.of(request, deployment, self.settings, waiting)
         self.traffic.watch(request.id, deployment)
 
     def apply(self, new: Installed, commit: Callable[[], None]) -> Waking:
@@ -99,7 +100,7 @@ class Installer:
         """Give a VN that was waiting its rules and nodes. If that raises, the audit makes what is missing."""
         self.finish_draining(name)
         waiting = self.installed[name]
-        self.installed[name] = Installed.of(waiting.request, waiting.deployment, self.bw_unit, waiting=False)
+        self.installed[name] = Installed.of(waiting.request, waiting.deployment, self.settings, waiting=False)
         self._make(None, self.installed[name])
 
     def _make(self, old: Installed | None, new: Installed) -> Waking:

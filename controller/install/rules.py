@@ -29,7 +29,7 @@ GROUP = ("01:00:00:00:00:00",) * 2
 LAST_TABLE = 253
 """Open vSwitch keeps the next for itself. A request has fewer nodes than there are tables before it."""
 
-TUNNEL_PRIORITY, RELAY_PRIORITY, LLDP_PRIORITY = 40000, 41000, 50000
+GUARD_PRIORITY, TUNNEL_PRIORITY, RELAY_PRIORITY, LLDP_PRIORITY = 39999, 40000, 41000, 50000
 
 BURST_SECONDS, LEAST_BURST_KBITS = 0.15, 128
 """A meter's bucket must hold what piles up while a software switch waits for the CPU."""
@@ -48,8 +48,8 @@ def base_rules(dpid: int) -> Rules:
     return {flow.key: flow}
 
 
-def network_rules(deployment: Deployment, bw_unit: float) -> Rules:
-    """Return all the flows and meters of one VN, by their keys."""
+def network_rules(deployment: Deployment, bw_unit: float, guarded: bool = False) -> Rules:
+    """Return all the flows and meters of one VN, by their keys. A `guarded` VN is kept from other apps' flows."""
     flows = _Flows(deployment)
     rules: list[Rule] = []
     for tunnel in deployment.tunnels:
@@ -59,6 +59,8 @@ def network_rules(deployment: Deployment, bw_unit: float) -> Rules:
         rules += flows.of_groups(node, tunnels)
     if deployment.relayed:
         rules += flows.of_relays()
+    if guarded:
+        rules += flows.of_guards()
     return {rule.key: rule for rule in rules}
 
 
@@ -124,6 +126,13 @@ class _Flows:
             if self._distance(node, goal) > 1:
                 yield from self._entries(tunnel := self._towards(node, goal), goal)
                 yield from self._relays_after(tunnel, goal, self._ends[node].port)
+
+    def of_guards(self) -> Iterator[Flow]:
+        """Drop whatever else comes from a node or goes to it, at its own switch, before another app forwards that."""
+        cookie = COOKIE | self._deployment.number
+        for end in self._ends.values():
+            yield self._flow(end.port, {"eth_src": end.mac}, (), GUARD_PRIORITY)
+            yield Flow(end.port.dpid, GUARD_PRIORITY, frozenset({("eth_dst", end.mac)}), (), cookie)
 
     def _towards(self, node: str, goal: str) -> Tunnel:
         return self._tunnels[node, self._routes[self._ends[node].slot].next_hops[self._ends[goal].slot]]

@@ -18,22 +18,22 @@ HELLO_TIMEOUT = 5.0
 """A switch says hello as soon as it connects. A peer that stays silent is greeted after this many seconds."""
 
 os.environ["OSKEN_HUB_TYPE"] = "eventlet"
-_PACKAGE = "ryu" if os.environ.get("VNELIVE_RUNTIME") == "ryu" else "os_ken"
-if _PACKAGE == "ryu" and not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):
+PACKAGE = "ryu" if os.environ.get("VNELIVE_RUNTIME") == "ryu" else "os_ken"
+if PACKAGE == "ryu" and not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):
     eventlet.wsgi.ALREADY_HANDLED = object()  # Ryu 4.34 imports this name, which eventlet has dropped
 
-_apps = import_module(f"{_PACKAGE}.base.app_manager")
-_handler = import_module(f"{_PACKAGE}.controller.handler")
+_apps = import_module(f"{PACKAGE}.base.app_manager")
+_handler = import_module(f"{PACKAGE}.controller.handler")
 
-App: Any = _apps.RyuApp if _PACKAGE == "ryu" else _apps.OSKenApp
-events: Any = import_module(f"{_PACKAGE}.controller.ofp_event")
-ofp: Any = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3")
-parser: Any = import_module(f"{_PACKAGE}.ofproto.ofproto_v1_3_parser")
+App: Any = _apps.RyuApp if PACKAGE == "ryu" else _apps.OSKenApp
+events: Any = import_module(f"{PACKAGE}.controller.ofp_event")
+ofp: Any = import_module(f"{PACKAGE}.ofproto.ofproto_v1_3")
+parser: Any = import_module(f"{PACKAGE}.ofproto.ofproto_v1_3_parser")
 on = _handler.set_ev_cls
 HANDSHAKE, MAIN, DEAD = _handler.HANDSHAKE_DISPATCHER, _handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER
 
 # The runtime converts each MAC of a flow five times, and slowly. Remembering them speeds up an install.
-_mac = import_module(f"{_PACKAGE}.lib.type_desc").MacAddr
+_mac = import_module(f"{PACKAGE}.lib.type_desc").MacAddr
 _mac.from_user, _mac.to_user = (staticmethod(lru_cache(1024)(way)) for way in (_mac.from_user, _mac.to_user))
 
 
@@ -44,16 +44,16 @@ def defines_app(module: ModuleType) -> bool:
 
 def start_apps(names: Sequence[str], address: str, port: int, **context: object) -> None:
     """Start the named apps and listen for switches. Every app's constructor is given `context`."""
-    server: Any = import_module(f"{_PACKAGE}.controller.controller")
+    server: Any = import_module(f"{PACKAGE}.controller.controller")
     server.datapath_connection_factory = partial(_serve_once_greeted, server.datapath_connection_factory)
-    config = import_module(f"{_PACKAGE}.cfg").CONF
-    config(args=[], project=_PACKAGE, default_config_files=[])
+    config = import_module(f"{PACKAGE}.cfg").CONF
+    config(args=[], project=PACKAGE, default_config_files=[])
     config.set_override("ofp_listen_host", address)
     config.set_override("ofp_tcp_listen_port", port)
-    if _PACKAGE == "ryu":
+    if PACKAGE == "ryu":
         config.set_override("wsapi_host", "127.0.0.1")
     manager = _apps.AppManager.get_instance()
-    manager.load_apps([*names, f"{_PACKAGE}.controller.ofp_handler"])
+    manager.load_apps([*names, f"{PACKAGE}.controller.ofp_handler"])
     manager.instantiate_apps(**manager.create_contexts(), **context)
 
 

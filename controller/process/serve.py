@@ -1,8 +1,10 @@
 """Giving a controller its sockets, and running it until it is told to stop."""
 
 import gc
+import io
 import logging
 import socket
+import sys
 
 import eventlet
 import eventlet.wsgi
@@ -16,7 +18,7 @@ from controller.process.open_files import allow_open_files
 from controller.process.signals import on_stop
 from controller.protocol import listening
 from controller.protocol.agent_client import AgentClient
-from controller.protocol.settings import Settings
+from controller.protocol.settings import RUNTIMES, Settings
 from embedders.errors import InputError
 from embedders.plugins import user_code
 
@@ -33,7 +35,7 @@ class _OneLine(logging.Formatter):
 
 def serve(settings: Settings, descriptor: int, alone: bool) -> None:
     """Run until a signal comes, with HTTP on the socket `descriptor`. `alone` means that no lab is around it."""
-    _start_log()
+    _start_log(settings.log_level)
     state = settings.state
     state.lock("controller")
     stop: list[int] = []
@@ -74,26 +76,49 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
     core.close(wake_all=alone)
 
 
-def _start_log() -> None:
+def _start_log(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLine("%(asctime)s %(message)s", "%H:%M:%S"))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.getLogger("controller").setLevel(logging.INFO)
+    logging.basicConfig(level=level.upper(), handlers=[handler])
+    if level == "info":  # these would only tell of their own start
+        for name in ("http", f"{runtime.PACKAGE}.base", f"{runtime.PACKAGE}.controller"):
+            logging.getLogger(name).setLevel(logging.WARNING)
     logging.getLogger("OFPHandler").setLevel(logging.CRITICAL)  # the app says the same once, with the remedy
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(line_buffering=True)  # or an app's `print` would not reach a log file for long
+
+
+def _load_app(spec: str, core: Controller) -> str:
+    """Import a user's app, and return its module's name. One for the other runtime is told of that."""
+    settings = core.books.settings
+    (other,) = set(RUNTIMES) - {settings.runtime}
+    package = other.replace("-", "_")
+    advice = f"; it imports {package}, so add `--runtime {other}`"
+    try:
+        module = user_code.load_app(spec)
+    except InputError as error:
+        imported = package in sys.modules or getattr(error.__cause__, "name", None) == package
+        raise InputError(f"{error}{advice * imported}") from None
+    if not runtime.defines_app(module):
+        fault = f"{module.__file__} has no {settings.runtime} app{advice * (package in sys.modules)}"
+        core.events.warn(f"app {spec}", f"--app {spec} does nothing: {fault}")
+    return module.__name__
 
 
 def _start_openflow(core: Controller) -> None:
     settings = core.books.settings
     # The runtime would share a port that is taken, and then see only some of the switches.
     listening.listen(settings.openflow_listen, settings.openflow_port, "--openflow-port").close()
-    names = ["controller.openflow.app"]
-    for spec in (spec for given in settings.apps for spec in given.split(",")):
-        module = user_code.load_app(spec)
-        names.append(module.__name__)
-        if not runtime.defines_app(module):
-            core.events.warn(
-                f"app {spec}", f"--app {spec} does nothing: {module.__file__} has no {settings.runtime} app"
-            )
+    names = [
+        "controller.openflow.app",
+        *(_load_app(spec, core) for given in settings.apps for spec in given.split(",")),
+    ]
+    if settings.apps and settings.power_down:
+        core.events.warn(
+            "apps and sleep",
+            "links that no virtual network uses are switched off, also if your app needs them; "
+            "`--no-power-down` keeps them on",
+        )
     try:
         runtime.start_apps(names, settings.openflow_listen, settings.openflow_port, vnelive=core)
     except ImportError as error:

@@ -13,6 +13,8 @@ from embedders.scheduling.policy import Policy
 
 RUNTIMES = ("os-ken", "ryu")
 DATAPATHS = ("auto", "kernel", "user")
+LOG_LEVELS = ("debug", "info", "warning", "error")
+MTU, LEAST_MTU, MOST_MTU = 1500, 1280, 9216
 LIVE_PERIOD = 60.0
 SLEEP_AFTER = 5.0
 LIVE_ENERGY = EnergyModel(sleep_after=SLEEP_AFTER)
@@ -35,14 +37,20 @@ class Settings:
     runtime: str = "os-ken"
     datapath: str = "auto"
     apps: tuple[str, ...] = ()
+    mtu: int = MTU
+    log_level: str = "info"
     listen: str = "127.0.0.1"
     openflow_listen: str = "127.0.0.1"
     openflow_port: int = 6653
 
     def __post_init__(self) -> None:
-        for key, choices in (("runtime", RUNTIMES), ("datapath", DATAPATHS)):
+        for key, choices in (("runtime", RUNTIMES), ("datapath", DATAPATHS), ("log_level", LOG_LEVELS)):
             if getattr(self, key) not in choices:
-                raise InputError(f"unknown {key} {getattr(self, key)!r}; choose from {', '.join(choices)}")
+                raise InputError(
+                    f"unknown {key.replace('_', ' ')} {getattr(self, key)!r}; choose from {', '.join(choices)}"
+                )
+        if not (isinstance(self.mtu, int) and LEAST_MTU <= self.mtu <= MOST_MTU):
+            raise InputError(f"--mtu must be a whole number from {LEAST_MTU} to {MOST_MTU}, not {self.mtu}")
         amounts = {key: getattr(self, key) for key in ("default_cpu", "default_bw")}
         positive = {"bw_unit": self.bw_unit, "time_limit": self.time_limit}
         for key, value in (amounts | positive).items():
@@ -50,6 +58,11 @@ class Settings:
                 least = "above 0" if key in positive else "0 or more"
                 raise InputError(f"--{key.replace('_', '-')} must be {least} and at most 1e9, not {value:g}")
         self.energy.checked().check_spares(self.inventory)
+
+    @property
+    def shares_switches(self) -> bool:
+        """Whether the user's own apps may put flows on the switches too."""
+        return bool(self.apps)
 
     @property
     def energy_in_force(self) -> EnergyModel:

@@ -126,6 +126,7 @@ class Status(TypedDict):
     algorithm: str
     reconfigure: str
     bw_unit: float
+    mtu: int
     sleep_after: float | Literal["auto"] | None
     spare: int
     boot_scale: float

@@ -20,6 +20,7 @@ from embedders.scheduling import registry
 from embedders.scheduling.catalogue import catalogue
 from embedders.scheduling.policy import Choice, Policy, choose_algorithm, require_unsplit
 from embedders.schema import checked, parse_request
+from embedders.schema.parsing import located
 from embedders.schema.profiles import parse_profile
 
 KEEP_ALIVE = 5.0
@@ -102,6 +103,12 @@ def _submission(core: Controller, data: Any) -> tuple[Request, Choice | None, bo
     """The request in a body, the algorithm that it names, and whether it is a dry run."""
     form, own = checked(forms.Submission, data, forms.BODY), core.books.settings.policy.algorithm
     fields = {key: data[key] for key in data if key not in forms.Choices.model_fields}
+    fields["nodes"] = [
+        node | {"attach": core.operations.find_machine(node["attach"])}
+        if isinstance(node.get("attach"), str)
+        else node
+        for node in fields["nodes"]
+    ]
     wanted, name = parse_request(fields, forms.BODY), form.algorithm or own.name
     if form.algorithm is None and not form.options:
         return wanted, None, form.dry_run
@@ -182,8 +189,8 @@ def _add_replay(api: Api, core: Controller) -> None:
     def step_replay() -> ResponseReturnValue:
         """Move the replay's clock, and bring an arrival."""
         data = forms.body()
-        form = checked(forms.ReplayStep, data, forms.BODY)
-        arrival = parse_request(data["request"], f"{forms.BODY}: request") if form.request else None
+        form, where = checked(forms.ReplayStep, data, forms.BODY), f"{forms.BODY}: request"
+        arrival = located(parse_request(data["request"], where), where) if form.request else None
         happened = replay.step(form.now, arrival, _caller_gone())
         return replay.clock() | {"events": happened}
 

@@ -11,6 +11,7 @@ from controller.install.addressing import addresses
 from controller.install.rules import network_rules
 from controller.protocol.names import hostnames
 from controller.substrate.flows import COOKIE, Flow, Rule
+from controller.substrate.topology import Port
 from embedders.model import Host, Link, ends
 from embedders.model.arrays import TICKS
 from embedders.model.energy import E_ACO_FIGURES
@@ -74,8 +75,8 @@ def _state(record: Record, reason: str | None) -> str:
 
 def rules(core: Controller, record: Record) -> list[Json]:
     """A VN's flows and meters, switch by switch."""
-    running = record.deployment if record.ready is None else None
-    installed = network_rules(running, core.books.settings.bw_unit) if running else {}
+    running, settings = record.deployment if record.ready is None else None, core.books.settings
+    installed = network_rules(running, settings.bw_unit, settings.shares_switches) if running else {}
     described = [_rule(core, rule) for rule in core.fabric.fitted(installed.values())]
     return sorted(described, key=lambda rule: rule["host"])
 
@@ -85,6 +86,7 @@ def _rule(core: Controller, rule: Rule) -> Json:
     if not isinstance(rule, Flow):
         return {"host": host, "kind": "meter", "meter": rule.id, "kbps": rule.kbps}
     actions = [list(action) for action in rule.actions]
+    numbers = [dict(rule.match).get("in_port"), *(action[1] for action in actions if action[0] == "output")]
     return {
         "host": host,
         "kind": "flow",
@@ -92,7 +94,18 @@ def _rule(core: Controller, rule: Rule) -> Json:
         "priority": rule.priority,
         "match": dict(sorted(rule.match)),
         "actions": actions,
+        "ports": {str(number): leads for number in numbers if (leads := _behind(core, rule.dpid, number))},
     }
+
+
+def _behind(core: Controller, dpid: int, number: Any) -> str | None:
+    """What a switch's port leads to: another host, its own virtual nodes, or else whatever its interface does."""
+    topology, port = core.topology, Port(dpid, number)
+    if dpid in topology.uplinks and topology.uplinks[dpid].ports == (port,):
+        return "uplink"
+    if cable := topology.cable_at.get(port):
+        return next((topology.switches[far.dpid].name for far in cable.ports if far != port), None)
+    return report.name if (report := topology.report(port)) else None
 
 
 def status(core: Controller) -> Json:
@@ -108,6 +121,7 @@ def status(core: Controller) -> Json:
         "algorithm": policy.algorithm.name,
         "reconfigure": policy.reconfigure,
         "bw_unit": settings.bw_unit,
+        "mtu": settings.mtu,
         "sleep_after": energy.sleep_after if settings.power_down else None,
         "spare": energy.spare,
         "boot_scale": energy.boot_scale,

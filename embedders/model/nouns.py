@@ -146,7 +146,8 @@ class Attachment:
 class VirtualNode:
     """A node of a request. It may be held to a `radius` or to some `hosts`, or be pinned to a `host`.
 
-    It may also be a machine to `attach`. Its `ip` plays no part in embedding.
+    It may also be a machine to `attach`, of which a request may give only the name, as `machine`, for a controller to
+    look up. Its `ip` plays no part in embedding.
     """
 
     id: str
@@ -159,6 +160,7 @@ class VirtualNode:
     resources: Resources = ()
     ip: str | None = None
     hosts: tuple[str, ...] | None = None
+    machine: str | None = None
     labels: Labels = ()
 
     @property

@@ -12,6 +12,9 @@ AnyForm = TypeVar("AnyForm", bound=BaseModel)
 
 MOST_FAULTS = 3
 
+UNION_TAGS = ("[mapping]", "[name]")
+"""Pydantic puts these in a fault's place, to say which of two forms a value was read as."""
+
 SPELLINGS = {
     "links": ("edges",),
     "nodes": ("vertices",),
@@ -94,7 +97,7 @@ def suggestion(name: str, known: Collection[str]) -> str:
 
 
 def _describe(form: type[BaseModel], fault: Mapping[str, Any]) -> str:
-    place, kind = tuple(step for step in fault["loc"] if step != "[key]"), fault["type"]
+    place, kind = tuple(step for step in fault["loc"] if step not in ("[key]", *UNION_TAGS)), fault["type"]
     if kind == "extra_forbidden":
         place, cause = place[:-1], _unknown_key(str(place[-1]), _keys_at(form, place[:-1]))
     elif kind == "missing":

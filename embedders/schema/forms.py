@@ -10,14 +10,16 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     field_validator,
     model_validator,
 )
 
 from embedders.errors import InputError
 from embedders.model.nouns import Label, Role
-from embedders.schema.faults import shown
+from embedders.schema.faults import UNION_TAGS, shown
 
 VERSION = 1
 MOST_NODES = 250
@@ -226,6 +228,12 @@ class AttachmentForm(Form):
         return mac.lower()
 
 
+Attach = Annotated[
+    Annotated[AttachmentForm, Tag(UNION_TAGS[0])] | Annotated[Name, Tag(UNION_TAGS[1])],
+    Discriminator(lambda attach: UNION_TAGS[isinstance(attach, str)]),
+]
+
+
 class VirtualNodeForm(PlacedForm):
     """A node of a request."""
 
@@ -235,9 +243,14 @@ class VirtualNodeForm(PlacedForm):
     hosts: list[Name] | None = Field(
         None, min_length=1, max_length=MOST_HOSTS, description="The only hosts that it may be on."
     )
-    attach: AttachmentForm | None = None
+    attach: Annotated[Attach, Field(description="A machine, or the name of a Mininet host.")] | None = None
     resources: Amounts | None = None
     ip: NodeAddress | None = None
+
+    @property
+    def attachment(self) -> AttachmentForm | None:
+        """Its `attach`, unless that is only a name."""
+        return None if isinstance(self.attach, str) else self.attach
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "VirtualNodeForm":
@@ -245,15 +258,13 @@ class VirtualNodeForm(PlacedForm):
             raise ValueError("cpu is missing; only a node with attach may leave it out")
         if self.radius is not None and self.x is None:
             raise ValueError("has a radius but no x and y to measure it from")
-        if self.attach and self.host not in (None, self.attach.switch):
-            raise ValueError(f"host {self.host!r} contradicts attach.switch {self.attach.switch!r}")
-        if self.hosts and (pin := self.attach.switch if self.attach else self.host) not in (
-            None,
-            *self.hosts,
-        ):
+        attach = self.attachment
+        if attach and self.host not in (None, attach.switch):
+            raise ValueError(f"host {self.host!r} contradicts attach.switch {attach.switch!r}")
+        if self.hosts and (pin := attach.switch if attach else self.host) not in (None, *self.hosts):
             raise ValueError(f"it is pinned to {pin!r}, which is not among its hosts")
-        if self.attach and self.ip not in (None, self.attach.ip):
-            raise ValueError(f"ip {self.ip!r} contradicts attach.ip {self.attach.ip!r}")
+        if attach and self.ip not in (None, attach.ip):
+            raise ValueError(f"ip {self.ip!r} contradicts attach.ip {attach.ip!r}")
         return self
 
 

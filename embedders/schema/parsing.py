@@ -53,18 +53,20 @@ def parse_request(data: object, where: str) -> Request:
     """A request with no id gets one made up."""
     form = checked(RequestForm, data, where)
     _check_graph([node.id for node in form.nodes], form.links, where)
-    if any(node.attach for node in form.nodes):
-        _check_unique((node.attach and node.attach.mac for node in form.nodes), "nodes", "attach.mac", where)
-        _check_unique((node.attach and node.attach.ip for node in form.nodes), "nodes", "attach.ip", where)
+    machines = [node.attachment for node in form.nodes]
+    if any(machines):
+        _check_unique((machine and machine.mac for machine in machines), "nodes", "attach.mac", where)
+        _check_unique((machine and machine.ip for machine in machines), "nodes", "attach.ip", where)
     if any(node.ip for node in form.nodes):
         _check_unique(
-            (node.attach.ip if node.attach else node.ip for node in form.nodes), "nodes", "ip", where
+            (node.attachment.ip if node.attachment else node.ip for node in form.nodes), "nodes", "ip", where
         )
     nodes = (
         VirtualNode(
             **_fields(
                 node,
-                attach=node.attach and Attachment(**vars(node.attach)),
+                attach=node.attachment and Attachment(**vars(node.attachment)),
+                machine=node.attach if isinstance(node.attach, str) else None,
                 resources=_sorted(node.resources),
                 hosts=node.hosts and tuple(node.hosts),
             )
@@ -96,6 +98,17 @@ def timed(request: Request, where: str) -> Request:
     for field, value in (("arrival", request.arrival), ("lifetime", request.lifetime)):
         if value is None:
             raise InputError(f"{where}: {field} is missing; each request of a workload needs one")
+    return located(request, where)
+
+
+def located(request: Request, where: str) -> Request:
+    """The request, if it can be embedded with no controller to look its machines up."""
+    for index, node in enumerate(request.nodes):
+        if node.machine:
+            raise InputError(
+                f"{where}: nodes[{index}].attach: only a controller with an agent can look {shown(node.machine)} up; "
+                "give its switch, port, mac and ip"
+            )
     return request
 
 

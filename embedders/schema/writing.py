@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from embedders.model import Request, Substrate, Workload
+from embedders.model import Request, Substrate, VirtualNode, Workload
 from embedders.schema.forms import VERSION
 from embedders.schema.profiles import profile_json
 
@@ -16,16 +16,13 @@ def substrate_json(substrate: Substrate) -> dict[str, Any]:
 
 def request_json(request: Request) -> dict[str, Any]:
     """Return a request in our format, without the keys that are not set."""
-    nodes = [
-        _given(node) | ({"attach": _given(node.attach)} if node.attach else {}) for node in request.nodes
-    ]
     times = {"arrival": request.arrival, "lifetime": request.lifetime}
     return {
         "id": request.id,
         **{key: time for key, time in times.items() if time is not None},
         **({"share_hosts": True} if request.share_hosts else {}),
         **({"labels": dict(request.labels)} if request.labels else {}),
-        "nodes": nodes,
+        "nodes": list(map(_node_json, request.nodes)),
         "links": [_given(link) for link in request.links],
     }
 
@@ -34,6 +31,12 @@ def workload_json(workload: Workload) -> dict[str, Any]:
     """Return a workload in our format, with the format's version."""
     requests = [request_json(request) for request in workload.requests]
     return {"version": VERSION, "substrate": _graph_json(workload.substrate), "requests": requests}
+
+
+def _node_json(node: VirtualNode) -> dict[str, Any]:
+    given = _given(node)
+    attach = given.pop("machine", None) or (node.attach and _given(node.attach))
+    return given | ({"attach": attach} if attach else {})
 
 
 def _graph_json(substrate: Substrate) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 `server` speaks the protocol, and `operations` answers it. `networks` holds the VNs, `node` makes one namespace to
 its `spec`, `uplinks` joins nodes to switches, `netlink` sends `messages` to the kernel, `cgroups` limits CPU,
-`homes` has the nodes' files, and `pings` sends packets from a node. `enter` runs a user's command in a node, behind a
-`stand_in` if the lab has no root.
+`homes` has the nodes' files, `pings` sends packets from a node, and `machines` finds a user's Mininet hosts.
+
+The rest run in the user's process. `enter` runs a command in a node, with its `capabilities` and its `mounts`, and
+behind a `stand_in` if the lab has no root. `containers` runs an image there, and `forwarding` carries connections in.
 """

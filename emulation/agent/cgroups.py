@@ -14,6 +14,11 @@ PERIOD = 100_000
 LEAST_QUOTA = 1000
 
 
+def quota_of(cpu: float) -> int:
+    """Return the microseconds of each period that a node with this much CPU may use."""
+    return min(max(LEAST_QUOTA, round(cpu / 100 * PERIOD)), 10**9)
+
+
 class Cgroups:
     """The cgroups of the virtual nodes.
 
@@ -35,7 +40,7 @@ class Cgroups:
 
     def open(self, number: int, cpu: float) -> int | None:
         """The file by which a process joins the node's group, or None if limits cannot be enforced."""
-        group, quota = self.parent / str(number), min(max(LEAST_QUOTA, round(cpu / 100 * PERIOD)), 10**9)
+        group, quota = self.parent / str(number), quota_of(cpu)
         self.fault = self._obstacle()
         if self.fault:
             return None

@@ -8,6 +8,7 @@ root, or the owner of a lab without root.
 import os
 import socket
 import subprocess
+import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -16,18 +17,24 @@ from typing import Any
 
 from controller.protocol.agent_client import AgentClient, NoAgentError
 from controller.protocol.state import StateFolder
-from embedders.errors import UnavailableError
+from embedders.errors import InputError, UnavailableError
 from emulation import linux
-from emulation.agent import homes, stand_in
+from emulation.agent import capabilities, homes, mounts, stand_in
 
-OVS_FOLDER = "/run/openvswitch"
 
-NODE_CAPABILITIES = (0, 1, 3, 4, 5, 6, 7, 10, 12, 13, 18)
-"""Files, users, signals and its own network (what ping, tcpdump and `ip` need); no mounts, no other namespaces."""
+@dataclass(frozen=True)
+class Extras:
+    """What one command in a node is given beyond the usual: more capabilities, and `private` folders."""
 
-_SECRETS = ("token", "agent.sock", "state.db", "state.db-wal", "state.db-shm")
-_RESOLVERS = ("/run/nscd/socket", "/run/systemd/resolve/io.systemd.Resolve")
-"""These daemons would answer for the machine's names, ahead of a node's own /etc/hosts."""
+    cap_add: Sequence[str] = ()
+    private: Sequence[str | os.PathLike[str]] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.cap_add, str) or isinstance(self.private, str):
+            raise InputError("cap_add and private must be lists")
+
+
+NO_EXTRAS = Extras()
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class Entry:
         """What a command gets of `given`, or else of ours. No proxy of this machine can be reached from a node."""
         environment = dict(os.environ if given is None else given)
         if not linux.is_own_namespace(self.descriptors["mnt"], "mnt"):
-            environment["OVS_RUNDIR"] = OVS_FOLDER
+            environment["OVS_RUNDIR"] = mounts.OVS_FOLDER
         if self.network is None:
             return environment
         inherited = (key for key, value in os.environ.items() if environment.get(key) == value)
@@ -75,10 +82,14 @@ class Entry:
         command: Sequence[str],
         tied: bool = False,
         then: Callable[[], None] | None = None,
+        extras: Extras = NO_EXTRAS,
         **options: Any,
     ) -> subprocess.Popen[Any]:
         """Like Popen. A `tied` command dies with this thread. `then` runs in its process, once that is inside."""
         descriptors, rootless = self.descriptors, self.needs_user_namespace()
+        if self.network is None and (extras.cap_add or extras.private):
+            raise InputError("capabilities and private folders are for a command in a virtual node")
+        kept, private = capabilities.with_added(extras.cap_add), mounts.checked(extras.private, self.state)
         options["env"] = self.environment(options.get("env"))
 
         def enter() -> None:
@@ -88,7 +99,7 @@ class Entry:
             linux.setns(descriptors["net"])
             linux.setns(descriptors["mnt"])
             if self.network is not None:
-                self._confine()
+                self._confine(kept, private)
             with suppress(OSError):
                 os.chdir(folder)
             if tied:
@@ -96,37 +107,55 @@ class Entry:
             if then:
                 then()
 
-        try:
-            with nullcontext() if rootless else linux.inside(descriptors["pid"], "pid"):
-                return subprocess.Popen(command, preexec_fn=enter, **options)
-        except subprocess.SubprocessError:
-            raise UnavailableError(
-                f"the kernel did not let {command[0]} enter the lab's namespaces; see `vnelive doctor`"
-            ) from None
-
-    def _confine(self) -> None:
-        linux.private_mounts()
-        linux.mount_afresh("sysfs", "/sys", linux.READ_ONLY)
-        if os.path.isdir(OVS_FOLDER):
-            linux.mount("tmpfs", OVS_FOLDER, "tmpfs", linux.READ_ONLY)
-        for hidden in filter(
-            os.path.exists, [*(str(self.state.path / name) for name in _SECRETS), *_RESOLVERS]
+        with (
+            _reporting(enter, command[0]) as prepare,
+            nullcontext() if rootless else linux.inside(descriptors["pid"], "pid"),
         ):
-            linux.mount(os.devnull, hidden, flags=linux.BIND)
+            return subprocess.Popen(command, preexec_fn=prepare, **options)
+
+    def _confine(self, kept: Sequence[str], private: Sequence[Path]) -> None:
+        linux.private_mounts()
+        mounts.Mounts(self.state, self.folder, self.facts["life"]).make(private)
         linux.unshare(linux.NEW_HOSTNAME)
         socket.sethostname(self.facts["hostname"])
-        if os.path.exists("/etc/hosts"):
-            linux.mount(str(self.folder.with_name(homes.HOSTS_FILE)), "/etc/hosts", flags=linux.BIND)
-        linux.keep_capabilities(NODE_CAPABILITIES)
+        linux.keep_capabilities(capabilities.NUMBERS[name] for name in kept)
         if "cgroup" in self.descriptors:
             os.write(self.descriptors["cgroup"], b"0")
 
     def exit_reason(self) -> str | None:
         """Say why the node or the lab has ended, or None if it has not."""
+        return exit_reason(self.state, self.facts.get("number"))
+
+
+def exit_reason(state: StateFolder, number: int | None) -> str | None:
+    """Say why the node of this number or the lab has ended, or None if it has not."""
+    try:
+        return AgentClient(state).call("exit_reason", number=number)
+    except UnavailableError:
+        return "the lab has stopped"
+
+
+@contextmanager
+def _reporting(step: Callable[[], None], program: str) -> Iterator[Callable[[], None]]:
+    """Yield a `preexec_fn` whose error is raised here with its cause, of which Popen itself says nothing."""
+
+    def prepare() -> None:
         try:
-            return AgentClient(self.state).call("exit_reason", number=self.facts.get("number"))
-        except UnavailableError:
-            return "the lab has stopped"
+            step()
+        except (InputError, OSError) as error:
+            os.write(report.fileno(), os.fsencode(f"{isinstance(error, InputError):d}{error}"))
+            raise
+
+    with tempfile.TemporaryFile() as report:
+        try:
+            yield prepare
+        except subprocess.SubprocessError:
+            told = os.fsdecode(os.pread(report.fileno(), 4096, 0))
+            if told.startswith("1"):
+                raise InputError(told[1:]) from None
+            raise UnavailableError(
+                f"{program} could not enter the lab ({told[1:]}); see `vnelive doctor`"
+            ) from None
 
 
 @contextmanager
@@ -153,6 +182,17 @@ def open_socket(state: StateFolder, network: str, node: str, icmp: bool = False)
     """A UDP or ping socket of a node, for a process that stays outside."""
     with _handed_over(state, "open_socket", network=network, node=node, icmp=icmp) as (descriptors, _):
         return socket.socket(fileno=os.dup(descriptors["socket"]))
+
+
+def open_stream(
+    state: StateFolder, network: str, node: str, target: str | None
+) -> tuple[socket.socket, dict[str, Any]]:
+    """A TCP socket of a node, with the node's `number` and the `address` of the node whose hostname is `target`."""
+    with _handed_over(state, "open_stream", network=network, node=node, target=target) as (
+        descriptors,
+        facts,
+    ):
+        return socket.socket(fileno=os.dup(descriptors["socket"])), facts
 
 
 def open_netlink(state: StateFolder) -> socket.socket:
@@ -184,10 +224,13 @@ def run(
     network: str | None = None,
     node: str = "",
     timeout: float | None = None,
+    extras: Extras = NO_EXTRAS,
 ) -> subprocess.CompletedProcess[str]:
     """Run to the end, and capture the output."""
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with spawn(state, command, network, node, True, text=True, errors="replace", **pipes) as process:
+    with spawn(
+        state, command, network, node, True, extras=extras, text=True, errors="replace", **pipes
+    ) as process:
         try:
             output, errors = process.communicate(timeout=timeout)
         finally:

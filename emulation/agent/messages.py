@@ -19,7 +19,7 @@ _STOLEN, _CONTINUE, _REDIRECT, _MIRROR = 4, -1, 1, 2
 
 # These have their names in the kernel's headers.
 IFF_UP, ETH_P_ALL = 1, 3
-IFLA_ADDRESS, IFLA_IFNAME, IFLA_LINKINFO, IFLA_NET_NS_FD, IFLA_GSO_MAX_SEGS = 1, 3, 18, 28, 40
+IFLA_ADDRESS, IFLA_IFNAME, IFLA_MTU, IFLA_LINKINFO, IFLA_NET_NS_FD, IFLA_GSO_MAX_SEGS = 1, 3, 4, 18, 28, 40
 IFLA_INFO_KIND, IFLA_INFO_DATA, VETH_INFO_PEER, IFA_LOCAL = 1, 2, 1, 2
 RTA_DST, RTA_OIF, RTA_GATEWAY, RTNH_F_ONLINK = 1, 4, 5, 4
 RT_TABLE_MAIN, RTPROT_STATIC, RTN_UNICAST, RT_SCOPE_UNIVERSE, RT_SCOPE_LINK = 254, 4, 1, 0, 253
@@ -66,18 +66,21 @@ def _interface(index: int, up: bool) -> bytes:
     return struct.pack("HHiII", 0, 0, index, up, up)
 
 
-def add_veth(name: str, peer_mac: str, peer_namespace: int) -> Message:
-    """ip link add NAME up type veth peer name eth0 address MAC gso_max_segs 1 netns NAMESPACE"""
+def add_veth(name: str, peer_mac: str, peer_namespace: int, mtu: int) -> Message:
+    """ip link add NAME up mtu MTU type veth peer name eth0 address MAC mtu MTU gso_max_segs 1 netns NAMESPACE"""
     peer = (
         _interface(0, False),
         _text(IFLA_IFNAME, "eth0"),
         _attribute(IFLA_ADDRESS, _mac(peer_mac)),
+        _number(IFLA_MTU, mtu),
         _number(IFLA_GSO_MAX_SEGS, 1),
         _number(IFLA_NET_NS_FD, peer_namespace),
     )
     data = _attribute(IFLA_INFO_DATA, _attribute(VETH_INFO_PEER, *peer))
     details = _attribute(IFLA_LINKINFO, _text(IFLA_INFO_KIND, "veth"), data)
-    return Message(NEW_LINK, _interface(0, True) + _text(IFLA_IFNAME, name) + details)
+    return Message(
+        NEW_LINK, _interface(0, True) + _text(IFLA_IFNAME, name) + _number(IFLA_MTU, mtu) + details
+    )
 
 
 def set_up(index: int, up: bool = True) -> Message:

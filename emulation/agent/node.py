@@ -36,7 +36,7 @@ _OPTIONS = {
     "ipv6/conf/default/mldv2_unsolicited_report_interval": 1,
 }
 _LOOPBACK = 1
-_SIOCETHTOOL, _SET_TX_CHECKSUM = 0x8946, 0x17
+_SIOCGIFMTU, _SIOCETHTOOL, _SET_TX_CHECKSUM = 0x8921, 0x8946, 0x17
 
 
 @dataclass
@@ -52,6 +52,8 @@ class Node:
 
     def __init__(self, spec: NodeSpec, number: int) -> None:
         self.spec, self.number = spec, number
+        self.life = secrets.token_hex(4)
+        """What tells it from every other node that has had its id, under any agent."""
         self.veth = self.eth0 = 0
         self.sends_by: int | None = None
         self.deliveries: set[tuple[int, str | None]] = set()
@@ -113,6 +115,13 @@ class Node:
         """Give back what `eth0` lost when it went down."""
         with self._kernel() as kernel:
             kernel.attempt(self.spec.routing(self.eth0).values())
+
+    def mtu(self) -> int:
+        """Return the MTU of its `eth0`, which its user may have changed."""
+        with linux.inside(self.namespace), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            return struct.unpack_from(
+                "16xi", fcntl.ioctl(probe, _SIOCGIFMTU, struct.pack("16s24x", b"eth0"))
+            )[0]
 
     def drops(self) -> dict[str, Drops]:
         """Count what its queues have dropped, by the neighbour's MAC. A dropped broadcast is lost on every link."""

@@ -13,13 +13,14 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from controller.protocol.errors import NotFoundError
+from controller.protocol.settings import MTU
 from controller.protocol.state import StateFolder
 from embedders.model import Ends
 from emulation import linux
-from emulation.agent import homes, netlink
+from emulation.agent import homes, machines, netlink
 from emulation.agent.cgroups import Cgroups
 from emulation.agent.networks import Networks
-from emulation.agent.pings import probe
+from emulation.agent.pings import HEADERS, probe
 from emulation.agent.plugs import Plugs, SetLink
 from emulation.agent.shaping import shaping
 from emulation.agent.spec import Hostname, Member, NodeSpec, Slot
@@ -46,8 +47,18 @@ class Agent:
     """
 
     OPERATIONS = (
-        *("report", "provide_uplinks", "keep", "remove", "drops"),
-        *("ping", "stream", "link", "host", "entry", "open_socket", "open_netlink", "exit_reason"),
+        *("report", "provide_uplinks", "keep", "remove", "drops", "mtus", "find_machine"),
+        *(
+            "ping",
+            "stream",
+            "link",
+            "host",
+            "entry",
+            "open_socket",
+            "open_stream",
+            "open_netlink",
+            "exit_reason",
+        ),
     )
 
     def __init__(
@@ -56,11 +67,12 @@ class Agent:
         set_link: SetLink | None = None,
         datapath_reason: str | None = None,
         warnings: Sequence[str] = (),
+        mtu: int = MTU,
     ) -> None:
         self.cgroups = Cgroups(state)
         self.cgroups.try_out()
         self._state, self._datapath_reason, self._lab_warnings = state, datapath_reason, warnings
-        self.uplinks = Uplinks()
+        self.uplinks = Uplinks(mtu)
         self._plugs = Plugs(set_link) if set_link else None
         self._networks = Networks(state, self.uplinks, self.cgroups)
         self._streams = Streams()
@@ -177,10 +189,29 @@ class Agent:
                 if name in self._networks.by_id
             }
 
+    def mtus(self, network: str) -> dict[str, int]:
+        """The MTU of each node of a VN that has its `eth0`."""
+        mtus = {}
+        with self._lock:
+            found = self._networks.by_id.get(network)
+            for name, node in found.nodes.items() if found else ():
+                with suppress(OSError):
+                    mtus[name] = node.mtu()
+        return mtus
+
+    def find_machine(self, name: str) -> dict[str, Any]:
+        """Say where a host of the user's Mininet is plugged in."""
+        if self._plugs:
+            raise NotFoundError(
+                f"vnelive's own lab has no Mininet hosts; to put a node on {name}, write `host: {name}`"
+            )
+        return machines.find(name)
+
     def ping(self, network: str, node: str, ip: str, count: int = 3, delay: float = 0.0) -> dict[str, Any]:
         """Send a few full-size echo requests from a node to another of its VN, and to nowhere else."""
         with self._socket_towards(network, node, ip) as icmp:
-            pings = probe(icmp, ip, int(count), float(delay))
+            size = min(self.mtus(network).get(node, MTU), self.uplinks.mtu) - HEADERS
+            pings = probe(icmp, ip, int(count), float(delay), size)
         rtt_ms = round(1000 * fmean(pings.round_trips.values()), 3) if pings.received else None
         return {"sent": pings.sent, "received": pings.received, "rtt_ms": rtt_ms}
 
@@ -228,7 +259,12 @@ class Agent:
             if network is not None and found:
                 self._networks.provide_hosts_file(network)
                 descriptors["folder"] = homes.open_folder(self._state, network, node)
-                facts = {"hostname": found.spec.hostname, "number": found.number}
+                facts = {
+                    "hostname": found.spec.hostname,
+                    "number": found.number,
+                    "life": found.life,
+                    "cpu": found.spec.cpu,
+                }
             descriptors |= {kind: linux.open_namespace(kind) for kind in ("pid", "mnt")}
             if linux.is_rootless():
                 descriptors["user"] = linux.open_namespace("user")
@@ -240,6 +276,19 @@ class Agent:
     def open_socket(self, network: str, node: str, icmp: bool = False) -> Handover:
         """A new UDP or ping socket in a node's network."""
         return Handover({"socket": self._socket(network, node, icmp).detach()})
+
+    def open_stream(self, network: str, node: str, target: str | None) -> Handover:
+        """A new TCP socket in a node's network, and the address of `target`: a hostname, an address, or else itself."""
+        with self._lock:
+            found, names = self._networks.node(network, node), self._networks.by_id[network].names
+            try:
+                address = IPv4Address(names.get(target, target) if target else found.spec.ip)
+            except ValueError:
+                raise NotFoundError(f"{network} no longer has a node {target}") from None
+            with linux.inside(found.namespace):
+                return Handover(
+                    {"socket": socket.socket().detach()}, {"number": found.number, "address": str(address)}
+                )
 
     def open_netlink(self) -> Handover:
         """A new netlink socket in the substrate's network."""

@@ -20,7 +20,8 @@ TOO_LATE = 3.0
 MOST_OVERDUE = 10
 """A sender that has fallen behind catches up on this many requests at most."""
 
-FULL_SIZE = 1472
+HEADERS = 28
+FULL_SIZE = 1500 - HEADERS
 MOST_PROBES, LONGEST_GAP = 20, 0.2
 SHORTEST_WAIT, LONGEST_WAIT = 2.0, 15.0
 
@@ -83,7 +84,7 @@ def send_pings(
             _receive(icmp, result)
 
 
-def probe(icmp: socket.socket, address: str, count: int, delay: float) -> Pings:
+def probe(icmp: socket.socket, address: str, count: int, delay: float, size: int = FULL_SIZE) -> Pings:
     """Send a few full-size pings, each once all before it are answered or a moment has passed.
 
     So they fit through the narrowest link. `delay` is the most ms of the way there.
@@ -92,7 +93,7 @@ def probe(icmp: socket.socket, address: str, count: int, delay: float) -> Pings:
 
     def send_one(timeout: float) -> None:
         before = result.sent
-        send_pings(icmp, address, 0, FULL_SIZE, result, lambda: result.sent == before, timeout)
+        send_pings(icmp, address, 0, size, result, lambda: result.sent == before, timeout)
 
     for _ in range(min(count, MOST_PROBES) - 1):
         send_one(LONGEST_GAP)

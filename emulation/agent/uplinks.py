@@ -35,7 +35,8 @@ Deliveries = set[tuple[int, str | None]]
 class Uplinks:
     """The uplinks of this machine's bridges, and the filters that join nodes to them."""
 
-    def __init__(self) -> None:
+    def __init__(self, mtu: int) -> None:
+        self.mtu = mtu
         self.names: dict[int, str] = {}
         """For each datapath id, the name of both ends of its uplink."""
         self.datapath: str | None = None
@@ -56,13 +57,13 @@ class Uplinks:
         new = {dpid: name for dpid, name in wanted.items() if dpid not in self.names or name not in present}
         for dpid in new:
             self._forget(dpid)
-        far = f"netns /proc/self/fd/{self.namespace}"
+        far, mtu = f"netns /proc/self/fd/{self.namespace}", f"mtu {self.mtu}"
         with suppress(linux.ToolError):  # an agent that was killed may have left them, for a moment
             linux.batch("ip", [f"link delete {name}" for name in new.values() if name in present])
         linux.batch(
             "ip",
             [
-                f"link add {name} address {_new_mac()} type veth peer name {name} {far}"
+                f"link add {name} address {_new_mac()} {mtu} type veth peer name {name} {mtu} {far}"
                 for name in new.values()
             ],
             [self.namespace],
@@ -109,7 +110,7 @@ class Uplinks:
     def add(self, node: Node) -> None:
         """Give a new node its `eth0`. It reaches no switch until `connect` joins it to one."""
         name = f"node{node.number}"
-        self._kernel.send([messages.add_veth(name, node.spec.mac, node.namespace)])
+        self._kernel.send([messages.add_veth(name, node.spec.mac, node.namespace, self.mtu)])
         with linux.inside(self.namespace):
             node.veth = socket.if_nametoindex(name)
         self._kernel.send([messages.add_ingress(node.veth)])

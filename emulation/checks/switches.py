@@ -20,6 +20,17 @@ class DumpedFlow:
     table: int = 0
     packets: int = field(default=0, compare=False)
 
+    @property
+    def priority(self) -> int:
+        """Its priority. A dump leaves the default one out."""
+        return int(self.match.get("priority", 32768))
+
+    def overrides(self, other: "DumpedFlow") -> bool:
+        """Whether some frame could match both, and not be sure to get the other. A field with a mask may match."""
+        shared = (self.match.keys() & other.match.keys()) - {"priority"}
+        pairs = ((self.match[key], other.match[key]) for key in shared)
+        return self.priority >= other.priority and all(one == two or "/" in one + two for one, two in pairs)
+
     def argument(self, pattern: str) -> str | None:
         """Return the first group of a regular expression in the flow's actions, or None."""
         found = re.search(pattern, self.actions)

@@ -6,7 +6,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.protocol.shapes import Network, Status
+from controller.substrate.flows import COOKIE
 from emulation.checks.switches import Dump, DumpedFlow
+
+_LLDP = "0x88cc"
 
 
 class MismatchError(Exception):
@@ -66,6 +69,19 @@ class Flows:
         if not re.match("pop_vlan,output:" if path[1:] else r"(meter:\d+,)?(output:|IN_PORT$)", flow.actions):
             raise MismatchError(f"{path[-1]} does not deliver it")
         return first, flow
+
+    def overriding(self) -> Iterator[tuple[str, DumpedFlow]]:
+        """Yield each flow of another app that can forward what one of this VN's flows is to get, with its host."""
+        for host, dump in self._dumps.items():
+            own = [flow for flow in self._on[host] if not flow.table]
+            for flow in dump.flows:
+                harmless = flow.table or flow.actions == "drop" or flow.match.get("dl_type") == _LLDP
+                if (
+                    flow.cookie >> 48 != COOKIE >> 48
+                    and not harmless
+                    and any(flow.overrides(one) for one in own)
+                ):
+                    yield host, flow
 
     def _find(self, host: str, **fields: str | None) -> DumpedFlow:
         for flow in self._on.get(host, ()):

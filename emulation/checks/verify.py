@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from controller.install.deployment import kbps_of
+from controller.install.rules import GUARD_PRIORITY
 from controller.protocol.agent_client import AgentClient, NoAgentError
 from controller.protocol.client import Client
 from controller.protocol.errors import ChangeError, NotFoundError
@@ -103,6 +104,8 @@ class _Verification:
             if network["state"] == "active":
                 yield self._flows(network)
                 yield self._packets(network, counts, lost)
+                if self.status["apps"]:
+                    yield self._isolation(network)
             elif network["state"] in ("pending", "booting"):
                 yield _finding(name, "state", [], "", [f"it is {network['state']}"])
             else:
@@ -146,6 +149,28 @@ class _Verification:
             network["id"], "flows", faults, f"each path{'' if gaps else ' and meter'} is as booked", gaps
         )
 
+    def _isolation(self, network: Network) -> Finding:
+        faults = [
+            f"a flow of your app on {host}, at priority {flow.priority}, can take its frames ahead of ours; "
+            f"keep your priorities below {GUARD_PRIORITY}"
+            for host, flow in Flows(network, self.dumps, self.facing).overriding()
+        ]
+        attached = sorted(network["nodes"].keys() - _our_nodes(network))
+        gaps = (
+            [f"whether your app floods the broadcasts of others to {listed(attached, 3)}"] if attached else []
+        )
+        return _finding(network["id"], "isolation", faults, "no flow of an app gets its frames", gaps)
+
+    def _mtu_faults(self, name: str) -> list[str]:
+        carried, mtus = self.status["mtu"], dict[str, int]()
+        with suppress(ChangeError):  # its pings fail too
+            mtus = AgentClient(self.state).call("mtus", network=name)
+        return [
+            f"{node} has an MTU of {mtu}, and its links carry {carried}; lower it, or start the lab with --mtu"
+            for node, mtu in mtus.items()
+            if mtu > carried
+        ]
+
     def _check_meter(self, flow: DumpedFlow, host: str, bw: float) -> None:
         rate = self.dumps[host].meters.get(int(flow.argument(r"meter:(\d+)") or 0))
         if rate != (booked := kbps_of(bw, self.status["bw_unit"])):
@@ -172,6 +197,7 @@ class _Verification:
             for vn, source, target in lost
             if vn == name
         ]
+        faults += self._mtu_faults(name) if ours else []
         pinged, counted, idle = 0, 0, []
         for link in network["links"]:
             source, target = sorted((link["source"], link["target"]), key=lambda node: node not in ours)

@@ -9,6 +9,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 from controller.protocol.errors import NotFoundError
+from controller.protocol.settings import Settings
 from embedders.model import Ends, Substrate, ends
 from emulation import linux
 from emulation.lab.layout import bridge_names
@@ -57,13 +58,13 @@ class _Switch(OVSSwitch):
 class Bridges:
     """The lab's switches and the links between them."""
 
-    def __init__(
-        self, substrate: Substrate, bw_unit: float, openflow_port: int, ovs: OpenVSwitch, step: Tell
-    ) -> None:
-        self._ovs, self._step = ovs, step
+    def __init__(self, substrate: Substrate, settings: Settings, ovs: OpenVSwitch, step: Tell) -> None:
+        self._ovs, self._step, self._mtu = ovs, step, f"mtu {settings.mtu}"
         Mininet.inited = True  # or it would raise kernel limits for the whole machine
         self.mininet = Mininet(switch=_Switch, link=_BatchedLink, intf=_BatchedInterface, build=False)
-        self.mininet.addController(_LateController("controller-0", ip="127.0.0.1", port=openflow_port))
+        self.mininet.addController(
+            _LateController("controller-0", ip="127.0.0.1", port=settings.openflow_port)
+        )
         options = {"protocols": "OpenFlow13", "datapath": ovs.datapath, "batch": True}
         switches: dict[str, OVSSwitch] = {}
         for host, bridge in zip(substrate.hosts, bridge_names(substrate).values(), strict=True):
@@ -74,7 +75,7 @@ class Bridges:
         self.warnings = list(_lack_of_netem()) if any(link.delay for link in substrate.links) else []
         for link in substrate.links:
             made: Any = self.mininet.addLink(switches[link.source], switches[link.target])
-            kbps = round(link.bw * bw_unit * 1000 * HEADROOM) + SPARE_KBPS
+            kbps = round(link.bw * settings.bw_unit * 1000 * HEADROOM) + SPARE_KBPS
             discipline = _discipline(min(kbps, 10**9), 0.0 if self.warnings else link.delay)
             self._links[ends(link.source, link.target)] = [made.intf1.name, made.intf2.name], discipline
 
@@ -84,7 +85,13 @@ class Bridges:
         for done in range(0, len(pairs), PORTS_AT_ONCE):
             self._step(f"making the links: {done} of {len(pairs)}")
             some = pairs[done : done + PORTS_AT_ONCE]
-            linux.batch("ip", [f"link add name {one} type veth peer name {other}" for one, other in some])
+            linux.batch(
+                "ip",
+                [
+                    f"link add name {one} {self._mtu} type veth peer name {other} {self._mtu}"
+                    for one, other in some
+                ],
+            )
             linux.batch("ip", [f"link set dev {name} up" for names in some for name in names])
         self.mininet.start()
         self._make_bridges()

@@ -35,9 +35,9 @@ def run(settings: Settings, listener: int) -> None:
     linux.run("ip", "link", "set", "lo", "up")
     step("starting Open vSwitch")
     switches = OpenVSwitch(state, settings.datapath, step)
-    network = Bridges(substrate, settings.bw_unit, settings.openflow_port, switches, step)
+    network = Bridges(substrate, settings, switches, step)
     network.start()
-    agent = Agent(state, network.set_link, switches.datapath_reason, network.warnings)
+    agent = Agent(state, network.set_link, switches.datapath_reason, network.warnings, settings.mtu)
     dpids = [host.dpid for host in substrate.hosts if host.dpid and host.role != "switch"]
     for done in range(0, len(dpids), UPLINKS_AT_ONCE):
         step(f"giving each host its uplink: {done} of {len(dpids)}")

@@ -21,11 +21,15 @@ from controller.protocol.state import StateFolder
 from embedders.errors import VneliveError
 from emulation import linux
 from emulation.agent.cgroups import ROOT, Cgroups
-from emulation.agent.enter import OVS_FOLDER
+from emulation.agent.mounts import OVS_FOLDER
 from emulation.lab.startup import STEP_FILE
 
 GRACE = 3.0
 EXIT_TIMEOUT = 120.0
+
+PID_FILE = "supervisor.pid"
+DOWN = signal.SIGUSR1
+"""`vnelive down` sends this to the supervisor, which stops the lab and then dies of it, so that its owner knows."""
 
 
 def main() -> None:
@@ -40,6 +44,13 @@ def main() -> None:
     for descriptor in (listener, held_by_init):
         os.close(descriptor)
     signal.signal(signal.SIGTERM, lambda *_: os.kill(init, signal.SIGTERM))
+    asked: list[int] = []
+
+    def go_down(number: int, _frame: object) -> None:
+        asked.append(number)
+        os.kill(init, signal.SIGTERM)
+
+    signal.signal(DOWN, go_down)
     by_itself = ended in select.select([ended, 0], [], [])[0]
     if not by_itself and os.read(0, 1):
         os.kill(init, signal.SIGTERM)
@@ -48,6 +59,9 @@ def main() -> None:
     if os.WIFSIGNALED(status := _await_exit(init)) and by_itself:
         print(f"error: {killed('the first process of the lab', os.WTERMSIG(status))}", file=sys.stderr)
     sweep(state)
+    if asked:
+        signal.signal(DOWN, signal.SIG_DFL)
+        signal.raise_signal(DOWN)
     sys.exit(3 if status else 0)
 
 
@@ -90,7 +104,7 @@ def killed(process: str, number: int) -> str:
 
 def sweep(state: StateFolder) -> None:
     """Remove the few things of a lab that lie outside its namespaces. The caller holds the lab's lock."""
-    for name in ("url", "agent.sock", STEP_FILE):
+    for name in ("url", "agent.sock", STEP_FILE, PID_FILE):
         state.withdraw(name)
     Cgroups(state).remove_all()
 

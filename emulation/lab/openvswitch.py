@@ -17,7 +17,7 @@ from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
 from embedders.plugins.interpreter import poll
 from emulation import linux, prerequisites
-from emulation.agent.enter import OVS_FOLDER
+from emulation.agent.mounts import OVS_FOLDER
 from emulation.lab.service import Service
 from emulation.lab.startup import Tell, quoted
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import IO
 
 from controller.core import store
@@ -15,11 +16,11 @@ from controller.protocol import listening
 from controller.protocol.client import Client
 from controller.protocol.settings import Settings
 from controller.protocol.state import StateFolder
-from embedders.errors import UnavailableError
+from embedders.errors import InputError, UnavailableError
 from embedders.plugins.interpreter import poll, python_module
 from emulation import prerequisites
 from emulation.lab import openvswitch
-from emulation.lab.isolation import EXIT_TIMEOUT, killed, sweep
+from emulation.lab.isolation import DOWN, EXIT_TIMEOUT, PID_FILE, killed, sweep
 from emulation.lab.layout import with_dpids
 from emulation.lab.startup import StalledError, Startup, Tell, quoted
 
@@ -94,6 +95,7 @@ class LabProcess:
             )
             self._cleanup.callback(self._stop)
             os.close(descriptors[0])
+        state.write(PID_FILE, str(self._supervisor.pid))
         state.write("url", self.url)
 
     def _await_ready(self) -> None:
@@ -105,7 +107,9 @@ class LabProcess:
             raise UnavailableError(f"the lab did not start{self._why_ended()}")
 
     def _why_ended(self) -> str:
-        if (status := self._supervisor.returncode) < 0:
+        if (status := self._supervisor.returncode) == -DOWN:
+            return ": it was stopped by `vnelive down`"
+        if status < 0:
             return f": {killed('its supervisor', -status)}"
         if status == 0:
             return ": one of its processes was told to end it, as by `kill`"
@@ -119,10 +123,11 @@ class LabProcess:
             return quoted("lab.log", log.read().decode(errors="replace").splitlines()[-15:])
 
     def wait(self) -> None:
-        """Block while the lab runs. It only ends by itself if it has failed."""
+        """Block while the lab runs. Raises UnavailableError unless it is `down` that has ended it."""
         while poll(self._supervisor) is None:
             time.sleep(0.2)
-        raise UnavailableError(f"the lab has stopped{self._why_ended()}")
+        if self._supervisor.returncode != -DOWN:
+            raise UnavailableError(f"the lab has stopped{self._why_ended()}")
 
     def _stop(self) -> None:
         assert self._supervisor.stdin
@@ -135,6 +140,40 @@ class LabProcess:
             raise UnavailableError(
                 f"the lab did not stop within {STOP_TIMEOUT:g} s, and was killed"
             ) from None
+
+
+def stop(state: StateFolder) -> None:
+    """Stop the lab that another process runs on a state folder, and return once it has gone."""
+
+    def runs() -> bool:
+        """The number may have gone to another process since."""
+        with suppress(OSError):
+            return bytes(state.path) in Path(f"/proc/{pid}/cmdline").read_bytes().split(b"\0")
+        return False
+
+    try:
+        pid = int((state.path / PID_FILE).read_text())
+    except PermissionError:
+        raise state.not_ours() from None
+    except (OSError, ValueError):
+        pid = 0
+    if not runs():
+        raise UnavailableError(
+            f"no lab is running on {state.path}; a controller or an agent alone ends on Ctrl-C"
+        )
+    with suppress(ProcessLookupError):
+        os.kill(pid, DOWN)
+    deadline = time.monotonic() + STOP_TIMEOUT
+    while runs():
+        if time.monotonic() > deadline:
+            raise UnavailableError(
+                f"the lab did not stop within {STOP_TIMEOUT:g} s; end process {pid} with `kill -9`"
+            )
+        time.sleep(0.05)
+    with suppress(
+        InputError
+    ):  # its owner lets go of the folder a moment later, unless that is a script which runs on
+        os.close(state.lock("lab"))
 
 
 @contextmanager

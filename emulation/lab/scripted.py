@@ -2,13 +2,14 @@
 
 import logging
 import subprocess
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from controller.protocol.client import Client
-from controller.protocol.settings import LIVE_PERIOD, SLEEP_AFTER, Settings
+from controller.protocol.settings import LIVE_PERIOD, MTU, SLEEP_AFTER, Settings
 from controller.protocol.state import StateFolder
 from controller.protocol.system import require_linux
 from embedders.formats import load_substrate
@@ -61,6 +62,8 @@ class Lab:
         power_profile: str | Path | Mapping[str, Any] | None = None,
         spare: int = 0,
         boot_scale: float = 1.0,
+        mtu: int = MTU,
+        log_level: str = "info",
     ) -> None:
         require_linux()
         policy, plugins = live_policy(algorithm, reconfigure, options, period, seed)
@@ -78,6 +81,8 @@ class Lab:
             runtime=runtime,
             apps=tuple(apps),
             datapath=datapath,
+            mtu=mtu,
+            log_level=log_level,
         )
         self._commands: set[subprocess.Popen[Any]] = set()
 
@@ -111,14 +116,28 @@ class Lab:
         node: str = "",
         *,
         timeout: float | None = None,
+        cap_add: Sequence[str] = (),
+        private: Sequence[str | Path] = (),
     ) -> subprocess.CompletedProcess[str]:
-        """Run a command in a virtual node or, with no network, beside the switches. Captures its output."""
+        """Run a command in a virtual node or, with no network, beside the switches. Captures its output.
+
+        `cap_add` and `private` are those options of `vnelive exec`.
+        """
         from emulation.agent import enter
 
-        return enter.run(StateFolder(self.state), command, network, node, timeout)
+        return enter.run(
+            StateFolder(self.state), command, network, node, timeout, enter.Extras(cap_add, private)
+        )
 
     def popen(
-        self, command: Sequence[str], network: str | None = None, node: str = "", **options: Any
+        self,
+        command: Sequence[str],
+        network: str | None = None,
+        node: str = "",
+        *,
+        cap_add: Sequence[str] = (),
+        private: Sequence[str | Path] = (),
+        **options: Any,
     ) -> subprocess.Popen[Any]:
         """Start a command there and do not wait. `options` are those of `subprocess.Popen`.
 
@@ -126,10 +145,31 @@ class Lab:
         """
         from emulation.agent import enter
 
-        started = enter.spawn(StateFolder(self.state), command, network, node, **options)
+        started = enter.spawn(
+            StateFolder(self.state), command, network, node, extras=enter.Extras(cap_add, private), **options
+        )
         self._commands -= {earlier for earlier in list(self._commands) if poll(earlier) is not None}
         self._commands.add(started)
         return started
+
+    @contextmanager
+    def forward(
+        self, network: str, node: str, port: int, *, target: str | None = None, local: int = 0
+    ) -> Iterator[int]:
+        """Like `vnelive forward`, for as long as a block runs. Yields the port that listens on 127.0.0.1."""
+        from emulation.agent.forwarding import Forward
+
+        def carry() -> None:
+            if reason := forward.run():
+                log.warning("forwarding has ended, as %s", reason)
+
+        forward = Forward(StateFolder(self.state), network, node, target, port, local, log.warning)
+        (thread := threading.Thread(target=carry, daemon=True)).start()
+        try:
+            yield forward.port
+        finally:
+            forward.stop()
+            thread.join()
 
 
 def _substrate_of(given: Any) -> Substrate:

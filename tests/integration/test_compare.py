@@ -140,7 +140,15 @@ def test_a_dask_sweep_survives_the_loss_of_one_of_two_workers(place, start):
     assert len({(row["variant"], row["revenue"]) for row in rows(place)}) == 2
     assert float(rows(place)[0]["cost"]) == vnelive.simulate(place / f"{NAME}.json", "rw-maxmatch")["cost"]
     words = f"{EXAMPLES}/from_csv.py --substrate topozoo/Abilene -p speed=1,16 -a grc --by tier --seeds 1"
-    sweep = start("vnelive", "compare", *words.split(), "--scheduler", address, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    sweep = start(
+        "vnelive",
+        "compare",
+        *words.split(),
+        "--scheduler",
+        address,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    )
     told = sweep.communicate()[1]
     assert [(row["scenario.speed"], row["by.batch.requests"]) for row in rows(place)] == [
         ("1", "5"),

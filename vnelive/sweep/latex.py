@@ -83,8 +83,8 @@ def _letter(letter: str) -> str:
 
 def _name(group: Group, shown: Presentation, one_of_several: bool) -> str:
     """A workload's name in the words of its plots: their title, and its value on their axis."""
-    axis = group.point and group.point.axis
-    value = group.point and axis and f"{shown.axis_labels[axis]} = {group.point.values[axis]}"
+    point = group.point
+    value = f"{shown.axis_labels[point.axis]} = {point.values[point.axis]}" if point and point.axis else ""
     title = shown.heading(group.family, one_of_several) or (group.family if one_of_several else "")
     return ", ".join(filter(None, (title, value)))
 

@@ -92,11 +92,9 @@ def test_a_function_sees_what_is_free_and_where_each_node_may_go(ring, pair):
     pair.nodes["a"]["resources"], ring.nodes[0]["resources"] = {"gpu": 1}, {"gpu": 4, "ram": 8}
     vnelive.simulate(vnelive.Workload(ring, [pair, pair]), first_two)
     resources = {"resources": {"gpu": 3, "ram": 8}, "resources_total": {"gpu": 4, "ram": 8}}
-    assert seen[-1] == (
-        {"cpu": 90, "cpu_total": 100, "awake": True, "x": None, "y": None, "role": "both"} | resources,
-        80,
-        ["0"],
-    )
+    wanted = {"cpu": 90, "cpu_total": 100, "awake": True, "x": None, "y": None, "role": "both"} | resources
+    host, *others = seen[-1]
+    assert ({key: host[key] for key in wanted}, others) == (wanted, [80, ["0"]])
 
 
 def test_a_function_may_share_a_host_and_gets_a_path_within_the_limit(ring, pair):

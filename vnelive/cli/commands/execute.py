@@ -1,11 +1,12 @@
-"""`vnelive exec` runs a command, a service or a shell in a virtual node."""
+"""`vnelive exec` runs a command, a service, a shell or a container in a virtual node."""
 
 import os
 import shutil
 import signal
 import subprocess
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,9 +17,11 @@ from vnelive.cli import options
 from vnelive.cli.output import note, say
 
 if TYPE_CHECKING:
-    from emulation.agent.enter import Entry
+    from emulation.agent.enter import Entry, Extras
 
 app = typer.Typer()
+
+Start = Callable[..., "subprocess.Popen[Any]"]
 
 
 @app.command("exec", short_help="Run a command or a shell in a virtual node.")
@@ -34,29 +37,80 @@ def execute(
         bool,
         typer.Option("--substrate", help="Run where ovs-ofctl and ip see the switches; give no VN or node."),
     ] = False,
+    image: Annotated[
+        str | None, typer.Option("--image", metavar="IMAGE", help="Run a container of this image, by podman.")
+    ] = None,
+    cap_add: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Give it this capability too, such as SYS_ADMIN.")
+    ] = None,
+    private: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FOLDER", help="Give it the node's own copy of this folder, such as /run."),
+    ] = None,
     state: options.State = None,
 ) -> None:
     """Run a command in a virtual node, under its CPU limit, and pass on its exit status. With none, open a shell."""
     from controller.protocol.state import StateFolder
-    from emulation.agent import enter
+    from emulation.agent import containers, enter
     from vnelive.cli import terminal
 
     words = words or []
     if not substrate and len(words) < 2:
         raise InputError("write `vnelive exec VN NODE [-- CMD...]` or `vnelive exec --substrate [-- CMD...]`")
     network, node, command = (None, "", words) if substrate else (words[0], words[1], words[2:])
-    if detach and (substrate or not command):
+    if detach and (substrate or not (command or image)):
         raise InputError("write `vnelive exec --detach VN NODE -- CMD...`")
-    with enter.entry(StateFolder.find(state), network, node) as entry:
+    if image is not None and (substrate or private):
+        raise InputError(
+            "a container runs in a node, and has its own files; leave --substrate and --private out"
+        )
+    folder, extras = StateFolder.find(state), enter.Extras(cap_add or (), private or ())
+    if image is not None:
+        containers.fetch(image, folder, network, node)
+    with ExitStack() as held:
+        entry = held.enter_context(enter.entry(folder, network, node))
+        start, program = (
+            _starter(entry, image, command, extras, detach),
+            image or next(iter(command), "a shell"),
+        )
         if detach:
-            _start_service(entry, command)
+            _start_service(entry, start, program)
             return
-        before, process = terminal.Terminal(), _start_attended(entry, command)
-    status = process.wait()
-    before.take_back(killed=status == -signal.SIGKILL)
-    if status == -signal.SIGKILL and (exit_reason := entry.exit_reason()):
-        note(f"{'the command' if command else 'the shell'} has been ended, as {exit_reason}")
+        before, process = terminal.Terminal(), _start_attended(start, program)
+        if image is None:  # podman opens the namespaces through our descriptors, in its own time
+            held.close()
+        status = process.wait()
+    killed = status == (-signal.SIGKILL if image is None else 128 + signal.SIGKILL)
+    before.take_back(killed)
+    if killed and (exit_reason := entry.exit_reason()):
+        note(
+            f"the {'container' if image else 'command' if command else 'shell'} has been ended, as {exit_reason}"
+        )
     raise typer.Exit(status if status >= 0 else 128 - status)
+
+
+def _starter(
+    entry: "Entry", image: str | None, command: Sequence[str], extras: "Extras", detach: bool
+) -> Start:
+    """Return what starts the container, the command or the shell. One that is to `detach` ends once it runs."""
+    from emulation.agent import containers
+
+    def leave_to_the_lab() -> None:
+        if os.fork():
+            os._exit(0)
+        os.setsid()
+
+    if image is not None:
+        return partial(
+            subprocess.Popen, containers.command_for(entry, image, command, extras.cap_add, detach)
+        )
+    if detach:
+        return partial(entry.spawn, command, then=leave_to_the_lab, extras=extras)
+    return (
+        partial(entry.spawn, command, tied=True, extras=extras)
+        if command
+        else partial(_start_shell, entry, extras)
+    )
 
 
 @contextmanager
@@ -68,8 +122,8 @@ def _starting(program: str) -> Iterator[None]:
         raise typer.Exit(127 if isinstance(error, FileNotFoundError) else 126) from None
 
 
-def _start_attended(entry: "Entry", command: Sequence[str]) -> "subprocess.Popen[Any]":
-    """Start a command, or else a shell, that gets our signals and dies with us."""
+def _start_attended(start: Start, program: str) -> "subprocess.Popen[Any]":
+    """Start a process that gets our signals."""
     from controller.process.signals import on_stop
     from vnelive.cli import terminal
 
@@ -87,15 +141,15 @@ def _start_attended(entry: "Entry", command: Sequence[str]) -> "subprocess.Popen
             process.send_signal(number)
 
     on_stop(hold)
-    with _starting(command[0] if command else "a shell"):
-        process = entry.spawn(command, tied=True) if command else _start_shell(entry)
+    with _starting(program):
+        process = start()
     on_stop(pass_on)
     for number in early:
         process.send_signal(number)
     return process
 
 
-def _start_shell(entry: "Entry") -> "subprocess.Popen[Any]":
+def _start_shell(entry: "Entry", extras: "Extras") -> "subprocess.Popen[Any]":
     """It reads no start-up file, which would bring back this machine's prompt and proxies."""
     from vnelive.cli import terminal
 
@@ -112,28 +166,24 @@ def _start_shell(entry: "Entry") -> "subprocess.Popen[Any]":
             os.setpgid(0, 0)
             terminal.to_foreground(stream)
 
-    return entry.spawn(command, tied=True, then=take_terminal, env=os.environ | own)
+    return entry.spawn(command, tied=True, then=take_terminal, extras=extras, env=os.environ | own)
 
 
-def _start_service(entry: "Entry", command: Sequence[str]) -> None:
-    def leave_to_the_lab() -> None:
-        if os.fork():
-            os._exit(0)
-        os.setsid()
-
+def _start_service(entry: "Entry", start: Start, program: str) -> None:
     entry.needs_user_namespace()
-    name, log = _new_log(entry, command[0])
+    name, log = _new_log(entry, program)
     try:
-        with _starting(command[0]):
-            entry.spawn(
-                command, then=leave_to_the_lab, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-            ).wait()
+        with _starting(program):
+            status = start(stdin=subprocess.DEVNULL, stdout=log, stderr=log).wait()
+        if status:
+            note(f"error: cannot run {program}: {(entry.folder / name).read_text(errors='replace').strip()}")
+            raise typer.Exit(status)
     except BaseException:
         os.unlink(name, dir_fd=entry.descriptors["folder"])
         raise
     finally:
         os.close(log)
-    say(f"{command[0]} is started in {entry.network}/{entry.node}, and its log is {entry.folder / name}")
+    say(f"{program} is started in {entry.network}/{entry.node}, and its log is {entry.folder / name}")
 
 
 def _new_log(entry: "Entry", program: str) -> tuple[str, int]:

@@ -10,6 +10,7 @@ import typer
 from embedders.errors import InfeasibleError, InputError
 from vnelive.cli import options
 from vnelive.cli.commands.packets import print_traffic
+from vnelive.cli.commands.rules import print_rules
 from vnelive.cli.options import connect
 from vnelive.cli.output import labels_text, note, print_json, print_table, progress, say
 
@@ -104,19 +105,50 @@ def list_networks(as_json: options.Json = False, state: options.State = None) ->
 
 
 @app.command()
-def show(name: Name, as_json: options.Json = False, state: options.State = None) -> None:
+def show(
+    name: Name,
+    rules: Annotated[
+        bool, typer.Option("--rules", help="Also list its flows and meters, switch by switch.")
+    ] = False,
+    as_json: options.Json = False,
+    state: options.State = None,
+) -> None:
     """Show a virtual network's hosts, addresses, paths and traffic."""
-    _print_network(connect(state).show(name), as_json)
+    network = connect(state).show(name, rules=rules)
+    _print_network(network, as_json)
+    if rules and not as_json:
+        say("")
+        print_rules(network)
 
 
-@app.command(short_help="Delete a virtual network.")
-def delete(name: Name, as_json: options.Json = False, state: options.State = None) -> None:
-    """Delete a virtual network, with its flows, its nodes and whatever runs in them."""
-    connect(state).delete(name)
-    if as_json:
-        print_json({"id": name, "state": "deleted"})
-    else:
-        say(f"{name} is deleted")
+@app.command(short_help="Delete virtual networks.")
+def delete(
+    names: Annotated[list[str] | None, typer.Argument(metavar="VN...", show_default=False)] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Delete every virtual network.")] = False,
+    as_json: options.Json = False,
+    state: options.State = None,
+) -> None:
+    """Delete virtual networks, with their flows, their nodes and whatever runs in them."""
+    from controller.protocol.errors import NotFoundError
+
+    if bool(names) == everything:
+        raise InputError("write `vnelive delete VN...` or `vnelive delete --all`")
+    client, deleted, missing = connect(state), [], []
+    for name in dict.fromkeys(names or (network["id"] for network in client.list())):
+        try:
+            client.delete(name)
+        except NotFoundError as error:
+            missing += [] if everything else [str(error)]  # it may have expired meanwhile
+            continue
+        deleted.append({"id": name, "state": "deleted"})
+        if not as_json:
+            say(f"{name} is deleted")
+    if as_json and (deleted or not missing):
+        print_json(deleted[0] if names and len(names) == 1 else deleted)
+    elif not (as_json or deleted or missing):
+        say("no virtual networks")
+    if missing:
+        raise InputError("; ".join(missing))
 
 
 @app.command(short_help="Move a virtual node to another host.")

@@ -1,4 +1,4 @@
-"""`vnelive up`, `controller` and `agent`: the commands that stay in the foreground."""
+"""`vnelive up`, `controller` and `agent`, which stay in the foreground, and `down`."""
 
 import os
 import signal
@@ -34,6 +34,12 @@ class Serving(options.Solvers):
     apps: Annotated[
         list[str] | None, typer.Option("--app", help="A Ryu app of your own to run too: a file or a module.")
     ] = None
+    log_level: Annotated[
+        str,
+        typer.Option(
+            metavar="LEVEL", help="What is logged, by your apps too: debug, info, warning or error."
+        ),
+    ] = "info"
     port: options.Port = None
     listen: Annotated[str, typer.Option(help="The address of the HTTP API. Any but loopback exposes it.")] = (
         "127.0.0.1"
@@ -57,9 +63,16 @@ class Serving(options.Solvers):
             time_limit=self.time_limit,
             plugins=plugins,
             apps=tuple(self.apps or ()),
+            log_level=self.log_level.lower(),
             listen=self.listen,
             **more,
         )
+        if policy.reconfigurer:
+            rounds = f", and every {policy.period:g} s" if policy.period else ""
+            note(
+                f"{policy.reconfigure} may move running nodes to other hosts as requests come{rounds}; "
+                "`--reconfigure none` turns that off"
+            )
         if not is_loopback(self.listen):
             note(
                 f"warning: the API listens on {self.listen}, over plain HTTP: whoever sees the token controls the lab"
@@ -86,8 +99,11 @@ def up(
     live: options.Live,
     boot_scale: options.BootScale = 1.0,
     datapath: options.Datapath = "auto",
+    mtu: Annotated[
+        int, typer.Option(metavar="N", help="The largest packet that virtual links carry.")
+    ] = 1500,
 ) -> None:
-    """Start a Mininet lab with its agent and controller, and run until Ctrl-C."""
+    """Start a Mininet lab with its agent and controller, and run until Ctrl-C or `vnelive down`."""
     with stopping_on_signals(), suppress(KeyboardInterrupt):
         from controller.protocol.shapes import describe_datapath
         from embedders.formats import load_substrate
@@ -99,7 +115,7 @@ def up(
         energy = watts.model(power.sleep_after, power.spare, boot_scale=boot_scale)
         built = load_substrate(mininet.graph("up", substrate) or str(substrate), note)
         settings = serving.settings(
-            built, energy=energy, power_down=power.power_down, datapath=datapath, **vars(live)
+            built, energy=energy, power_down=power.power_down, datapath=datapath, mtu=mtu, **vars(live)
         )
         _warn_of_speeds(built, live.bw_unit)
         note(f"building {describe(built)}")
@@ -107,6 +123,18 @@ def up(
             note(f"datapath: {describe_datapath(lab.client.status())}")
             announce(lab)
             lab.wait()
+        note("the lab has been stopped by `vnelive down`")
+
+
+@app.command(short_help="Stop the lab.")
+@options.on_linux
+def down(state: options.State = None) -> None:
+    """Stop the lab that runs on the state folder, as Ctrl-C would. Its virtual networks come back with the next."""
+    from controller.protocol.state import StateFolder
+    from emulation.lab.process import stop
+
+    stop(StateFolder.find(state))
+    say("the lab is stopped")
 
 
 def _warn_of_speeds(substrate: "Substrate", bw_unit: float) -> None:

@@ -1,5 +1,8 @@
 """The errors that users see. Each message says what is wrong, where, and what to do."""
 
+from collections.abc import Collection
+from difflib import get_close_matches
+
 
 class VneliveError(Exception):
     """The base of every error that vnelive raises on purpose.
@@ -47,3 +50,10 @@ class InfeasibleError(VneliveError):
     Traceback (most recent call last):
     embedders.errors.InfeasibleError: not enough CPU...
     """
+
+
+def unknown(kind: str, name: str, known: Collection[str]) -> InputError:
+    """The error for a name that is not among `known`."""
+    guess = "".join(f" (did you mean {close}?)" for close in get_close_matches(name, known, 1))
+    choices = f"choose from {', '.join(known)}" if known else "there are none"
+    return InputError(f"unknown {kind} {name!r}{guess}; {choices}")

@@ -10,11 +10,10 @@ from typing import Annotated, Any
 from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError
 
 from embedders import model
-from embedders.errors import InputError
+from embedders.errors import InputError, unknown
 from embedders.formats import native
 from embedders.plugins import user_code
 from embedders.plugins.functions import seeded, users_code
-from embedders.scheduling.registry import unknown
 from embedders.schema import checked
 from embedders.schema.forms import WorkloadForm, check_version
 from embedders.simulation import scenarios

@@ -17,9 +17,8 @@ from controller.protocol.agent_client import AgentClient, NoAgentError
 from controller.protocol.errors import ConflictError, NotFoundError
 from controller.protocol.shapes import LinkTraffic, NodeMove, Plugging
 from controller.substrate.topology import Topology
-from embedders.errors import InfeasibleError, InputError, UnavailableError
+from embedders.errors import InfeasibleError, InputError, UnavailableError, unknown
 from embedders.model import Embedding, Request
-from embedders.scheduling import registry
 from embedders.scheduling.policy import Choice
 from embedders.scheduling.relocation import Migrate
 from embedders.schema.faults import listed
@@ -152,7 +151,7 @@ class Operations:
         if not (record.embedding and record.deployment):
             raise InfeasibleError(f"{name} is not embedded, so it has no node yet")
         for node in set(nodes) - record.embedding.nodes.keys():
-            raise NotFoundError(str(registry.unknown(f"node of {name}", node, record.embedding.nodes)))
+            raise NotFoundError(str(unknown(f"node of {name}", node, record.embedding.nodes)))
         return record.embedding, record.deployment
 
     def delete(self, name: str) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
-from embedders.errors import InputError
+from embedders.errors import InputError, unknown
 from embedders.plugins import sources
 from embedders.plugins.functions import algorithm_of, broken, reconfigurer_of, users_code
 from embedders.scheduling import registry
@@ -158,7 +158,7 @@ def live_policy(
     others = []
     for name in also_load:
         if (spec := resolve(name)) is None:
-            raise registry.unknown("plug-in", name, installed())
+            raise unknown("plug-in", name, installed())
         others.append(load(spec))
     algorithm = algorithm and name_of(algorithm, "algorithm")
     policy = Policy.of(algorithm, name_of(reconfigure, "reconfigurer"), options, period, seed, live=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from embedders.errors import InputError
+from embedders.errors import InputError, unknown
 from embedders.model.solver import Options, Solver
 from embedders.scheduling import registry
 
@@ -25,7 +25,7 @@ class Choice:
         """Check the given options and fill in the rest, with the controller's defaults if it is `live`."""
         for key in given:
             if key not in solver.options.model_fields:
-                raise registry.unknown(f"option of {solver.name}", key, solver.options.model_fields)
+                raise unknown(f"option of {solver.name}", key, solver.options.model_fields)
         try:
             options = solver.options(**{**(solver.live_defaults if live else {}), **given})
         except ValidationError as error:
@@ -112,7 +112,7 @@ def _share_out(options: Mapping[str, Any], solvers: list[Solver]) -> list[dict[s
         ]
         if not takers:
             known = [key for solver in solvers for key in solver.options.model_fields]
-            raise registry.unknown(f"option of {' or '.join(solver.name for solver in solvers)}", name, known)
+            raise unknown(f"option of {' or '.join(solver.name for solver in solvers)}", name, known)
         for share in takers:
             share[key] = value
     return shares

@@ -1,12 +1,10 @@
 """The catalogue of algorithms and reconfigurers. A module is imported when its solver is first named."""
 
-from collections.abc import Collection
-from difflib import get_close_matches
 from functools import cache
 from importlib import import_module
 from typing import Any
 
-from embedders.errors import InputError
+from embedders.errors import InputError, unknown
 from embedders.model.solver import Algorithm, Reconfigurer, Solver
 
 DEFAULT_ALGORITHM = "anneal"
@@ -73,13 +71,6 @@ def reconfigurer(name: str) -> Reconfigurer:
     if name not in _RECONFIGURERS:
         raise unknown("reconfigurer", name, reconfigurer_names())
     return _load("reconfigure", _RECONFIGURERS[name])
-
-
-def unknown(kind: str, name: str, known: Collection[str]) -> InputError:
-    """The error for a name that is not among `known`."""
-    guess = "".join(f" (did you mean {close}?)" for close in get_close_matches(name, known, 1))
-    choices = f"choose from {', '.join(known)}" if known else "there are none"
-    return InputError(f"unknown {kind} {name!r}{guess}; {choices}")
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from embedders.scheduling.registry import unknown
+from embedders.errors import unknown
 
 _IN_ORDER = """
     CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP LINUX_IMMUTABLE NET_BIND_SERVICE

@@ -15,8 +15,7 @@ from contextlib import suppress
 from controller.protocol.client import Client
 from controller.protocol.errors import NotFoundError
 from controller.protocol.state import StateFolder
-from embedders.errors import InputError, VneliveError
-from embedders.scheduling.registry import unknown
+from embedders.errors import InputError, VneliveError, unknown
 from emulation.agent import enter
 
 LOOPBACK = "127.0.0.1"
@@ -53,27 +52,32 @@ class Forward:
         probe.close()
         self._number, self._target = facts["number"], target and _name_of(target, network, state)
         self._listener, self._stopped = _listen(local), threading.Event()
-        self._reason: str | None = None
         self.port: int = self._listener.getsockname()[1]
 
     def run(self) -> str | None:
         """Carry connections until `stop`, or until the node or the target has ended. Then it returns why."""
         with self._listener:
-            asyncio.run(self._serve())
-        return self._reason
+            return asyncio.run(self._serve())
 
     def stop(self) -> None:
         """Let `run` end. Any thread or signal handler may call this."""
         self._stopped.set()
 
-    async def _serve(self) -> None:
-        accepting = asyncio.create_task(self._accept())
-        while not (self._stopped.is_set() or self._reason):
+    async def _serve(self) -> str | None:
+        accepting, reason = asyncio.create_task(self._accept()), None
+        while not (self._stopped.is_set() or reason):
             await asyncio.sleep(LOOK_UP)
-            self._reason = (
-                await asyncio.to_thread(enter.exit_reason, self._state, self._number) or self._reason
-            )
+            reason = await asyncio.to_thread(self._why_ended)
         accepting.cancel()
+        return reason
+
+    def _why_ended(self) -> str | None:
+        try:
+            enter.open_stream(self._state, self._network, self._node, self._target)[0].close()
+        except VneliveError as error:
+            gone = str(error) if isinstance(error, NotFoundError) else None
+            return enter.exit_reason(self._state, self._number) or gone
+        return enter.exit_reason(self._state, self._number)
 
     async def _accept(self) -> None:
         running: set[asyncio.Task[None]] = set()
@@ -93,9 +97,6 @@ class Forward:
             _reset_on_close(client, True)
             try:
                 server = await asyncio.wait_for(self._connect(), CONNECT_TIMEOUT)
-            except NotFoundError as error:
-                if not await asyncio.to_thread(enter.exit_reason, self._state, self._number):
-                    self._reason = str(error)
             except (asyncio.TimeoutError, OSError, VneliveError) as error:
                 number = getattr(error, "errno", None)
                 cause = os.strerror(number) if number else str(error) or f"no answer in {CONNECT_TIMEOUT:g} s"

@@ -28,6 +28,8 @@ def start(state, *words):
         (["--sleep-after", "nan"], "--sleep-after must be"),
         (["--bw-unit", "0"], "--bw-unit must be above 0"),
         (["--runtime", "pox"], "unknown runtime"),
+        (["--log-level", "loud"], "unknown log level 'loud'"),
+        (["--app", "ryu.app.no_such_app"], "it imports ryu, so add `--runtime ryu`"),
         (["--listen", "example.org"], "plain HTTP"),
     ],
 )

@@ -11,10 +11,12 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import pytest
 
 from tests.live.rig import until
+from tests.live.student import Student
 from tests.manual import blocks
 from tests.places import ROOT
 
@@ -41,12 +43,16 @@ def shell(tmp_path):
     env = os.environ | {"PATH": f"{tmp_path}/bin:{os.environ['PATH']}", "VNELIVE_STATE": f"{tmp_path}/state"}
 
     @contextmanager
-    def start(script):
+    def start(script, **options):
         log = tmp_path / f"{len(list(tmp_path.glob('*.log')))}.log"
         with log.open("w") as out:
             streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": out}
             process = subprocess.Popen(
-                ["bash", "-exc", script], cwd=tmp_path, env=env, start_new_session=True, **streams
+                ["bash", "-exc", script],
+                cwd=tmp_path,
+                start_new_session=True,
+                **{"env": env} | options,
+                **streams,
             )
         try:
             yield process, log
@@ -64,7 +70,7 @@ def follow(page, shell, *then):
     printed = []
     with ExitStack() as lab:
         for block in (*blocks(ROOT / "docs" / page, "sh"), *then):
-            before, up, options = block.partition("sudo ./run up ")
+            before, up, options = block.partition("sudo ./run up " if "sudo" in block else "./run up ")
             with shell(before) as (process, log):
                 assert process.wait(TIMEOUT) == 0, log.read_text()
             printed.append(log.read_text())
@@ -90,6 +96,24 @@ class TestWorkingInAVn:
     def test_it_leaves_a_capture(self, shell, tmp_path):
         follow("working-in-a-vn.md", shell)
         assert (tmp_path / "app.pcap").stat().st_size > 100
+
+
+class TestRealSoftware:
+    def test_nginx_answers_this_machine(self, shell):
+        assert "Welcome to nginx" in follow("real-software.md", shell)
+
+
+class TestClass:
+    def test_a_student_without_root_gets_the_page_and_the_whole_file_and_no_other_vn_does(
+        self, shell, tmp_path
+    ):
+        printed = follow("class.md", partial(shell, **Student(tmp_path).options))
+        first, second = re.findall(r"(?m)^([0-9a-f]{64}) ", printed)
+        assert (first, "Hello from db\n" in printed, "\nred has no web server" in printed) == (
+            second,
+            True,
+            True,
+        )
 
 
 class TestLearning:

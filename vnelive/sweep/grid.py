@@ -9,7 +9,7 @@ from functools import cache, cached_property, partial
 from importlib.metadata import version
 from itertools import product
 
-from embedders.errors import InputError
+from embedders.errors import InputError, unknown
 from embedders.formats import Notify
 from embedders.model import Substrate
 from embedders.model.energy import E_ACO_FIGURES, EnergyModel, SleepAfter
@@ -207,7 +207,7 @@ def variants_of(
             if all(policy != other.policy for other in variants):
                 variants.append(Variant(label, policy, user_code.plugins_of(policy)))
     if unused := options.keys() - known:
-        raise registry.unknown("option", min(unused), sorted(key for key in known if "." not in key))
+        raise unknown("option", min(unused), sorted(key for key in known if "." not in key))
     return variants
 
 

@@ -5,8 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from embedders.errors import InputError
-from embedders.scheduling.registry import unknown
+from embedders.errors import InputError, unknown
 from vnelive.sweep.figures import CLASS_TITLES, PER_REVENUE, TITLED, of_class
 from vnelive.sweep.grid import Run
 from vnelive.sweep.workloads import TOGETHER

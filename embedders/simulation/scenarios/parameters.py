@@ -5,8 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from embedders.errors import InputError
-from embedders.scheduling.registry import unknown
+from embedders.errors import InputError, unknown
 from embedders.schema import MOST_NODES
 
 

@@ -269,3 +269,50 @@ def test_attached_hosts_hear_their_neighbours_broadcast_and_can_be_changed_and_c
     assert b"\xca\xfe" * 8 in file.read_bytes()
     refused = machine.run(VNELIVE, "fail", "link", "s1", "s2")
     assert (refused.returncode, "only in a lab that vnelive has started" in refused.stderr) == (2, True)
+
+
+def test_a_host_is_attached_by_name_and_kept_from_outsiders_beside_ryus_own_learning_switch(
+    machine, tmp_path
+):
+    def isolation():
+        (check,) = (
+            check for check in machine.ask("verify", "pair")["checks"] if check["check"] == "isolation"
+        )
+        return check["ok"], check["detail"]
+
+    def echoes():
+        return [machine.evaluate(f"{host}.cmd('nstat -saz IcmpInEchos').split()[2]") for host in ("h1", "h3")]
+
+    def submit(name, *nodes):
+        return machine.run(VNELIVE, "submit", "-", input=json.dumps(joined(name, *nodes)))
+
+    with (log := tmp_path / "log").open("w") as stream:
+        app = "--runtime", "ryu", "--app", "ryu.app.simple_switch_13"
+        machine.start(VNELIVE, "controller", "--port", 0, "--reconfigure", "none", *app, stderr=stream)
+    machine.start_mininet(SINGLE)
+    until(lambda: machine.pings("h1", "10.0.0.3"), 120)
+    assert ("packet in" in log.read_text(), "--no-power-down" in log.read_text()) == (True, True)
+    assert any("--no-power-down" in warning for warning in machine.ask("status")["warnings"])
+
+    one, node = {"id": "one", "attach": "h1"}, {"id": "node", "cpu": 9, "host": "s1"}
+    assert "only an agent can look h1 up" in submit("pair", one, node).stderr
+    machine.start(VNELIVE, "agent")
+    assert "no Mininet host 'h4' is plugged" in submit("pair", one | {"attach": "h4"}).stderr
+    assert submit("pair", one, node).returncode == 0
+    network = machine.ask("show", "pair")
+    place = {"switch": "s1", "port": "s1-eth1", "mac": "00:00:00:00:00:01", "ip": "10.0.0.1"}
+    assert network["request"]["nodes"][0]["attach"] == place
+    assert (machine.pings("h1", network["addresses"]["node"]), machine.pings("h2", "10.0.0.3")) == (
+        True,
+        True,
+    )
+
+    # Nor does a frame get through that needs no ARP, whichever way it goes.
+    before = echoes()
+    machine.evaluate("net.staticArp()")
+    for host, address in (("h1", "10.0.0.3"), ("h3", "10.0.0.1")):
+        assert " 100% packet loss" in machine.evaluate(f"{host}.cmd('ping -c2 -i0.2 -W1 {address}')")
+    assert (echoes(), isolation()[0]) == (before, True)
+    machine.run("ovs-ofctl", "-O", "OpenFlow13", "add-flow", "s1", "priority=60000,ip,actions=flood")
+    ok, detail = isolation()
+    assert (ok, "at priority 60000" in detail) == (False, True)

@@ -1,57 +1,21 @@
 """An ordinary user, on a machine where root has installed everything."""
 
 import json
-import os
 import shutil
 import signal
-import stat
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from emulation import linux
 from tests.builders import chain, substrate
+from tests.live.programs import download, nginx_serving
 from tests.live.rig import VNELIVE, foreground, saved, until
+from tests.live.student import Student
 from tests.live.terminal import on_a_terminal
 from tests.places import ROOT
 from vnelive import Client
-
-STUDENT = 54321
-
-
-class Student:
-    """A user with no account, in a mount namespace where Python, vnelive and /dev/net/tun are open to all."""
-
-    def __init__(self, home):
-        self.home, self.state = home, home / ".local/state/vnelive"
-        os.chown(home, STUDENT, STUDENT)
-        self.options = {"preexec_fn": self._become, "env": {"HOME": str(home), "PATH": "/usr/bin:/bin"}}
-
-    def run(self, *command, **options):
-        options = {"capture_output": True, "text": True, "timeout": 240, **self.options, **options}
-        return subprocess.run(list(map(str, command)), check=False, **options)
-
-    def _become(self):
-        linux.private_mounts()
-        packages = (ROOT / name for name in ("vnelive", "emulation", "controller", "embedders"))
-        needed = [Path(sys.base_prefix).resolve(), Path(sys.prefix), *packages, self.home]
-        for path, descriptor in [(path, os.open(path, os.O_PATH)) for path in needed]:
-            for parent in reversed(path.parents):
-                if parent.exists() and not parent.stat().st_mode & stat.S_IXOTH:
-                    linux.mount("tmpfs", str(parent), "tmpfs")
-            if not path.exists():
-                path.mkdir(parents=True)
-                linux.mount(f"/proc/self/fd/{descriptor}", str(path), flags=linux.BIND)
-        tun = os.stat("/dev/net/tun").st_rdev
-        linux.mount("tmpfs", "/dev/net", "tmpfs")
-        os.mknod("/dev/net/tun", stat.S_IFCHR, tun)
-        os.chmod("/dev/net/tun", 0o666)
-        os.chdir(self.home)
-        os.setgroups([])
-        os.setgid(STUDENT)
-        os.setuid(STUDENT)
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +60,21 @@ class TestInALab:
         assert student.run(*blue, "no-such-program").returncode == 127
         assert student.run(*blue, "grep", ".", student.state / "token").returncode == 1
         assert student.run(VNELIVE, "verify").returncode == 0
+
+    def test_a_download_from_nginx_is_forwarded_whole_across_two_migrations(self, student):
+        client, (data, nginx) = Client(student.state), nginx_serving(student.home, 3_000_000)
+        client.submit(chain("web", None, None, bw=2))
+        assert (
+            student.run(VNELIVE, "exec", "--detach", "--private", "/run", "web", "b", "--", *nginx).returncode
+            == 0
+        )
+        with foreground(VNELIVE, "forward", "web", "a", "0:b:80", **student.options) as forward:
+            until(lambda: download(int(forward.first_line.split(":")[2]), "nginx.conf"), 120)
+            moves = [lambda: client.migrate("web", "b")] * 2
+            assert download(int(forward.first_line.split(":")[2]), midway=moves) == data
+        refused = student.run(VNELIVE, "exec", "--image", "any", "web", "a")
+        assert (refused.returncode, "only a lab that has root" in refused.stderr) == (3, True)
+        client.delete("web")
 
     def test_a_signal_reaches_the_command_and_it_dies_with_its_caller(self, student, blue):
         script = "trap 'exit 9' TERM; echo $$; while :; do sleep 0.1; done"

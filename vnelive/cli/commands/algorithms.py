@@ -18,8 +18,8 @@ def algorithms(
     as_json: options.Json = False,
 ) -> None:
     """List the algorithms and reconfigurers, with their options. Needs no controller."""
+    from embedders.errors import unknown
     from embedders.scheduling.catalogue import catalogue
-    from embedders.scheduling.registry import unknown
 
     everything = catalogue()
     entries = [entry for entry in everything if name in (None, entry["name"])]

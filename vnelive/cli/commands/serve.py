@@ -67,12 +67,6 @@ class Serving(options.Solvers):
             listen=self.listen,
             **more,
         )
-        if policy.reconfigurer:
-            rounds = f", and every {policy.period:g} s" if policy.period else ""
-            note(
-                f"{policy.reconfigure} may move running nodes to other hosts as requests come{rounds}; "
-                "`--reconfigure none` turns that off"
-            )
         if not is_loopback(self.listen):
             note(
                 f"warning: the API listens on {self.listen}, over plain HTTP: whoever sees the token controls the lab"
@@ -118,6 +112,12 @@ def up(
             built, energy=energy, power_down=power.power_down, datapath=datapath, mtu=mtu, **vars(live)
         )
         _warn_of_speeds(built, live.bw_unit)
+        if (policy := settings.policy).reconfigurer:
+            rounds = f", and every {policy.period:g} s" if policy.period else ""
+            note(
+                f"the reconfigurer {policy.reconfigure} may move running nodes as requests come{rounds}; "
+                "`--reconfigure none` turns that off"
+            )
         note(f"building {describe(built)}")
         with LabProcess(settings, serving.port, fresh=serving.fresh, tell=note) as lab:
             note(f"datapath: {describe_datapath(lab.client.status())}")

@@ -12,7 +12,7 @@ import vnelive
 from embedders.errors import InputError
 from embedders.formats import load_request, load_substrate
 from embedders.schema import parse_request, request_json
-from tests.builders import chain, changed
+from tests.builders import chain, changed, substrate
 from tests.unit.embedders.formats.reading import remarks
 from vnelive.cli.commands.convert import app
 
@@ -224,3 +224,14 @@ def test_the_advice_of_a_refusal_works(saved, text):
 def test_a_blank_cell_counts_as_one_of_the_named_columns(saved):
     data, _ = convert(saved("a,b,5,2\nb,c,6,\n"), "--columns", "source,target,bw,delay")
     assert [link.get("delay") for link in data["links"]] == [2, None]
+
+
+def test_a_machine_may_be_attached_by_name_where_a_controller_can_look_it_up(saved):
+    file = saved("id: pair\nnodes: [{id: one, attach: h2}]")
+    assert vnelive.request_json(vnelive.load(file))["nodes"] == [{"id": "one", "cpu": 0, "attach": "h2"}]
+    with pytest.raises(
+        InputError, match=r"nodes\[0\].attach: only a controller with an agent can look 'h2' up"
+    ):
+        vnelive.embed(substrate("12"), file)
+    with pytest.raises(InputError, match=r"nodes\[0\].attach: unknown key 'swich' \(did you mean switch"):
+        load_request(saved("nodes: [{id: one, attach: {swich: s1}}]"))

@@ -25,6 +25,7 @@ def report_of(
     """Return the page, with the plots and the tables embedded in it."""
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.tests["priced"] = lambda group: bool(group.savings())
     template = environment.from_string(files("vnelive.sweep").joinpath("report.html").read_text("utf-8"))
     page = template.render(
         groups=groups,
@@ -34,9 +35,9 @@ def report_of(
         settings=settings,
         settings_text=json.dumps(settings, indent=1, ensure_ascii=False),
         failures=failures,
-        titles=TITLES.values(),
-        energy_titles=ENERGY_TITLES.values(),
-        class_titles=CLASS_TITLES.values(),
+        titles=list(TITLES.values()),
+        energy_titles=list(ENERGY_TITLES.values()),
+        class_titles=list(CLASS_TITLES.values()),
         blind=BLIND,
     )
     return page.encode(errors="backslashreplace")

@@ -81,7 +81,16 @@ def test_a_dhcp_client_gets_a_lease_and_a_resolver_of_its_own_and_leaves_the_mac
             "nameserver 10.9.0.1\n",
         ]
         assert sh(lab, "ls -l /etc/resolv*; cat /etc/resolv.conf") == before
-        assert not linked or sh(lab, "cd /run/systemd; echo * */*", "blue", "b") == "journal journal/socket\n"
+        if linked:
+            assert sh(lab, "cd /run/systemd; echo * */*", "blue", "b") == "journal journal/socket\n"
+            writing, pipes = (
+                "echo; read go; echo node >/etc/resolv.conf",
+                dict.fromkeys(("stdin", "stdout"), subprocess.PIPE),
+            )
+            with lab.popen(["sh", "-c", writing], "blue", "b", private=["/etc"], **pipes) as later:
+                later.stdout.readline()
+                sh(lab, "echo machine >/etc/new; mv /etc/new /etc/resolv.conf")
+            assert (later.returncode, sh(lab, "cat /etc/resolv.conf")) == (0, "machine\n")
     finally:
         sh(lab, "umount -l /etc /run/systemd; rm -r /run/upper /run/work" * linked)
 

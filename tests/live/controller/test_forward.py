@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -104,7 +104,7 @@ def test_with_no_target_it_reaches_the_nodes_own_server_on_either_address(lab, a
     ],
     ids=["delete", "apply"],
 )
-def test_it_tells_of_a_refusal_and_ends_with_a_reason_and_a_reset(lab, end, words):
+def test_it_tells_of_a_refusal_and_ends_with_a_reason_and_its_connections(lab, end, words):
     lab.client.submit(chain("blue", None, None))
     with forward(lab, "blue", "a", "0:b:7") as process, ExitStack() as stack:
         with pytest.raises(ConnectionResetError), connect(port_of(process)) as refused:
@@ -115,8 +115,8 @@ def test_it_tells_of_a_refusal_and_ends_with_a_reason_and_a_reset(lab, end, word
         assert answer_of(connect(port_of(process))) == "3 from 198.18.0.1"
         end(lab.client)
         assert (process.wait(60), process.stderr.read()) == (1, f"forwarding has ended, as {words}\n")
-        with pytest.raises(ConnectionResetError):
-            held.recv(1)
+        with suppress(ConnectionResetError):  # unless the server, as it was killed, has closed it first
+            assert held.recv(1) == b""
 
 
 def test_what_cannot_be_forwarded_is_refused_at_the_start(lab):

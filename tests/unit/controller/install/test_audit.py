@@ -122,3 +122,19 @@ def test_a_network_that_was_stored_with_no_meters_is_said_to_have_none(lab, monk
         lab.client.submit(chain("old", "s1", "s2"))
     lab.restart()
     assert lab.client.show("old")["unmetered"] == ["s1", "s2"]
+
+
+def test_beside_an_app_a_node_is_guarded_at_its_switch_wherever_it_moves_and_no_longer_once_it_has_gone():
+    def guarded():
+        flows = ((name, rule) for name, switch in lab.switches.items() for rule in switch.rules.values())
+        return sorted(name for name, rule in flows if isinstance(rule, Flow) and not rule.actions)
+
+    with memory_lab(substrate("1231"), apps=("theirs.py",)) as lab:
+        lab.client.submit(chain("blue", "s1", None))
+        for _ in range(2):
+            network = lab.client.migrate("blue", "b")
+            lab.wait(20)
+            assert (guarded(), carries(lab, network)) == (["s1", "s1", *[network["nodes"]["b"]] * 2], True)
+        lab.client.delete("blue")
+        wait_for_agreement(lab)
+        assert guarded() == []

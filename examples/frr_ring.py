@@ -15,7 +15,7 @@ OWN = {"cap_add": ["SYS_ADMIN"], "private": ["/run", "/etc/frr", "/var/log/frr",
 START = """
 sed -i -E 's/^(ospfd|bgpd)=no/\\1=yes/' /etc/frr/daemons
 printf '%s' "$0" >/etc/frr/frr.conf
-service frr start
+/usr/lib/frr/frrinit.sh start
 """
 CONFIGURATION = """
 interface lo

@@ -25,6 +25,12 @@ _SECRETS = ("token", "agent.sock", "state.db", "state.db-wal", "state.db-shm")
 _SERVICES = ("/run/systemd", "/run/dbus", "/run/resolvconf", "/run/nscd")
 """Through these, a command would look up the machine's names, change its resolver, or start a service on it."""
 
+_RESOLVED_HOOKS = (
+    "/etc/dhcp/dhclient-enter-hooks.d/resolved-enter",
+    "/etc/dhcp/dhclient-exit-hooks.d/resolved",
+)
+"""With these, dhclient would give its name servers to the machine's systemd-resolved, and not to the node."""
+
 _JOURNAL = "/run/systemd/journal"
 _VOLATILE = (Path("/tmp"), Path("/var/tmp"))
 
@@ -68,6 +74,8 @@ class Mounts:
             _bind_folder(folder, self.folder)
         for name, file in files.items():
             _cover(name, file)
+        for hook in filter(os.path.exists, _RESOLVED_HOOKS):
+            linux.mount(os.devnull, hook, flags=linux.BIND)
 
     def _hide(self) -> None:
         if os.path.isdir(OVS_FOLDER):

@@ -32,6 +32,7 @@ mkdir /run/systemd/resolve /run/systemd/system /run/systemd/journal
 echo 'nameserver 127.0.0.53' >/run/systemd/resolve/stub; touch /run/systemd/journal/socket
 mkdir /run/upper /run/work; ln -s /run/systemd/resolve/stub /run/upper/resolv.conf
 mount -t overlay overlay -o lowerdir=/etc,upperdir=/run/upper,workdir=/run/work /etc
+echo 'make_resolv_conf() { :; }' >/etc/dhcp/dhclient-enter-hooks.d/resolved-enter
 """
 
 

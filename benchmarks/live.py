@@ -240,7 +240,9 @@ ALL_ON = ("memory", "awake", "baseline", "rate", "scale", "change")
 POWERED_DOWN = ("waking", "migration", "repair")
 
 
-def lab_for(given: argparse.Namespace, power_down: bool) -> AbstractContextManager[LabProcess]:
+def lab_for(
+    given: argparse.Namespace, power_down: bool, partitions: int | str = "auto"
+) -> AbstractContextManager[LabProcess]:
     substrate = (
         load_substrate(given.substrate) if given.substrate else scenarios.generate("vne-abc").substrate
     )
@@ -252,6 +254,7 @@ def lab_for(given: argparse.Namespace, power_down: bool) -> AbstractContextManag
         plugins=plugins,
         energy=EnergyModel(sleep_after=0.0),
         power_down=power_down,
+        partitions=partitions,
         apps=(IDLE_APP,) if "baseline" in given.parts and not power_down else (),
     )
     return quiet_lab(settings, temporary=given.state is None)

@@ -141,7 +141,10 @@ def widen_buffer(receiver: socket.socket, size: int) -> None:
 
 
 def start(
-    command: Sequence[str], lines: Iterable[str] = (), keep: Sequence[int] = ()
+    command: Sequence[str],
+    lines: Iterable[str] = (),
+    keep: Sequence[int] = (),
+    environment: Mapping[str, str] | None = None,
 ) -> subprocess.Popen[str]:
     """Start a tool with `lines` as its input and the descriptors `keep` open."""
     with tempfile.TemporaryFile("w+") as script:
@@ -155,14 +158,20 @@ def start(
                 stderr=subprocess.PIPE,
                 text=True,
                 pass_fds=keep,
+                env=environment,
             )
         except OSError as error:
             raise ToolError(f"cannot run {command[0]}: {error.strerror}; see `vnelive doctor`") from None
 
 
-def run(*command: str, lines: Iterable[str] = (), keep: Sequence[int] = ()) -> str:
+def run(
+    *command: str,
+    lines: Iterable[str] = (),
+    keep: Sequence[int] = (),
+    environment: Mapping[str, str] | None = None,
+) -> str:
     """Run a tool as `start` does, and return what it printed, or raise ToolError."""
-    process = start(command, lines, keep)
+    process = start(command, lines, keep, environment)
     try:
         output, errors = process.communicate(timeout=TOOL_LIMIT)
     except subprocess.TimeoutExpired:

@@ -61,7 +61,7 @@ class Controller:
         timekeeping = Timekeeping(writer, decider, turns, readiness)
         reconciliation = Reconciliation(writer, self.discovery, readiness, self.events)
         self._tasks = (
-            self.discovery.run_round,
+            self._discover,
             reconciliation.reconcile,
             reconciliation.follow_discovery,
             self._repairs.watch,
@@ -93,6 +93,9 @@ class Controller:
             thread.kill()
         for solver in self._solvers:
             solver.close()
+
+    def _discover(self) -> None:
+        self.discovery.run_round(self._writer.in_use)
 
     def _load_solvers(self) -> None:
         def load(warm: Callable[[], None]) -> None:

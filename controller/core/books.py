@@ -67,11 +67,9 @@ class Books:
     def host_states(self, topology: Topology) -> dict[str, PowerState]:
         """Return the state of each host. It is booting from the call for its server until that has booted."""
         hosts, booted = self._scheduler.ledger.substrate.hosts, self._scheduler.servers.booted
-        states = (topology.host_state(topology.named[host.id]) for host in hosts)
-        return {
-            host.id: "booting" if booting and state != "failed" else state
-            for host, state, booting in zip(hosts, states, booted > self.now(), strict=True)
-        }
+        states = topology.survey().hosts
+        booting = (hosts[index].id for index in np.flatnonzero(booted > self.now()))
+        return {**states, **{name: "booting" for name in booting if states[name] != "failed"}}
 
     def next_start(self) -> float:
         """Return when the servers of the next VN that waits will have booted, or infinity."""

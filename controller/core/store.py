@@ -21,12 +21,14 @@ from embedders.model import Host, Substrate, ends
 from embedders.model.footprint import footprint
 from embedders.schema import parse_substrate, substrate_json
 
-VERSION = 5
+VERSION = 6
 """Version 2 added resources, delays and shared hosts.
 
 Version 3 added traffic, a node's `ip` and slot, a host's power profile, when a VN is ready, and the shares of energy.
 
 Version 4 added a host's role, and version 5 a request's labels and a node's `hosts`.
+
+Since version 6 the fact "asleep" has a digit for each cable, so that switching one does not write them all.
 """
 
 APPLICATION_ID = 0x766E656C
@@ -90,7 +92,7 @@ def inspect(path: Path, inventory: Substrate | None) -> Contents:
     if contents.version > VERSION:
         newer = f"schema version {contents.version}, which is newer than this release's {VERSION}"
         raise InputError(f"{path} has {newer}; upgrade vnelive, {_REMEDY}")
-    if contents.version < VERSION and _is_same_file(contents, inventory):
+    if contents.version < 5 and _is_same_file(contents, inventory):
         contents.facts["inventory"] = _describe(inventory)
     kept = [record.request.id for record in contents.records if record.reason is None]
     difference = _difference(contents.facts.get("inventory"), _describe(inventory))
@@ -133,8 +135,18 @@ def _recall(facts: dict[str, Any], topology: Topology) -> None:
         topology.add_switch(dpid, bridge, name)
     for link in stored.get("links", ()):
         topology.add_link(ends(*link))
-    for ports, macs, asleep in stored.get("wires", ()):
-        topology.add_cable(Cable(tuple(Port(*port) for port in ports), tuple(macs), asleep))
+    wires = stored.get("wires", ())
+    digits = facts["asleep"] if wires and "asleep" in facts else [wire[2] for wire in wires]
+    for (ports, macs, *_), asleep in zip(wires, digits, strict=True):
+        topology.add_cable(Cable(tuple(Port(*port) for port in ports), tuple(macs), bool(int(asleep))))
+
+
+def _topology_json(topology: Topology) -> dict[str, Any]:
+    return {
+        "switches": [[switch.dpid, switch.bridge, switch.name] for switch in topology.switches.values()],
+        "links": list(topology.links),
+        "wires": [[cable.ports, cable.macs] for cable in topology.cables()],
+    }
 
 
 def _describe(inventory: Substrate | None) -> dict[str, Any]:
@@ -207,6 +219,8 @@ class Store:
         self._traffic: dict[str, Readings] = {}
         self._failed = -RETRY
         self._saved_substrate: Substrate | None = None
+        self._saved_layout: object = None
+        self._saved_asleep = ""
         self._database = sqlite3.connect(path, timeout=RETRY)
         if not self._database.execute("PRAGMA user_version").fetchone()[0]:
             self._database.executescript(_SCHEMA)
@@ -218,7 +232,6 @@ class Store:
             with self._writing():
                 self._database.execute("DELETE FROM facts WHERE name = 'topology'")
                 self._put_fact("inventory", _describe(inventory))
-        self._saved_topology = json.dumps(self.found.facts.get("topology"))
 
     def _migrate(self) -> None:
         """Every earlier record is one of this version. It is one transaction, so a crash leaves either version."""
@@ -256,18 +269,23 @@ class Store:
                 pass
 
     def save_topology(self, topology: Topology, unless_saved: bool = False) -> None:
-        """Store the switches and cables, if they have changed. `unless_saved` looks only for a new switch or link."""
-        if unless_saved and self._saved_substrate is topology.substrate():
+        """Store the switches and cables, and which sleep, if that has changed.
+
+        `unless_saved` looks only for a new switch or link.
+        """
+        substrate = topology.substrate()
+        if unless_saved and self._saved_substrate is substrate:
             return
+        cables, switches = topology.cables(), topology.switches.values()
+        layout = substrate, cables, [cable.macs for cable in cables], [switch.bridge for switch in switches]
+        asleep = "".join(["1" if cable.asleep else "0" for cable in cables])
         self._saved_substrate = None
-        switches = [[switch.dpid, switch.bridge, switch.name] for switch in topology.switches.values()]
-        cables = [[cable.ports, cable.macs, cable.asleep] for cable in topology.cables()]
-        fact = {"switches": switches, "links": list(topology.links), "wires": cables}
-        if (text := json.dumps(fact)) != self._saved_topology:
+        if (layout, asleep) != (self._saved_layout, self._saved_asleep):
             with self._writing():
-                self._put_fact("topology", fact)
-            self._saved_topology = text
-        self._saved_substrate = topology.substrate()
+                if layout != self._saved_layout:
+                    self._put_fact("topology", _topology_json(topology))
+                self._put_fact("asleep", asleep)
+        self._saved_substrate, self._saved_layout, self._saved_asleep = substrate, layout, asleep
 
     def recall_topology(self, topology: Topology) -> None:
         """Put the stored switches and cables in a topology. A sleeping link passes no LLDP, so only this finds it."""

@@ -29,12 +29,12 @@ def due(
     """Return what is due. `idle` is the last answer's `idle_since`. A failed cable stays on, to show its recovery."""
     if not books.settings.power_down:
         return Due(topology.wakeable(), [], set(), {})
-    lit = (cable for cable in topology.cables() if not in_use(cable) and not topology.is_dark(cable))
-    since = {cable: idle.get(cable, now) for cable in lit if topology.cable_state(cable) != "failed"}
+    lit = (cable for cables in topology.survey().lit.values() for cable in cables)
+    since = {cable: idle.get(cable, now) for cable in lit if not in_use(cable)}
     after, held = books.settings.energy.devices_sleep_after, _held_by_servers(books, topology, now)
-    overdue = [cable for cable in since if cable.asleep or since[cable] + after <= now]
+    overdue = dict.fromkeys(cable for cable in since if cable.asleep or since[cable] + after <= now)
     standby = {one for one in held if not in_use(one) and (one.standby or one.asleep or one in overdue)}
-    wake = [cable for cable in topology.wakeable() if cable in held] if held else []
+    wake = [cable for cable in held if cable.asleep and topology.cable_state(cable) != "failed"]
     return Due(wake, [cable for cable in overdue if cable not in held], standby, since)
 
 
@@ -45,7 +45,7 @@ def next_time(books: Books, idle: Mapping[Cable, float]) -> float:
     return float(stops[stops > books.now()].min(initial=since + books.settings.energy.devices_sleep_after))
 
 
-def _held_by_servers(books: Books, topology: Topology, now: float) -> set[Cable]:
+def _held_by_servers(books: Books, topology: Topology, now: float) -> dict[Cable, None]:
     servers, hosts = books.servers(), books.ledger().substrate.hosts
     dpids = (hosts[host].dpid for host in np.flatnonzero(servers.up(now) & servers.ratings.real))
-    return {topology.uplinks[dpid] for dpid in dpids if dpid in topology.uplinks}
+    return dict.fromkeys(topology.uplinks[dpid] for dpid in dpids if dpid in topology.uplinks)

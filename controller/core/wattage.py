@@ -35,10 +35,10 @@ class Draw(NamedTuple):
         """Return what is drawn now. Each cable of a link counts."""
         ledger = books.ledger()
         ratings, substrate, used = ledger.ratings, ledger.substrate, ledger.cpu_used / TICKS
-        switching = [topology.is_switching(topology.named[host.id]) for host in substrate.hosts]
-        bundles = [topology.links[ends(link.source, link.target)] for link in substrate.links]
-        cables = np.array([len(bundle) for bundle in bundles])
-        lit = np.array([sum(map(topology.is_enabled, bundle)) for bundle in bundles])
+        survey, links = topology.survey(), [ends(link.source, link.target) for link in substrate.links]
+        switching = [host.id in survey.switching for host in substrate.hosts]
+        cables = np.array([len(topology.links[link]) for link in links])
+        lit = np.array([survey.enabled[link] for link in links])
         hosts = ratings.idle_watts + ratings.load_watts(used) + ratings.switches.on
         return cls(
             ledger,

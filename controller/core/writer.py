@@ -30,6 +30,7 @@ from controller.protocol.settings import Settings
 from controller.protocol.shapes import LinkTraffic
 from controller.substrate.discovery import Discovery
 from controller.substrate.power import SWITCHED_AT_ONCE, Power
+from controller.substrate.topology import Cable
 from embedders.errors import InfeasibleError
 from embedders.model import Request
 from embedders.scheduling.decisions import Admit, Decision, Reconfigure
@@ -53,6 +54,7 @@ class Writer:
         traffic = Traffic(self._fabric, agent, store.found.traffic, store.note_traffic)
         self._installer = Installer(self._power, agent, traffic, settings)
         self._audit = Audit(self._installer)
+        self._standby: set[Cable] = set()
         self._publish()
         for record in self.books.records.values():
             if record.deployment:
@@ -74,6 +76,10 @@ class Writer:
     def agent_state(self) -> AgentState:
         """What is known of the agent."""
         return self._audit.agent
+
+    def in_use(self, cable: Cable) -> bool:
+        """Whether any VN needs this cable."""
+        return self._installer.allocator.in_use(cable)
 
     def snapshot(self) -> Books:
         """Return books to decide on: as the change under way leaves them, and knowing what has failed."""
@@ -259,14 +265,15 @@ class Writer:
     def adjust_power(self) -> bool:
         """Keep the spare servers, and switch a few cables on or off, as is due. Returns whether there were any."""
         with self._lock:
-            now, power, in_use = self.books.now(), self._power, self._installer.allocator.in_use
+            now, power, in_use = self.books.now(), self._power, self.in_use
             self._topology.forget_lost_uplinks(in_use)
             self._keeper.scheduler.tend_servers(now)
             self._publish()
             due = switching.due(self.books, self._topology, in_use, power.idle_since, now)
             power.idle_since = due.idle_since
-            for uplink in self._topology.uplinks.values():
+            for uplink in self._standby ^ due.standby:
                 uplink.standby = uplink in due.standby
+            self._standby = due.standby
             if due.wake or due.sleep:
                 (power.wake if due.wake else power.sleep)((due.wake or due.sleep)[:SWITCHED_AT_ONCE])
             return bool(due.wake or due.sleep)

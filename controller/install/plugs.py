@@ -52,13 +52,15 @@ class Part:
 
     def links(self) -> list[Ends]:
         """Return the link itself, or every link of the host."""
-        return [link for link in self.topology.links if set(self.names) <= set(link)]
+        return sorted(link for link in self.topology.links_at[self.names[0]] if self.names[-1] in link)
 
     def cables(self) -> list[Cable]:
         """Return the cables of those links, and a host's uplink."""
-        return [
-            cable for cable in self.topology.cables() if set(self.names) <= set(self.topology.link_of(cable))
-        ]
+        topology = self.topology
+        uplink = topology.uplinks.get(topology.named[self.names[0]].dpid) if self.is_host else None
+        return [cable for link in self.links() for cable in topology.links[link]] + (
+            [uplink] if uplink else []
+        )
 
 
 def unplug(part: Part, power: Power, agent: AgentClient) -> None:

@@ -36,6 +36,7 @@ class Settings:
     plugins: tuple[Plugin, ...] = ()
     runtime: str = "os-ken"
     datapath: str = "auto"
+    partitions: int | str = 1
     apps: tuple[str, ...] = ()
     mtu: int = MTU
     log_level: str = "info"
@@ -51,6 +52,10 @@ class Settings:
                 )
         if not (isinstance(self.mtu, int) and LEAST_MTU <= self.mtu <= MOST_MTU):
             raise InputError(f"--mtu must be a whole number from {LEAST_MTU} to {MOST_MTU}, not {self.mtu}")
+        if self.partitions != "auto" and not (isinstance(self.partitions, int) and self.partitions >= 1):
+            raise InputError(
+                f"--partitions must be auto or a whole number from 1 up, not {self.partitions!r}"
+            )
         amounts = {key: getattr(self, key) for key in ("default_cpu", "default_bw")}
         positive = {"bw_unit": self.bw_unit, "time_limit": self.time_limit}
         for key, value in (amounts | positive).items():

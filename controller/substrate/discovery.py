@@ -7,8 +7,7 @@ the later that frames have been arriving, the longer we wait for them. So a slow
 
 import secrets
 import time
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import eventlet
 
@@ -20,6 +19,9 @@ from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Cable, Port
 LEAST_ROUND = 0.5
 PROBES_A_SECOND = 300
 BURST = 60
+IN_TURN = 20
+"""How many idle cables and idle switches a round looks at. So it costs no more on a large substrate."""
+
 MISSES_TO_FAIL = 3
 STALL_LIMIT = 10.0
 
@@ -39,7 +41,10 @@ class Discovery:
         """For each port, the port whose frame it last received, and when that was sent."""
         self._round_started = 0.0
         self._key = secrets.token_bytes(32)
-        self._misses: Counter[Cable] = Counter()
+        self._misses: dict[Cable, tuple[int, float]] = {}
+        """For each cable whose last probe was missed, how many misses count, and when the first was seen."""
+        self._probed: dict[Port, float] = {}
+        self._asked: dict[int, float] = {}
         self._worst_lag, self._worst_lag_at = 0.0, time.monotonic()
 
     def timeout(self) -> float:
@@ -133,45 +138,55 @@ class Discovery:
             origin == far and sent >= since for (origin, sent), far in zip(heard, ports[::-1], strict=True)
         )
 
-    def run_round(self) -> None:
-        """Probe every live port once, and judge the cables that were live throughout.
+    def run_round(self, in_use: Callable[[Cable], bool]) -> None:
+        """Probe the live ports once, and judge the cables that were live throughout. Idle cables take turns.
 
         A frame of the last round counts too, because one of this round may still be on its way.
         """
         since, self._round_started = self._round_started, time.monotonic()
         topology = self.topology
-        watched = [cable for cable in topology.cables() if len(cable.ports) == 2 and topology.is_live(cable)]
-        barriers = self._probe_all()
+        lit = [
+            cable for cables in topology.survey().lit.values() for cable in cables if len(cable.ports) == 2
+        ]
+        idle = [cable for cable in lit if not (in_use(cable) or cable in self._misses)]
+        resting = set(sorted(idle, key=lambda cable: self._probed.get(cable.ports[0], 0.0))[IN_TURN:])
+        watched = [cable for cable in lit if cable not in resting and topology.is_live(cable)]
+        self._probed.update((cable.ports[0], self._round_started) for cable in lit if cable not in resting)
+        barriers = self._probe_all({port for cable in resting for port in cable.ports})
         eventlet.sleep(max(0.2, self._round_started + LEAST_ROUND - time.monotonic()))
         answered = {dpid for dpid, barrier in barriers.items() if barrier.succeeded}
         missed = (cable for cable in watched if not cable.asleep and not self._passed_lately(cable, since))
         self._count_misses([cable for cable in missed if topology.is_live(cable)], answered)
 
-    def _probe_all(self) -> dict[int, Confirmation]:
-        """In bursts: a user-space switch polls all its ports each time that anything wakes it."""
-        barriers, burst = {}, 0
-        for dpid, connection in list(self.fabric.connections.items()):
+    def _probe_all(self, resting: set[Port]) -> dict[int, Confirmation]:
+        """In bursts: a user-space switch polls all its ports each time that anything wakes it.
+
+        The switches with nothing to probe take turns to show that they still answer.
+        """
+        barriers, burst, connections = {}, 0, self.fabric.connections
+        in_turn = set(sorted(connections, key=lambda dpid: self._asked.get(dpid, 0.0))[:IN_TURN])
+        for dpid, connection in list(connections.items()):
             if connection.waiting_for() > STALL_LIMIT:
                 connection.hang_up()
             elif (switch := self.topology.switches[dpid]).synced:
-                ports = self.probeable(switch)
-                self.probe(ports)
-                barriers[dpid] = connection.barrier()
-                burst += len(ports)
+                ports = [port for port in self.probeable(switch) if port not in resting]
+                if ports or dpid in in_turn:
+                    self.probe(ports)
+                    barriers[dpid], self._asked[dpid] = connection.barrier(), self._round_started
+                    burst += len(ports)
             if burst >= BURST:
                 eventlet.sleep(burst / PROBES_A_SECOND)
                 burst = 0
         return barriers
 
     def _count_misses(self, missed: list[Cable], answered: set[int]) -> None:
-        self._misses = Counter(
-            {
-                cable: self._misses[cable] + all(port.dpid in answered for port in cable.ports)
-                for cable in missed
-            }
-        )
+        before, self._misses = self._misses, {}
         too_old = time.monotonic() - self.timeout()
-        for cable, misses in self._misses.items():
-            if misses >= MISSES_TO_FAIL and not cable.silent and not self._passed_lately(cable, too_old):
+        for cable in missed:
+            misses, first = before.get(cable, (0, time.monotonic()))
+            misses += all(port.dpid in answered for port in cable.ports)
+            self._misses[cable] = misses, first
+            overdue = first + self.topology.lag_between(*cable.ports) < too_old
+            if misses >= MISSES_TO_FAIL and overdue and not self._passed_lately(cable, too_old):
                 cable.silent = True
                 self.fabric.changed.set()

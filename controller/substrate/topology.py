@@ -5,10 +5,13 @@ looks the same whoever turned it off, so our own intent is what tells asleep fro
 """
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
+from controller.substrate.survey import Survey
 from embedders.model import Ends, Host, Link, Substrate, ends
 from embedders.model.ledger import Outage
 
@@ -35,8 +38,19 @@ class PortReport:
     live: bool
 
 
+class _Watched:
+    """A part of a topology that says when one of its fields gets another value, so that no survey is out of date."""
+
+    on_change: Callable[[], None] | None = None
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if self.on_change and getattr(self, name) != value:
+            self.on_change()
+        super().__setattr__(name, value)
+
+
 @dataclass
-class Switch:
+class Switch(_Watched):
     """An OpenFlow switch. It is used once it is `synced`: connected, with its rules checked.
 
     Until then it counts as failed, unless it is `awaited`: new, or remembered from before a restart.
@@ -54,7 +68,7 @@ class Switch:
 
 
 @dataclass(eq=False)
-class Cable:
+class Cable(_Watched):
     """The ports that are switched off as one: both ends of a substrate link, or a host's uplink, which has one.
 
     `silent`: it has stopped passing LLDP, or has yet to show that it does. `standby`: it is an uplink that is on for
@@ -77,6 +91,7 @@ class Topology:
         self.switches: dict[int, Switch] = {}
         self.named: dict[str, Switch] = {}
         self.links: dict[Ends, list[Cable]] = {}
+        self.links_at: defaultdict[str, set[Ends]] = defaultdict(set)
         self.uplinks: dict[int, Cable] = {}
         self.cable_at: dict[Port, Cable] = {}
         self.unplugged: set[int] = set()
@@ -85,6 +100,8 @@ class Topology:
         self._rates: dict[str, float] = {}
         self._delays: dict[str, float] = {}
         self._substrate: Substrate | None = None
+        self._cables: dict[Cable, None] = {}
+        self._survey, self._touched, self._was_unplugged = Survey(self), set[int](), set[int]()
 
     def add_switch(self, dpid: int, bridge: str, name: str | None = None) -> Switch:
         """Take note of a switch that is new, or remembered from before a restart."""
@@ -92,6 +109,8 @@ class Topology:
             dpid, name or self._name_for(dpid, bridge), bridge, awaited=True
         )
         self.named[switch.name] = switch
+        switch.on_change = partial(self._touched.add, dpid)
+        self._touched.add(dpid)
         self._changed()
         return switch
 
@@ -106,6 +125,7 @@ class Topology:
     def report_port(self, switch: Switch, number: int, report: PortReport | None) -> None:
         """Take note of a port, or with None, that it is gone."""
         port = Port(switch.dpid, number)
+        self._touched.add(switch.dpid)
         if report is None:
             switch.ports.pop(number, None)
             return
@@ -127,6 +147,9 @@ class Topology:
         for old in displaced:
             self._remove_cable(old)
         self.cable_at.update(dict.fromkeys(cable.ports, cable))
+        self._cables[cable] = None
+        cable.on_change = partial(self._touched.add, dpid)
+        self._touched.add(dpid)
         if len(cable.ports) == 1:
             self.uplinks[dpid] = cable
         else:
@@ -135,11 +158,16 @@ class Topology:
     def add_link(self, link: Ends) -> list[Cable]:
         """Take note of a link, and return the list of its cables."""
         self._changed()
+        for name in link:
+            self.links_at[name].add(link)
+            self._touched.add(self.named[name].dpid)
         return self.links.setdefault(link, [])
 
     def _remove_cable(self, cable: Cable) -> None:
         for port in cable.ports:
             del self.cable_at[port]
+            self._touched.add(port.dpid)
+        del self._cables[cable]
         if len(cable.ports) == 1:
             del self.uplinks[cable.ports[0].dpid]
         else:
@@ -156,7 +184,10 @@ class Topology:
             dpid: switch for dpid, switch in self.switches.items() if switch.connected or dpid in cabled
         }
         self.named = {switch.name: switch for switch in self.switches.values()}
-        self._substrate = None
+        for links in self.links_at.values():
+            links.difference_update([link for link in links if link not in self.links])
+        self._substrate, self._survey = None, Survey(self)
+        self._touched.update(self.switches)
 
     def _recognised(self, cable: Cable) -> list[bool]:
         """For each end, whether its switch reports the very interface that we knew."""
@@ -167,8 +198,9 @@ class Topology:
 
     def forget_lost_uplinks(self, in_use: Callable[[Cable], bool]) -> None:
         """A switch whose agent has left has no uplink any more, and has not failed for that."""
-        for dpid, uplink in list(self.uplinks.items()):
-            if self.switches[dpid].connected and not self.report(uplink.ports[0]) and not in_use(uplink):
+        for switch in (self.named[name] for name in self.outage().hosts):
+            uplink = self.uplinks.get(switch.dpid)
+            if uplink and switch.connected and not self.report(uplink.ports[0]) and not in_use(uplink):
                 self._remove_cable(uplink)
 
     def _changed(self) -> None:
@@ -176,7 +208,7 @@ class Topology:
 
     def cables(self) -> list[Cable]:
         """Return every cable once, uplinks included."""
-        return list(dict.fromkeys(self.cable_at.values()))
+        return list(self._cables)
 
     def cables_on(self, ports: Iterable[Port]) -> list[Cable]:
         """Return the cables on these ports, each once."""
@@ -231,7 +263,7 @@ class Topology:
 
     def wakeable(self) -> list[Cable]:
         """Return the cables that we have switched off, and that are not known to have failed."""
-        return [cable for cable in self.cables() if cable.asleep and self.cable_state(cable) != "failed"]
+        return [cable for cable in self._cables if cable.asleep and self.cable_state(cable) != "failed"]
 
     def cable_for(self, link: Ends) -> Cable | None:
         """The cable that carries a link. Parallel cables are spares."""
@@ -265,20 +297,22 @@ class Topology:
                 return "failed"
         return "awake" if self.is_powered(switch) else "asleep"
 
+    def survey(self) -> Survey:
+        """Return the states of all hosts and links as they are now."""
+        # A host that was unplugged goes by its links, and so by its neighbours too.
+        switches = [
+            self.switches[dpid]
+            for dpid in (self._touched | self.unplugged | self._was_unplugged)
+            if dpid in self.switches
+        ]
+        self._survey.update(switches, {link for switch in switches for link in self.links_at[switch.name]})
+        self._touched.clear()
+        self._was_unplugged = set(self.unplugged)
+        return self._survey
+
     def outage(self) -> Outage:
         """Return the hosts and links that have failed, and the hosts that lack the uplink which others have."""
-        lacking = (
-            filter(self.needs_uplink, self.switches.keys() - self.uplinks.keys()) if self.uplinks else ()
-        )
-        return Outage(
-            frozenset(name for name, switch in self.named.items() if self.host_state(switch) == "failed"),
-            frozenset(
-                link
-                for link, cables in self.links.items()
-                if all(self.cable_state(cable) == "failed" for cable in cables)
-            ),
-            frozenset(self.switches[dpid].name for dpid in lacking),
-        )
+        return self.survey().outage()
 
     def missing(self) -> list[str]:
         """What the inventory or our memory promises, and has not been seen."""

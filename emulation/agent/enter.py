@@ -20,6 +20,7 @@ from controller.protocol.state import StateFolder
 from embedders.errors import InputError, UnavailableError
 from emulation import linux
 from emulation.agent import capabilities, homes, mounts, stand_in
+from emulation.agent.partition import folder_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ NO_EXTRAS = Extras()
 
 @dataclass(frozen=True)
 class Entry:
-    """The open namespaces of a node or, with no network, of the substrate, and the agent's `facts` of it."""
+    """The open namespaces of a node or, with no network, of a partition, and the agent's `facts` of it."""
 
     state: StateFolder
     network: str | None
@@ -100,6 +101,8 @@ class Entry:
             linux.setns(descriptors["mnt"])
             if self.network is not None:
                 self._confine(kept, private)
+            elif (number := self.facts.get("partition", 1)) > 1:
+                _show_partition(number)
             with suppress(OSError):
                 os.chdir(folder)
             if tied:
@@ -125,6 +128,13 @@ class Entry:
     def exit_reason(self) -> str | None:
         """Say why the node or the lab has ended, or None if it has not."""
         return exit_reason(self.state, self.facts.get("number"))
+
+
+def _show_partition(number: int) -> None:
+    """Let a command find this partition's interfaces and Open vSwitch where it would find the first's."""
+    linux.private_mounts()
+    linux.mount_afresh("sysfs", "/sys")
+    linux.mount(folder_of(number), mounts.OVS_FOLDER, flags=linux.BIND)
 
 
 def exit_reason(state: StateFolder, number: int | None) -> str | None:
@@ -159,9 +169,13 @@ def _reporting(step: Callable[[], None], program: str) -> Iterator[Callable[[], 
 
 
 @contextmanager
-def entry(state: StateFolder, network: str | None = None, node: str = "") -> Iterator[Entry]:
-    """Ask the agent for the way in. Its descriptors are closed when the block ends."""
-    with _handed_over(state, "entry", network=network, node=node) as (descriptors, facts):
+def entry(
+    state: StateFolder, network: str | None = None, node: str = "", switch: str | None = None
+) -> Iterator[Entry]:
+    """Ask the agent for the way into a node, or else beside a switch. The block's end closes its descriptors."""
+    if network is not None and switch is not None:
+        raise InputError("a command runs in a virtual node or beside a switch, and not both")
+    with _handed_over(state, "entry", network=network, node=node, switch=switch) as (descriptors, facts):
         yield Entry(state, network, node, descriptors, facts)
 
 
@@ -171,10 +185,11 @@ def spawn(
     network: str | None = None,
     node: str = "",
     tied: bool = False,
+    switch: str | None = None,
     **options: Any,
 ) -> subprocess.Popen[Any]:
-    """Like Popen, in a node or, with no network, in the substrate. A `tied` command dies with this thread."""
-    with entry(state, network, node) as way_in:
+    """Like Popen, in a node or, with no network, beside a switch. A `tied` command dies with this thread."""
+    with entry(state, network, node, switch) as way_in:
         return way_in.spawn(command, tied, **options)
 
 
@@ -195,9 +210,9 @@ def open_stream(
         return socket.socket(fileno=os.dup(descriptors["socket"])), facts
 
 
-def open_netlink(state: StateFolder) -> socket.socket:
-    """A netlink socket of the substrate, for a process that stays outside."""
-    with _handed_over(state, "open_netlink") as (descriptors, _):
+def open_netlink(state: StateFolder, switch: str) -> socket.socket:
+    """A netlink socket of a switch's partition, for a process that stays outside."""
+    with _handed_over(state, "open_netlink", switch=switch) as (descriptors, _):
         return socket.socket(fileno=os.dup(descriptors["socket"]))
 
 
@@ -225,11 +240,12 @@ def run(
     node: str = "",
     timeout: float | None = None,
     extras: Extras = NO_EXTRAS,
+    switch: str | None = None,
 ) -> subprocess.CompletedProcess[str]:
     """Run to the end, and capture the output."""
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with spawn(
-        state, command, network, node, True, extras=extras, text=True, errors="replace", **pipes
+        state, command, network, node, True, switch, extras=extras, text=True, errors="replace", **pipes
     ) as process:
         try:
             output, errors = process.communicate(timeout=timeout)

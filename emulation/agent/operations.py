@@ -16,10 +16,12 @@ from controller.protocol.errors import NotFoundError
 from controller.protocol.settings import MTU
 from controller.protocol.state import StateFolder
 from embedders.model import Ends
+from embedders.schema.faults import suggestion
 from emulation import linux
 from emulation.agent import homes, machines, netlink
 from emulation.agent.cgroups import Cgroups
 from emulation.agent.networks import Networks
+from emulation.agent.partition import Partition
 from emulation.agent.pings import HEADERS, probe
 from emulation.agent.plugs import Plugs, SetLink
 from emulation.agent.shaping import shaping
@@ -47,23 +49,15 @@ class Agent:
     """
 
     OPERATIONS = (
-        *("report", "provide_uplinks", "keep", "remove", "drops", "mtus", "find_machine"),
-        *(
-            "ping",
-            "stream",
-            "link",
-            "host",
-            "entry",
-            "open_socket",
-            "open_stream",
-            "open_netlink",
-            "exit_reason",
-        ),
+        *("report", "provide_uplinks", "keep", "remove", "drops", "mtus", "find_machine", "partitions"),
+        *("ping", "stream", "link", "host", "exit_reason"),
+        *("entry", "open_socket", "open_stream", "open_netlink"),
     )
 
     def __init__(
         self,
         state: StateFolder,
+        partitions: Sequence[Partition],
         set_link: SetLink | None = None,
         datapath_reason: str | None = None,
         warnings: Sequence[str] = (),
@@ -72,7 +66,7 @@ class Agent:
         self.cgroups = Cgroups(state)
         self.cgroups.try_out()
         self._state, self._datapath_reason, self._lab_warnings = state, datapath_reason, warnings
-        self.uplinks = Uplinks(mtu)
+        self._partitions, self.uplinks = partitions, Uplinks(partitions, mtu)
         self._plugs = Plugs(set_link) if set_link else None
         self._networks = Networks(state, self.uplinks, self.cgroups)
         self._streams = Streams()
@@ -251,11 +245,24 @@ class Agent:
             raise NotFoundError("links and hosts can be failed and restored only in vnelive's own lab")
         return self._plugs
 
-    def entry(self, network: str | None = None, node: str = "") -> Handover:
-        """The namespaces and the folder of a node, or the substrate's. Entering them takes the agent's own rights."""
+    def partitions(self) -> list[list[str]]:
+        """Return the hosts of each partition."""
+        return [list(partition.dpids) for partition in self._partitions]
+
+    def _partition_of(self, switch: str | None) -> Partition:
+        """With no switch named, it is the first. A user's own Mininet has no other."""
+        for partition in self._partitions:
+            if switch is None or not partition.dpids or switch in partition.dpids:
+                return partition
+        hosts = [host for partition in self._partitions for host in partition.dpids]
+        raise NotFoundError(f"the substrate has no host {switch!r}{suggestion(str(switch), hosts)}")
+
+    def entry(self, network: str | None = None, node: str = "", switch: str | None = None) -> Handover:
+        """The namespaces and the folder of a node, or else of a switch. Entering them takes the agent's own rights."""
         with self._lock:
             found = None if network is None else self._networks.node(network, node)
-            descriptors, facts = {}, {}
+            partition, descriptors = self._partition_of(switch), {}
+            facts: dict[str, object] = {"partition": partition.number, "partitions": len(self._partitions)}
             if network is not None and found:
                 self._networks.provide_hosts_file(network)
                 descriptors["folder"] = homes.open_folder(self._state, network, node)
@@ -268,7 +275,7 @@ class Agent:
             descriptors |= {kind: linux.open_namespace(kind) for kind in ("pid", "mnt")}
             if linux.is_rootless():
                 descriptors["user"] = linux.open_namespace("user")
-            descriptors["net"] = os.dup(found.namespace) if found else linux.open_namespace("net")
+            descriptors["net"] = os.dup((found or partition).namespace)
             if found and (group := self.cgroups.open(found.number, found.spec.cpu)) is not None:
                 descriptors["cgroup"] = group
             return Handover(descriptors, facts)
@@ -290,9 +297,9 @@ class Agent:
                     {"socket": socket.socket().detach()}, {"number": found.number, "address": str(address)}
                 )
 
-    def open_netlink(self) -> Handover:
-        """A new netlink socket in the substrate's network."""
-        with self._lock:
+    def open_netlink(self, switch: str | None = None) -> Handover:
+        """A new netlink socket in the network of a switch's partition."""
+        with self._partition_of(switch).entered():
             return Handover({"socket": socket.socket(*netlink.ROUTE_SOCKET).detach()})
 
     def close(self) -> None:

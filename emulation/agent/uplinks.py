@@ -16,7 +16,7 @@ import json
 import os
 import socket
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import count, filterfalse
 
@@ -25,6 +25,7 @@ from controller.substrate.topology import UPLINK_PREFIX
 from emulation import linux
 from emulation.agent import messages, netlink
 from emulation.agent.node import Node
+from emulation.agent.partition import Partition
 
 _GONE_ALREADY = errno.ENOENT, errno.ENODEV
 
@@ -35,8 +36,8 @@ Deliveries = set[tuple[int, str | None]]
 class Uplinks:
     """The uplinks of this machine's bridges, and the filters that join nodes to them."""
 
-    def __init__(self, mtu: int) -> None:
-        self.mtu = mtu
+    def __init__(self, partitions: Sequence[Partition], mtu: int) -> None:
+        self._partitions, self.mtu = partitions, mtu
         self.names: dict[int, str] = {}
         """For each datapath id, the name of both ends of its uplink."""
         self.datapath: str | None = None
@@ -49,9 +50,15 @@ class Uplinks:
             self.namespace = linux.open_namespace("net")
             self._kernel = netlink.Netlink()
 
-    def provide(self, dpids: Iterable[int]) -> None:
+    def provide(self, dpids: Collection[int]) -> None:
         """Give these switches an uplink, if they are bridges of this machine."""
-        bridges, self.datapath = _bridges()
+        for partition in self._partitions:
+            if not partition.dpids or not set(dpids).isdisjoint(partition.dpids.values()):
+                with partition.entered():
+                    self._provide_in(partition, dpids)
+
+    def _provide_in(self, partition: Partition, dpids: Collection[int]) -> None:
+        bridges, self.datapath = _bridges(partition)
         wanted = {dpid: _uplink_name(dpid) for dpid in dpids if dpid in bridges}
         present = {name for _, name in socket.if_nameindex()}
         new = {dpid: name for dpid, name in wanted.items() if dpid not in self.names or name not in present}
@@ -81,8 +88,8 @@ class Uplinks:
         linux.batch("ip", [f"link set {name} up" for name in wanted.values()])
         self.names.update(new)
         self._filters.update({dpid: {} for dpid in new})
-        _vsctl(["--if-exists", "del-port", name] for name in wanted.values())
-        _vsctl(["add-port", bridges[dpid], name] for dpid, name in wanted.items())
+        _vsctl(partition, (["--if-exists", "del-port", name] for name in wanted.values()))
+        _vsctl(partition, (["add-port", bridges[dpid], name] for dpid, name in wanted.items()))
 
     def _forget(self, dpid: int) -> None:
         """An uplink that has gone has taken its filters with it."""
@@ -92,9 +99,9 @@ class Uplinks:
             node.sends_by = None if node.sends_by == dpid else node.sends_by
 
     def close(self) -> None:
-        """Take our ports out of the user's bridges."""
+        """Take our ports out of the user's bridges. A lab needs none of this, as its namespaces end with it."""
         with suppress(linux.ToolError):
-            _vsctl(["--if-exists", "del-port", name] for name in self.names.values())
+            _vsctl(self._partitions[0], (["--if-exists", "del-port", name] for name in self.names.values()))
             linux.batch("ip", [f"link delete {name}" for name in self.names.values()])
         self._kernel.close()
         os.close(self.namespace)
@@ -189,16 +196,16 @@ def _new_mac() -> str:
     return (b"\x02" + os.urandom(5)).hex(":")
 
 
-def _bridges() -> tuple[dict[int, str], str | None]:
+def _bridges(partition: Partition) -> tuple[dict[int, str], str | None]:
     """The name of the bridge with each datapath id, and the datapath that they all use."""
     columns = "--columns=datapath_id,name,datapath_type"
-    table = json.loads(linux.run("ovs-vsctl", "--timeout=15", "--format=json", columns, "list", "Bridge"))
+    table = json.loads(partition.run("ovs-vsctl", "--timeout=15", "--format=json", columns, "list", "Bridge"))
     rows = [row for row in table["data"] if isinstance(row[0], str)]
     datapaths = {"user" if kind == "netdev" else "kernel" for _, _, kind in rows}
     return {int(dpid, 16): name for dpid, name, _ in rows}, datapaths.pop() if len(datapaths) == 1 else None
 
 
-def _vsctl(commands: Iterable[list[str]]) -> None:
+def _vsctl(partition: Partition, commands: Iterable[list[str]]) -> None:
     words = [word for command in commands for word in ("--", *command)]
     if words:
-        linux.run("ovs-vsctl", "--timeout=120", *words)
+        partition.run("ovs-vsctl", "--timeout=120", *words)

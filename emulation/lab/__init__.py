@@ -1,7 +1,7 @@
 """The self-contained Mininet lab.
 
 `process` starts and stops one, `startup` follows its start, `isolation` isolates it, and `inside` runs it:
-`openvswitch` has its daemons, and `bridges` is its Mininet.
+`partitions` splits its switches, `openvswitch` has each partition's daemons, and `bridges` is its Mininet.
 """
 
 from emulation.lab.scripted import Lab

@@ -1,8 +1,10 @@
 """The substrate as a Mininet network of Open vSwitch bridges, with each link shaped to its bandwidth and delay."""
 
+import os
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import Any, NamedTuple
 
 from mininet.link import Intf, Link
 from mininet.net import Mininet
@@ -12,7 +14,8 @@ from controller.protocol.errors import NotFoundError
 from controller.protocol.settings import Settings
 from embedders.model import Ends, Substrate, ends
 from emulation import linux
-from emulation.lab.layout import bridge_names
+from emulation.agent.partition import Partition, folder_of
+from emulation.lab.layout import FIRST_LINK_INDEX, bridge_names
 from emulation.lab.openvswitch import OpenVSwitch
 from emulation.lab.startup import Tell
 
@@ -55,79 +58,108 @@ class _Switch(OVSSwitch):
         return switches
 
 
-class Bridges:
-    """The lab's switches and the links between them."""
+class _End(NamedTuple):
+    """One end of a link's veth."""
 
-    def __init__(self, substrate: Substrate, settings: Settings, ovs: OpenVSwitch, step: Tell) -> None:
-        self._ovs, self._step, self._mtu = ovs, step, f"mtu {settings.mtu}"
+    partition: Partition
+    interface: str
+
+
+class Bridges:
+    """The lab's switches, each in its partition, and the links between them."""
+
+    def __init__(
+        self, substrate: Substrate, settings: Settings, daemons: Sequence[OpenVSwitch], step: Tell
+    ) -> None:
+        self._daemons, self._step, self._mtu = daemons, step, settings.mtu
         Mininet.inited = True  # or it would raise kernel limits for the whole machine
         self.mininet = Mininet(switch=_Switch, link=_BatchedLink, intf=_BatchedInterface, build=False)
         self.mininet.addController(
             _LateController("controller-0", ip="127.0.0.1", port=settings.openflow_port)
         )
-        options = {"protocols": "OpenFlow13", "datapath": ovs.datapath, "batch": True}
-        switches: dict[str, OVSSwitch] = {}
+        options = {"protocols": "OpenFlow13", "datapath": daemons[0].datapath, "batch": True}
+        places = {host: ovs.partition for ovs in daemons for host in ovs.partition.dpids}
+        self._switches: dict[str, OVSSwitch] = {}
         for host, bridge in zip(substrate.hosts, bridge_names(substrate).values(), strict=True):
-            step(f"starting Mininet: {len(switches)} of {len(substrate.hosts)} switches")
-            switches[host.id] = self.mininet.addSwitch(bridge, dpid=f"{host.dpid:016x}", **options)
-        self._links: dict[Ends, tuple[list[str], str]] = {}
+            step(f"starting Mininet: {len(self._switches)} of {len(substrate.hosts)} switches")
+            with places[host.id].entered():
+                self._switches[host.id] = self.mininet.addSwitch(bridge, dpid=f"{host.dpid:016x}", **options)
+        self._links: dict[Ends, tuple[_End, _End]] = {}
+        self._disciplines: dict[Ends, str] = {}
         self._failed: set[Ends] = set()
         self.warnings = list(_lack_of_netem()) if any(link.delay for link in substrate.links) else []
         for link in substrate.links:
-            made: Any = self.mininet.addLink(switches[link.source], switches[link.target])
+            made: Any = self.mininet.addLink(self._switches[link.source], self._switches[link.target])
+            key = ends(link.source, link.target)
+            self._links[key] = (
+                _End(places[link.source], made.intf1.name),
+                _End(places[link.target], made.intf2.name),
+            )
             kbps = round(link.bw * settings.bw_unit * 1000 * HEADROOM) + SPARE_KBPS
-            discipline = _discipline(min(kbps, 10**9), 0.0 if self.warnings else link.delay)
-            self._links[ends(link.source, link.target)] = [made.intf1.name, made.intf2.name], discipline
+            self._disciplines[key] = _discipline(min(kbps, 10**9), 0.0 if self.warnings else link.delay)
 
     def start(self) -> None:
         """Make the links and the switches, and report progress on the way."""
-        pairs = [names for names, _ in self._links.values()]
+        self._make_links()
+        self.mininet.start()
+        made = 0
+        for ovs in self._daemons:
+            self._make_bridges(ovs, made)
+            self.shape(ovs.partition)
+            made += len(ovs.partition.dpids)
+
+    def _make_links(self) -> None:
+        pairs, indexes = list(self._links.values()), count(FIRST_LINK_INDEX)
+
+        def made(end: _End) -> str:
+            place = f"netns /proc/self/fd/{end.partition.namespace}"
+            return f"name {end.interface} index {next(indexes)} mtu {self._mtu} {place}"
+
         for done in range(0, len(pairs), PORTS_AT_ONCE):
             self._step(f"making the links: {done} of {len(pairs)}")
             some = pairs[done : done + PORTS_AT_ONCE]
             linux.batch(
                 "ip",
-                [
-                    f"link add name {one} {self._mtu} type veth peer name {other} {self._mtu}"
-                    for one, other in some
-                ],
+                [f"link add {made(one)} type veth peer {made(other)}" for one, other in some],
+                list({end.partition.namespace for pair in some for end in pair}),
             )
-            linux.batch("ip", [f"link set dev {name} up" for names in some for name in names])
-        self.mininet.start()
-        self._make_bridges()
-        self.shape()
 
-    def _make_bridges(self) -> None:
-        """A few at a time, so that a large substrate shows progress."""
-        switches, words = self.mininet.switches, list[str]()
-        for count, switch in enumerate(switches, 1):
+    def _ends_in(self, partition: Partition) -> Iterator[tuple[Ends, str]]:
+        for link, pair in self._links.items():
+            yield from ((link, end.interface) for end in pair if end.partition is partition)
+
+    def _make_bridges(self, ovs: OpenVSwitch, made: int) -> None:
+        """A few at a time, so that a large substrate shows progress. `made` counts those of other partitions."""
+        partition, words = ovs.partition, list[str]()
+        partition.batch("ip", [f"link set dev {name} up" for _, name in self._ends_in(partition)])
+        for done, switch in enumerate(self._switches[host] for host in partition.dpids):
             if not words:
-                self._step(f"making the switches: {count - 1} of {len(switches)}")
+                self._step(f"making the switches: {made + done} of {len(self._switches)}")
             words += shlex.split(" ".join(switch.commands))
             switch.batch = False
-            if words.count("add-port") + words.count("add-br") >= PORTS_AT_ONCE or count == len(switches):
-                self._ovs.configure(*words)
+            if partition.number > 1:  # by this, ovs-ofctl finds every switch from the first partition
+                os.symlink(f"{folder_of(partition.number)}/{switch}.mgmt", f"{folder_of(1)}/{switch}.mgmt")
+            is_last = done + 1 == len(partition.dpids)
+            if words.count("add-port") + words.count("add-br") >= PORTS_AT_ONCE or is_last:
+                ovs.configure(*words)
                 words = []
 
-    def shape(self) -> None:
+    def shape(self, partition: Partition) -> None:
         """Open vSwitch clears an interface's queueing when it takes it on, so this comes after."""
-        self._shape(self._links)
+        partition.batch("tc", [self._shaping(link, name) for link, name in self._ends_in(partition)])
 
-    def _shape(self, links: Iterable[Ends]) -> None:
+    def _shaping(self, link: Ends, interface: str) -> str:
         """A failed link also drops every frame, so that waking its ports does not mend it."""
-        lines = []
-        for link in links:
-            names, own = self._links[link]
-            lines += [_queueing(name, "pfifo limit 0" if link in self._failed else own) for name in names]
-        linux.batch("tc", lines)
+        return _queueing(interface, "pfifo limit 0" if link in self._failed else self._disciplines[link])
 
     def set_link(self, source: str, target: str, up: bool) -> None:
         """Unplug a link, or plug it in again."""
         if (link := ends(source, target)) not in self._links:
             raise NotFoundError(f"the lab has no link {source}-{target}")
         (self._failed.discard if up else self._failed.add)(link)
-        self._shape([link])
-        linux.batch("ip", [f"link set dev {name} {'up' if up else 'down'}" for name in self._links[link][0]])
+        for partition, name in self._links[link]:
+            partition.batch("tc", [self._shaping(link, name)])
+            partition.batch("ip", [f"link set dev {name} {'up' if up else 'down'}"])
 
 
 def _queueing(interface: str, discipline: str) -> str:

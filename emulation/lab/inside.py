@@ -1,5 +1,6 @@
 """The lab from within its namespaces: Open vSwitch, Mininet, the agent, and a controller kept alive."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -8,13 +9,11 @@ from contextlib import suppress
 from functools import partial
 
 from controller.process import launch
-from controller.process.open_files import allow_open_files
 from controller.protocol.settings import Settings
-from embedders.errors import UnavailableError
-from embedders.model import Substrate
-from emulation import linux
+from emulation.agent.mounts import OVS_FOLDER
 from emulation.agent.operations import Agent
 from emulation.agent.server import serve_in_background
+from emulation.lab import partitions
 from emulation.lab.bridges import Bridges
 from emulation.lab.openvswitch import OpenVSwitch
 from emulation.lab.service import Service
@@ -30,19 +29,30 @@ def run(settings: Settings, listener: int) -> None:
     step = partial(state.write, STEP_FILE)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     state.lock("agent")
-    _require_open_files(substrate)
-    linux.set_network_options(linux.NO_IPV6)
-    linux.run("ip", "link", "set", "lo", "up")
-    step("starting Open vSwitch")
-    switches = OpenVSwitch(state, settings.datapath, step)
-    network = Bridges(substrate, settings, switches, step)
+    groups = partitions.split(substrate, settings.partitions)
+    partitions.require_room(substrate, groups)
+    os.environ.update(OVS_RUNDIR=OVS_FOLDER, OVS_DBDIR=OVS_FOLDER, OVS_SYSLOG_METHOD="null")
+    daemons: list[OpenVSwitch] = []
+    for number, hosts in enumerate(groups, 1):
+        step("starting Open vSwitch" + (f": {len(daemons)} of {len(groups)}" if daemons else ""))
+        datapath = daemons[0].datapath if daemons else settings.datapath
+        daemons.append(OpenVSwitch(partitions.make(number, hosts), state, datapath, step))
+    network = Bridges(substrate, settings, daemons, step)
     network.start()
-    agent = Agent(state, network.set_link, switches.datapath_reason, network.warnings, settings.mtu)
-    dpids = [host.dpid for host in substrate.hosts if host.dpid and host.role != "switch"]
+    agent = Agent(
+        state,
+        [ovs.partition for ovs in daemons],
+        network.set_link,
+        daemons[0].datapath_reason,
+        network.warnings,
+        settings.mtu,
+    )
+    dpids = [host.dpid for hosts in groups for host in hosts if host.dpid and host.role != "switch"]
     for done in range(0, len(dpids), UPLINKS_AT_ONCE):
         step(f"giving each host its uplink: {done} of {len(dpids)}")
         agent.provide_uplinks(dpids[done : done + UPLINKS_AT_ONCE])
-    switches.widen_buffers()
+    for ovs in daemons:
+        ovs.widen_buffers()
     serve_in_background(agent, state)
     step(LAST_STEP)
     packed_settings = launch.pack(settings)
@@ -53,24 +63,11 @@ def run(settings: Settings, listener: int) -> None:
     try:
         while True:
             time.sleep(0.05)
-            controller.revive()
-            if switches.revive():
-                network.shape()
+            if os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+                controller.revive()
+                for ovs in filter(OpenVSwitch.revive, daemons):
+                    network.shape(ovs.partition)
     finally:
         controller.process.terminate()
         with suppress(subprocess.TimeoutExpired):
             controller.process.wait(2)
-
-
-def _require_open_files(substrate: Substrate) -> None:
-    """Open vSwitch takes a few for each bridge and one for each port, and never raises its own limit.
-
-    We ask for little more than that, since each of Mininet's shells closes every number up to the limit.
-    """
-    needed = 100 + 6 * len(substrate.hosts) + 2 * len(substrate.links)
-    allowed = allow_open_files(1024 + 2 * needed)
-    if allowed < needed:
-        raise UnavailableError(
-            f"this substrate takes about {needed:,} open files, and the hard limit is {allowed:,}; "
-            "raise it (`ulimit -Hn`, or nofile in /etc/security/limits.conf), or use a smaller substrate"
-        )

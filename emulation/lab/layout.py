@@ -7,6 +7,13 @@ from itertools import count
 
 from controller.substrate.topology import UPLINK_PREFIX
 from embedders.model import Substrate
+from emulation.lab import partitions
+
+FIRST_LINK_INDEX = 1_000_000
+"""The ends of links are numbered from here, through all partitions. So an index says which is a veth's other end.
+
+The kernel also takes a second to report lost carrier on a veth whose two ends have the same index.
+"""
 
 _SAFE = re.compile(r"[A-Za-z][A-Za-z0-9]{0,7}")
 _RESERVED = re.compile(f"lo|all|default|none|(tunl|gre|gretap|erspan|sit|ip6tnl|ip6gre)0|{UPLINK_PREFIX}.*")
@@ -27,11 +34,12 @@ def bridge_names(substrate: Substrate) -> dict[str, str]:
     return {host.id: host.id if host.id in plain else next(spare) for host in substrate.hosts}
 
 
-def describe(substrate: Substrate) -> str:
-    """Say how many switches, servers and links a lab has."""
+def describe(substrate: Substrate, wanted: int | str) -> str:
+    """Say how many switches, servers, links and partitions a lab has."""
     servers = sum(host.role == "server" for host in substrate.hosts)
     among = f", {servers} servers" if servers else ""
-    return f"{len(substrate.hosts) - servers} switches{among} and {len(substrate.links)} links"
+    split = f", in {number} partitions" if (number := partitions.count(substrate, wanted)) > 1 else ""
+    return f"{len(substrate.hosts) - servers} switches{among} and {len(substrate.links)} links{split}"
 
 
 def _is_plain(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""The lab's private Open vSwitch: its daemons, their logs, and the choice of its datapath.
+"""A private Open vSwitch of the lab: its daemons, their logs, and the choice of its datapath.
 
 The kernel keeps a datapath for each network namespace, so ours and the system's never meet.
 """
@@ -8,8 +8,10 @@ import re
 import socket
 import subprocess
 import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from ctypes.util import find_library
+from functools import cache
 from pathlib import Path
 from typing import NoReturn
 
@@ -17,7 +19,7 @@ from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
 from embedders.plugins.interpreter import poll
 from emulation import linux, prerequisites
-from emulation.agent.mounts import OVS_FOLDER
+from emulation.agent.partition import Partition, folder_of
 from emulation.lab.service import Service
 from emulation.lab.startup import Tell, quoted
 
@@ -25,6 +27,7 @@ PRIORITY = -10
 RECEIVE_BUFFER = 2 << 20
 TRIAL_LIMIT = 30
 _DAEMONS = ("ovsdb-server", "ovs-vswitchd")
+_LOGS_OF_PARTITIONS = "partitions"
 
 _SWITCH_OPTIONS = ("n-handler-threads=1", "n-revalidator-threads=1", "stats-update-interval=3600000")
 """Polling every port's statistics into the database stalls forwarding, and nothing reads them there."""
@@ -36,16 +39,15 @@ _DAEMON_OPTIONS = (
 
 
 class OpenVSwitch:
-    """The lab's Open vSwitch daemons.
+    """The Open vSwitch daemons of one partition.
 
     `datapath` is `kernel` or `user`. If `auto` had to fall back, `datapath_reason` says why.
     """
 
-    def __init__(self, state: StateFolder, wanted: str, step: Tell) -> None:
-        self._state = state
-        os.environ.update(
-            OVS_RUNDIR=OVS_FOLDER, OVS_DBDIR=OVS_FOLDER, OVS_LOGDIR=str(state.path), OVS_SYSLOG_METHOD="null"
-        )
+    def __init__(self, partition: Partition, state: StateFolder, wanted: str, step: Tell) -> None:
+        self.partition, self._state = partition, state
+        self._logs = state.path / _log_folder(partition.number)
+        self._logs.mkdir(parents=True, exist_ok=True)
         self._services: dict[str, Service] = {}
         self._start_database()
         if wanted == "auto" and os.environ.get("VNELIVE_DATAPATH") == "user":
@@ -57,15 +59,36 @@ class OpenVSwitch:
             )
         self.datapath = "user" if wanted == "user" or self.datapath_reason else "kernel"
         if self.datapath == "user":
-            self._start("ovs-vswitchd", "--disable-system")
+            self._keep("ovs-vswitchd", lambda: self._daemon("ovs-vswitchd", "--disable-system"))
 
-    def _start(self, daemon: str, *arguments: str) -> None:
-        self._services[daemon] = Service(daemon, lambda: _daemon(daemon, *arguments))
+    def _keep(self, daemon: str, start: Callable[[], subprocess.Popen[bytes]]) -> None:
+        number = self.partition.number
+        self._services[daemon] = Service(daemon if number == 1 else f"{daemon} of partition {number}", start)
+
+    def _daemon(self, *command: str) -> subprocess.Popen[bytes]:
+        own = {"OVS_LOGDIR": str(self._logs), **_quicker_allocator()}
+        with self.partition.entered():
+            process = subprocess.Popen(
+                [*command, *_DAEMON_OPTIONS], stdin=subprocess.DEVNULL, env=self.partition.environment | own
+            )
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, PRIORITY)
+        return process
+
+    def _daemon_on_kernel(self) -> subprocess.Popen[bytes]:
+        """Start ovs-vswitchd on a new datapath in the partition's network namespace.
+
+        The meters of one that has died stay in the kernel. Among over 1,017 of them, a successor before Open vSwitch
+        3.3.7 or 3.5.3 takes meters for broken, and installs none.
+        """
+        with suppress(linux.ToolError):  # at the first start there is none
+            self.partition.run("ovs-dpctl", "del-dp", "ovs-system")
+        return self._daemon("ovs-vswitchd")
 
     def _start_database(self) -> None:
-        file, address = f"{OVS_FOLDER}/conf.db", f"{OVS_FOLDER}/db.sock"
-        linux.run("ovsdb-tool", "create", file)
-        self._start("ovsdb-server", file, f"--remote=punix:{address}")
+        file, address = (f"{folder_of(self.partition.number)}/{name}" for name in ("conf.db", "db.sock"))
+        self.partition.run("ovsdb-tool", "create", file)
+        self._keep("ovsdb-server", lambda: self._daemon("ovsdb-server", file, f"--remote=punix:{address}"))
         deadline = time.monotonic() + TRIAL_LIMIT
         while not (Path(address).exists() or self._death()) and time.monotonic() < deadline:
             time.sleep(0.01)
@@ -78,7 +101,7 @@ class OpenVSwitch:
             return "it takes root"
         step("trying the kernel's datapath")
         has_module = prerequisites.load_kernel_module()
-        self._services["ovs-vswitchd"] = Service("ovs-vswitchd", _daemon_on_kernel)
+        self._keep("ovs-vswitchd", self._daemon_on_kernel)
         if not (fault := self._try_bridge()):
             self.configure("del-br", "trial")
             return None
@@ -86,7 +109,7 @@ class OpenVSwitch:
         self.configure("--no-wait", "--if-exists", "del-br", "trial")
         if not has_module:
             return "the openvswitch module is not loaded, and modprobe cannot load it"
-        logged = _complaints(self._state, "ovs-vswitchd")
+        logged = _complaints(self._logs / "ovs-vswitchd.log")
         return f"{fault} (its log says: {logged[-1].rpartition('|')[2]})" if logged else fault
 
     def _stop_switches(self) -> None:
@@ -95,20 +118,20 @@ class OpenVSwitch:
         if service is None or poll(service.process) is not None:
             return
         with suppress(linux.ToolError, subprocess.TimeoutExpired):
-            linux.run("ovs-appctl", f"--timeout={TRIAL_LIMIT}", "exit")
+            self.partition.run("ovs-appctl", f"--timeout={TRIAL_LIMIT}", "exit")
             service.process.wait(TRIAL_LIMIT)
         service.process.kill()
         service.process.wait(TRIAL_LIMIT)
 
     def _give_up(self, fault: str) -> NoReturn:
         self._stop_switches()
-        raise UnavailableError(f"{fault}{log_tails(self._state)}") from None
+        raise UnavailableError(f"{fault}{log_tails(self._state, [self.partition.number])}") from None
 
     def _try_bridge(self) -> str | None:
         if fault := self._fault_of("add-br", "trial", seconds=TRIAL_LIMIT):
             return fault
         try:
-            features = linux.run(
+            features = self.partition.run(
                 "ovs-ofctl", f"--timeout={TRIAL_LIMIT}", "-OOpenFlow13", "meter-features", "trial"
             )
         except linux.ToolError as error:
@@ -122,7 +145,8 @@ class OpenVSwitch:
 
     def _fault_of(self, *words: str, seconds: float = linux.TOOL_LIMIT) -> str | None:
         """ovs-vsctl would wait for a daemon that has died, and exits with 0 if a bridge could not be made."""
-        with linux.start(["ovs-vsctl", f"--timeout={seconds:.0f}", *words]) as process:
+        command = ["ovs-vsctl", f"--timeout={seconds:.0f}", *words]
+        with linux.start(command, environment=self.partition.environment) as process:
             while True:
                 with suppress(subprocess.TimeoutExpired):
                     errors = process.communicate(timeout=0.1)[1]
@@ -167,45 +191,36 @@ class OpenVSwitch:
                             linux.widen_buffer(borrowed, RECEIVE_BUFFER)
 
 
-def _daemon(*command: str) -> subprocess.Popen[bytes]:
+@cache
+def _quicker_allocator() -> dict[str, str]:
     """Each poll of each port allocates and frees 32 buffers, so a quicker allocator is used if there is one."""
-    allocator = find_library("jemalloc")
-    environment = {**os.environ, **({"LD_PRELOAD": allocator} if allocator else {})}
-    process = subprocess.Popen([*command, *_DAEMON_OPTIONS], stdin=subprocess.DEVNULL, env=environment)
-    with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, process.pid, PRIORITY)
-    return process
+    return {"LD_PRELOAD": allocator} if (allocator := find_library("jemalloc")) else {}
 
 
-def _daemon_on_kernel() -> subprocess.Popen[bytes]:
-    """Start ovs-vswitchd on a new datapath in the lab's network namespace.
-
-    The meters of one that has died stay in the kernel. Among over 1,017 of them, a successor before Open vSwitch
-    3.3.7 or 3.5.3 takes meters for broken, and installs none.
-    """
-    with suppress(linux.ToolError):  # at the first start there is none
-        linux.run("ovs-dpctl", "del-dp", "ovs-system")
-    return _daemon("ovs-vswitchd")
+def _log_folder(number: int) -> Path:
+    """Where a partition's logs are within the state folder."""
+    return Path() if number == 1 else Path(_LOGS_OF_PARTITIONS, str(number))
 
 
 def clear_logs(state: StateFolder) -> None:
     """Remove the logs of the last start."""
     for daemon in _DAEMONS:
-        state.withdraw(f"{daemon}.log")
+        for log in (state.path / f"{daemon}.log", *state.path.glob(f"{_LOGS_OF_PARTITIONS}/*/{daemon}.log")):
+            log.unlink(missing_ok=True)
 
 
-def log_tails(state: StateFolder) -> str:
-    """The last warnings and errors of each daemon. If there are none, what the switches said last."""
-    tails = "".join(quoted(f"{daemon}.log", _complaints(state, daemon)[-5:]) for daemon in _DAEMONS)
-    return tails or quoted("ovs-vswitchd.log", _log(state, "ovs-vswitchd")[-3:])
+def log_tails(state: StateFolder, numbers: Sequence[int]) -> str:
+    """The last warnings and errors of these partitions' daemons, two at most. Or else what a switch said last."""
+    logs = [_log_folder(number) / f"{daemon}.log" for number in numbers for daemon in _DAEMONS]
+    tails = list(filter(None, (quoted(str(log), _complaints(state.path / log)[-5:]) for log in logs)))
+    return "".join(tails[-2:]) or quoted(str(logs[-1]), _lines(state.path / logs[-1])[-3:])
 
 
-def _complaints(state: StateFolder, daemon: str) -> list[str]:
+def _complaints(log: Path) -> list[str]:
     """Its warnings and errors. Those of a slow machine would crowd out the cause, so they count only if alone."""
-    lines = [line for line in _log(state, daemon) if re.search(r"\|(WARN|ERR|EMER)\|", line)]
+    lines = [line for line in _lines(log) if re.search(r"\|(WARN|ERR|EMER)\|", line)]
     return [line for line in lines if not re.search(r"\|(timeval|ovs_rcu)[(|]", line)] or lines
 
 
-def _log(state: StateFolder, daemon: str) -> list[str]:
-    file = state.path / f"{daemon}.log"
-    return file.read_text(errors="replace").splitlines() if file.exists() else []
+def _lines(log: Path) -> list[str]:
+    return log.read_text(errors="replace").splitlines() if log.exists() else []

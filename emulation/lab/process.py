@@ -19,7 +19,7 @@ from controller.protocol.state import StateFolder
 from embedders.errors import InputError, UnavailableError
 from embedders.plugins.interpreter import poll, python_module
 from emulation import prerequisites
-from emulation.lab import openvswitch
+from emulation.lab import openvswitch, partitions
 from emulation.lab.isolation import DOWN, EXIT_TIMEOUT, PID_FILE, killed, sweep
 from emulation.lab.layout import with_dpids
 from emulation.lab.startup import StalledError, Startup, Tell, quoted
@@ -46,7 +46,10 @@ class LabProcess:
         self.state = settings.state
         self._port, self._log, self._fresh = port, log, fresh
         self._log_start = log.tell() if log else 0
-        self._startup = Startup(self.state, settings.inventory, tell or (lambda _step: None))
+        self._tell = tell or (lambda _step: None)
+        self._startup = Startup(self.state, settings.inventory, self._tell)
+        self._partitions = range(1, partitions.count(settings.inventory, settings.partitions) + 1)
+        self._advice = partitions.advice(settings.inventory, settings.partitions)
         self._cleanup = ExitStack()
 
     def __enter__(self) -> "LabProcess":
@@ -77,6 +80,8 @@ class LabProcess:
             store.set_aside(state.database)
         store.inspect(state.database, settings.inventory)
         openvswitch.clear_logs(state)
+        if self._advice:
+            self._tell(self._advice)
         # Bound here, on the host's network, so that it can be reached though the controller runs inside.
         with listening.listen(settings.listen, self._port) as listener:
             self.url = listening.url_of(listener)
@@ -102,7 +107,8 @@ class LabProcess:
         try:
             ready = self._startup.follow(self.client, lambda: poll(self._supervisor) is None)
         except StalledError as error:
-            raise UnavailableError(f"{error}{openvswitch.log_tails(self.state)}{self._log_tail()}") from None
+            tails = openvswitch.log_tails(self.state, self._partitions)
+            raise UnavailableError(f"{error}{tails}{self._log_tail()}") from None
         if not ready:
             raise UnavailableError(f"the lab did not start{self._why_ended()}")
 

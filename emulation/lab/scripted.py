@@ -64,6 +64,7 @@ class Lab:
         boot_scale: float = 1.0,
         mtu: int = MTU,
         log_level: str = "info",
+        partitions: int | str = 1,
     ) -> None:
         require_linux()
         policy, plugins = live_policy(algorithm, reconfigure, options, period, seed)
@@ -83,6 +84,7 @@ class Lab:
             datapath=datapath,
             mtu=mtu,
             log_level=log_level,
+            partitions=partitions,
         )
         self._commands: set[subprocess.Popen[Any]] = set()
 
@@ -118,15 +120,16 @@ class Lab:
         timeout: float | None = None,
         cap_add: Sequence[str] = (),
         private: Sequence[str | Path] = (),
+        switch: str | None = None,
     ) -> subprocess.CompletedProcess[str]:
         """Run a command in a virtual node or, with no network, beside the switches. Captures its output.
 
-        `cap_add` and `private` are those options of `vnelive exec`.
+        `cap_add`, `private` and `switch` are those options of `vnelive exec`.
         """
         from emulation.agent import enter
 
         return enter.run(
-            StateFolder(self.state), command, network, node, timeout, enter.Extras(cap_add, private)
+            StateFolder(self.state), command, network, node, timeout, enter.Extras(cap_add, private), switch
         )
 
     def popen(
@@ -137,6 +140,7 @@ class Lab:
         *,
         cap_add: Sequence[str] = (),
         private: Sequence[str | Path] = (),
+        switch: str | None = None,
         **options: Any,
     ) -> subprocess.Popen[Any]:
         """Start a command there and do not wait. `options` are those of `subprocess.Popen`.
@@ -146,7 +150,13 @@ class Lab:
         from emulation.agent import enter
 
         started = enter.spawn(
-            StateFolder(self.state), command, network, node, extras=enter.Extras(cap_add, private), **options
+            StateFolder(self.state),
+            command,
+            network,
+            node,
+            switch=switch,
+            extras=enter.Extras(cap_add, private),
+            **options,
         )
         self._commands -= {earlier for earlier in list(self._commands) if poll(earlier) is not None}
         self._commands.add(started)

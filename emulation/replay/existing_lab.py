@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from controller.core import store
+from controller.protocol.agent_client import AgentClient
 from controller.protocol.client import Client
 from controller.protocol.settings import Settings
 from controller.protocol.shapes import Status
@@ -11,6 +12,7 @@ from embedders.errors import InputError, UnavailableError
 from embedders.model import Substrate, ends
 from embedders.schema.profiles import profile_json
 from emulation import prerequisites
+from emulation.lab import partitions
 
 FIXED_AT_START = ("bw_unit", "runtime", "datapath")
 
@@ -27,6 +29,10 @@ def running_lab(settings: Settings, chosen: Collection[str]) -> Client | None:
         prerequisites.require_lab()
         return None
     require_fit(status, settings, chosen)
+    assert settings.inventory
+    running = len(AgentClient(settings.state).call("partitions"))
+    if "partitions" in chosen and running != partitions.count(settings.inventory, settings.partitions):
+        raise InputError(f"the lab on {settings.state.path} runs with --partitions {running}; {_REMEDY}")
     return client
 
 

@@ -6,17 +6,19 @@ the ends of a link. A link is on while either of its ends is up, and a host's up
 
 import fcntl
 import json
-import select
+import selectors
 import socket
 import struct
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from controller.process.open_files import allow_open_files
+from controller.protocol.agent_client import AgentClient
 from controller.protocol.state import StateFolder
 from embedders.errors import UnavailableError
 from embedders.model import Ends, Substrate, ends
@@ -24,7 +26,7 @@ from embedders.model.arrays import Flags
 from emulation import linux
 from emulation.agent import enter
 from emulation.agent.netlink import IFF_UP, Netlink
-from emulation.lab.layout import bridge_names
+from emulation.lab.layout import FIRST_LINK_INDEX, bridge_names
 
 _SIOCGIFFLAGS = 0x8913
 _REQUEST = struct.Struct("16sH22x")
@@ -71,54 +73,66 @@ class Equipment:
         )
 
 
-def survey(state: StateFolder, substrate: Substrate) -> Equipment:
-    """Find the interfaces of a running lab's nodes and links."""
-    bridges = bridge_names(substrate)
-    listings = [word for bridge in bridges.values() for word in ("--", "list-ifaces", bridge)]
-    lines = _beside_switches(state, "ovs-vsctl", "--timeout=60", "--oneline", *listings).splitlines()
-    owners = {
-        port: host for host, line in zip(bridges, lines, strict=True) for port in line.split("\\n") if port
-    }
-    interfaces = json.loads(_beside_switches(state, "ip", "-json", "link"))
-    peers = {interface["ifname"]: interface.get("link") or "" for interface in interfaces}
-    return Equipment.of(substrate, owners, peers)
+@contextmanager
+def observing(state: StateFolder, substrate: Substrate) -> Iterator["Observer"]:
+    """Find the interfaces of a running lab's nodes and links, in every partition, and yield their observer."""
+    allow_open_files()  # each partition takes one
+    bridges, owners, interfaces, kernels = bridge_names(substrate), dict[str, str](), [], {}
+    with ExitStack() as sockets:
+        for hosts in AgentClient(state).call("partitions"):
+            listings = [word for host in hosts for word in ("--", "list-ifaces", bridges[host])]
+            lines = _beside(state, hosts[0], "ovs-vsctl", "--timeout=60", "--oneline", *listings).splitlines()
+            own = {
+                port: host
+                for host, line in zip(hosts, lines, strict=True)
+                for port in line.split("\\n")
+                if port
+            }
+            owners |= own
+            kernels[sockets.enter_context(enter.open_netlink(state, hosts[0]))] = frozenset(own)
+            interfaces += json.loads(_beside(state, hosts[0], "ip", "-json", "link"))
+        names = {one["ifindex"]: one["ifname"] for one in interfaces if one["ifindex"] >= FIRST_LINK_INDEX}
+        peers = {one["ifname"]: one.get("link") or names.get(one.get("link_index"), "") for one in interfaces}
+        yield Observer(Equipment.of(substrate, owners, peers), kernels)
 
 
-def _beside_switches(state: StateFolder, *command: str) -> str:
-    done = enter.run(state, command)
+def _beside(state: StateFolder, switch: str, *command: str) -> str:
+    done = enter.run(state, command, switch=switch)
     if done.returncode:
         raise linux.ToolError(f"{command[0]} failed in the lab: {done.stderr.strip()}")
     return done.stdout
 
 
 class Observer:
-    """Reads which ports are up. `kernel` is a netlink socket of the switches' network namespace.
+    """Reads which ports are up. `kernels` has a netlink socket of each partition, with the ports that are there.
 
     `changes` hold the ports that are up from each time on. `overruns` count the times that link events were lost.
     """
 
-    def __init__(self, equipment: Equipment, kernel: socket.socket) -> None:
-        self.equipment, self._kernel = equipment, kernel
+    def __init__(self, equipment: Equipment, kernels: Mapping[socket.socket, frozenset[str]]) -> None:
+        self.equipment, self._kernels = equipment, kernels
         self.changes: list[tuple[float, frozenset[str]]] = []
         self.samples = self.overruns = 0
-        self._ports = frozenset[str]().union(*equipment.uplinks, *equipment.linked)
 
     def sample(self, now: float) -> None:
         """Read every port, and let the result hold from workload time `now`."""
-        self._note(now, frozenset(filter(self._is_up, self._ports)))
+        up = (port for kernel, ports in self._kernels.items() for port in ports if _is_up(kernel, port))
+        self._note(now, frozenset(up))
 
     @contextmanager
     def following(self, clock: Callable[[], float]) -> Iterator[None]:
         """Meanwhile take each of the kernel's link events as it comes, and let it hold from the clock's time."""
-        netlink, ending, failures = Netlink(self._kernel), threading.Event(), list[Exception]()
-        netlink.monitor_links()
+        selector, ending, failures = selectors.PollSelector(), threading.Event(), list[Exception]()
+        for kernel in self._kernels:
+            Netlink(kernel).monitor_links()
+            selector.register(kernel, selectors.EVENT_READ, kernel)
         self.sample(0.0)
 
         def listen() -> None:
             try:
-                while (news := select.select([self._kernel], [], [], _LOOK_UP)[0]) or not ending.is_set():
-                    if news:
-                        self._hear(netlink, clock)
+                while (ready := selector.select(_LOOK_UP)) or not ending.is_set():
+                    for key, _ in ready:
+                        self._hear(key.data, clock)
             except UnavailableError as error:
                 failures.append(error)
 
@@ -136,7 +150,8 @@ class Observer:
         """Yield what was on, at first and after each change."""
         return (self.equipment.reading(time, up) for time, up in list(self.changes))
 
-    def _hear(self, netlink: Netlink, clock: Callable[[], float]) -> None:
+    def _hear(self, kernel: socket.socket, clock: Callable[[], float]) -> None:
+        netlink = Netlink(kernel)
         try:
             news = netlink.flag_news()
         except OSError:
@@ -144,7 +159,7 @@ class Observer:
             netlink.drop_news()
             self.sample(clock())
             return
-        if ours := self._ports.intersection(news):
+        if ours := self._kernels[kernel].intersection(news):
             self._note(clock(), self.changes[-1][1].difference(ours).union(filter(news.get, ours)))
 
     def _note(self, now: float, up: frozenset[str]) -> None:
@@ -152,9 +167,10 @@ class Observer:
         if not self.changes or self.changes[-1][1] != up:
             self.changes.append((now, up))
 
-    def _is_up(self, interface: str) -> bool:
-        try:
-            answer = fcntl.ioctl(self._kernel, _SIOCGIFFLAGS, _REQUEST.pack(interface.encode(), 0))
-        except OSError as error:
-            raise UnavailableError(f"cannot read the lab's interface {interface}: {error.strerror}") from None
-        return bool(_REQUEST.unpack(answer)[1] & IFF_UP)
+
+def _is_up(kernel: socket.socket, interface: str) -> bool:
+    try:
+        answer = fcntl.ioctl(kernel, _SIOCGIFFLAGS, _REQUEST.pack(interface.encode(), 0))
+    except OSError as error:
+        raise UnavailableError(f"cannot read the lab's interface {interface}: {error.strerror}") from None
+    return bool(_REQUEST.unpack(answer)[1] & IFF_UP)

@@ -18,13 +18,12 @@ from embedders.simulation.marks import blind_run
 from embedders.simulation.meter import Curve, Level
 from embedders.simulation.results import Trace, energy_settings, results_json
 from embedders.simulation.simulator import arrivals
-from emulation.agent.enter import open_netlink
 from emulation.lab.layout import describe
 from emulation.lab.process import LabProcess, quiet_lab
 from emulation.replay.driver import Driver, replay_on
 from emulation.replay.existing_lab import is_vacant, running_lab
 from emulation.replay.journal import Journal, Line
-from emulation.replay.observer import Observer, survey
+from emulation.replay.observer import observing
 from emulation.replay.pace import Pace
 from emulation.replay.pricing import priced_stages
 from emulation.replay.report import Prediction, energy_json, observed_marks, report
@@ -136,7 +135,7 @@ def prepared(
         tell(f"datapath: {describe_datapath(client.status())}")
         tell("setting every port to its state at time 0")
         begun = stack.enter_context(replay_on(client, _opening(experiment)))
-        observer = Observer(survey(state, workload.substrate), stack.enter_context(open_netlink(state)))
+        observer = stack.enter_context(observing(state, workload.substrate))
         traffic = stack.enter_context(_traffic(experiment, state, client)) if experiment.traffic else None
         journal = Journal(workload, settings.energy, trace, progress)
         tell(f"playing {journal.metrics.horizon:,.0f} units of time at {experiment.speed:g} a second")
@@ -158,7 +157,7 @@ def _new_lab(settings: Settings, tell: Callable[[str], None]) -> AbstractContext
     assert settings.inventory
     if not (vacant := is_vacant(settings)):
         tell(f"{settings.state.path} holds another lab's state, so this one gets a temporary folder")
-    tell(f"building {describe(settings.inventory)}")
+    tell(f"building {describe(settings.inventory, settings.partitions)}")
     return quiet_lab(settings, temporary=not vacant, tell=tell)
 
 

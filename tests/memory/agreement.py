@@ -6,6 +6,7 @@ from itertools import pairwise
 from controller.core import store
 from controller.install.rules import BACK_OUT
 from controller.substrate.flows import COOKIE, Flow
+from controller.substrate.survey import Survey
 from controller.substrate.topology import LOCAL_PORT
 
 
@@ -49,6 +50,7 @@ def disagreements(lab):
         *(f"{vn['id']} is {vn['state']}" for vn in installed if vn["state"] != "active"),
         *(f"{vn['id']} carries no frames" for vn in installed if not carries(lab, vn)),
         *status["warnings"],
+        *_differences("the survey", *_surveys(lab.life.core.topology)),
         *_differences(
             "the store", _stored(lab), {vn["id"]: (vn["nodes"], _paths(vn["links"])) for vn in networks}
         ),
@@ -67,6 +69,13 @@ def _differences(what, found, wanted):
         for key in {*found, *wanted}
         if found.get(key) != wanted.get(key)
     ]
+
+
+def _surveys(topology):
+    """The survey that was kept up to date, and one that is made afresh."""
+    fresh = Survey(topology)
+    fresh.update(topology.switches.values(), topology.links)
+    return vars(topology.survey()), vars(fresh)
 
 
 def _stored(lab):

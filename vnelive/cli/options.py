@@ -68,6 +68,14 @@ Fresh = Annotated[bool, typer.Option("--fresh", help="Set the stored state aside
 Datapath = Annotated[
     str, typer.Option(help="Open vSwitch's datapath: kernel, user, or auto for the kernel's if it works.")
 ]
+Partitions = Annotated[
+    str,
+    typer.Option(
+        metavar="N|auto",
+        parser=lambda text: int(text) if text.isdecimal() else text,
+        help="Split the switches among so many Open vSwitches. auto keeps a large lab quick.",
+    ),
+]
 IdleTime = Annotated[
     str,
     typer.Option(

@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Mapping
+from typing import TypeVar
 
 import eventlet
 
@@ -12,6 +14,9 @@ from controller.core.writer import Writer
 from controller.install.plugs import Part
 from controller.protocol.shapes import PowerState
 from controller.substrate.topology import Topology
+from embedders.model import Ends
+
+Key = TypeVar("Key")
 
 
 class Accounting:
@@ -20,7 +25,8 @@ class Accounting:
     def __init__(self, writer: Writer, topology: Topology, readiness: Readiness, events: Events) -> None:
         self._writer, self._topology, self._readiness, self._events = writer, topology, readiness, events
         self._measured = time.monotonic()
-        self._states: dict[tuple[str, ...], PowerState] = {}
+        self._hosts: Mapping[str, PowerState] = {}
+        self._links: Mapping[Ends, PowerState] = {}
         self._counted = writer.books.now()
 
     def measure(self) -> None:
@@ -39,16 +45,20 @@ class Accounting:
         self._announce_changes()
 
     def _announce_changes(self) -> None:
-        topology, before = self._topology, self._states
-        self._states = {(name,): state for name, state in self._writer.books.host_states(topology).items()}
-        self._states.update((link, topology.link_state(link)) for link in topology.links)
-        for names, state in self._states.items():
-            was = before.get(names, state)
-            if was != state:
-                kind = "node" if len(names) == 1 else "link"
-                words = (
-                    "has failed" if state == "failed" else "works again" if was == "failed" else f"is {state}"
-                )
-                level = logging.WARNING if "failed" in (was, state) else logging.DEBUG
-                which = Part(topology, names).keys()
-                self._events.publish(kind, f"{kind} {'-'.join(names)} {words}", level, state=state, **which)
+        hosts, links = self._writer.books.host_states(self._topology), dict(self._topology.survey().links)
+        for name in _changed(self._hosts, hosts):
+            self._announce((name,), self._hosts[name], hosts[name])
+        for link in _changed(self._links, links):
+            self._announce(link, self._links[link], links[link])
+        self._hosts, self._links = hosts, links
+
+    def _announce(self, names: tuple[str, ...], was: PowerState, state: PowerState) -> None:
+        kind = "node" if len(names) == 1 else "link"
+        words = "has failed" if state == "failed" else "works again" if was == "failed" else f"is {state}"
+        level = logging.WARNING if "failed" in (was, state) else logging.DEBUG
+        which = Part(self._topology, names).keys()
+        self._events.publish(kind, f"{kind} {'-'.join(names)} {words}", level, state=state, **which)
+
+
+def _changed(before: Mapping[Key, PowerState], now: Mapping[Key, PowerState]) -> list[Key]:
+    return [] if before == now else [key for key, state in now.items() if before.get(key, state) != state]

@@ -95,11 +95,8 @@ class Repairs:
 
     def _lost_carrier(self, switch: Switch) -> bool:
         topology = self._topology
-        awake = (
-            cable
-            for cable in topology.cables()
-            if not cable.asleep and any(port.dpid == switch.dpid for port in cable.ports)
-        )
+        cables = (cable for link in topology.links_at[switch.name] for cable in topology.links[link])
+        awake = (cable for cable in cables if not cable.asleep)
         far = (port for cable in awake for port in cable.ports if topology.switches[port.dpid].connected)
         return any(not ((report := topology.report(port)) and report.live) for port in far)
 

@@ -26,6 +26,7 @@ def demo(
         bool, typer.Option("--keep", help="Print the dashboard's link, and stay up afterwards.")
     ] = False,
     datapath: options.Datapath = "auto",
+    partitions: options.Partitions = "1",
     port: options.Port = None,
     fresh: options.Fresh = False,
     as_json: options.Json = False,
@@ -53,6 +54,7 @@ def demo(
             load_substrate(TOPOLOGY),
             energy=EnergyModel(sleep_after=1.0),
             datapath=datapath,
+            partitions=partitions,
             **vars(live),
         )
         (note if as_json else say)(f"Starting Mininet on {TOPOLOGY}, from the Internet Topology Zoo")

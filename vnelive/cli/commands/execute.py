@@ -37,6 +37,9 @@ def execute(
         bool,
         typer.Option("--substrate", help="Run where ovs-ofctl and ip see the switches; give no VN or node."),
     ] = False,
+    switch: Annotated[
+        str | None, typer.Option(metavar="HOST", help="With --substrate, run in this host's partition.")
+    ] = None,
     image: Annotated[
         str | None, typer.Option("--image", metavar="IMAGE", help="Run a container of this image, by podman.")
     ] = None,
@@ -55,6 +58,8 @@ def execute(
     from vnelive.cli import terminal
 
     words = words or []
+    if switch is not None and not substrate:
+        raise InputError("write `vnelive exec --substrate --switch HOST [-- CMD...]`")
     if not substrate and len(words) < 2:
         raise InputError("write `vnelive exec VN NODE [-- CMD...]` or `vnelive exec --substrate [-- CMD...]`")
     network, node, command = (None, "", words) if substrate else (words[0], words[1], words[2:])
@@ -68,7 +73,12 @@ def execute(
     if image is not None:
         containers.fetch(image, folder, network, node)
     with ExitStack() as held:
-        entry = held.enter_context(enter.entry(folder, network, node))
+        entry = held.enter_context(enter.entry(folder, network, node, switch))
+        if substrate and switch is None and (others := entry.facts.get("partitions", 1) - 1):
+            note(
+                f"this is the first of {others + 1} partitions: ovs-ofctl reaches every switch from here, "
+                "and for other tools `--switch HOST` enters that host's"
+            )
         start, program = (
             _starter(entry, image, command, extras, detach),
             image or next(iter(command), "a shell"),

@@ -81,9 +81,10 @@ def capture(
     if output is None and sys.stdout.isatty():
         raise InputError("a pcap is not text; give --output FILE, or pipe it into `wireshark -k -i -`")
     folder = StateFolder.find(state)
-    interface, place = (_interface_of(names, state), ()) if link else ("eth0", names)
+    switch, interface = _end_of(names, state) if link else (None, "eth0")
+    network, node = (None, "") if link else names
     without_agent = link and not (folder.path / "agent.sock").exists()
-    with nullcontext() if without_agent else enter.entry(folder, *place) as entry:
+    with nullcontext() if without_agent else enter.entry(folder, network, node, switch) as entry:
         tap = Capture(entry, interface)
     end, reasons = time.monotonic() + (math.inf if seconds is None else seconds), list[str]()
     on_stop(lambda *_: reasons.append(""))
@@ -101,12 +102,13 @@ def capture(
         note(f"warning: {missed:,} more came too fast, and are not in the capture")
 
 
-def _interface_of(hosts: tuple[str, str], state: Path | None) -> str:
+def _end_of(hosts: tuple[str, str], state: Path | None) -> tuple[str, str]:
+    """A host at one end of a link, and its interface there."""
     for link in options.connect(state).status()["links"]:
         if {link["source"], link["target"]} == set(hosts):
-            if not link["interfaces"]:
-                raise UnavailableError(f"no switch reports an interface of link {'-'.join(hosts)}")
-            return link["interfaces"][0]
+            if len(link["interfaces"]) < 2:
+                raise UnavailableError(f"a switch reports no interface for link {'-'.join(hosts)}")
+            return link["source"], link["interfaces"][0]
     raise InputError(f"the substrate has no link {'-'.join(hosts)}; `vnelive status` lists them")
 
 

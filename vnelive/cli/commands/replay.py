@@ -47,6 +47,7 @@ def replay(
         Path | None, typer.Option(metavar="FILE", help="Draw the modelled watts to a PNG, PDF or SVG file.")
     ] = None,
     datapath: options.Datapath = "auto",
+    partitions: options.Partitions = "1",
     state: options.State = None,
     as_json: options.Json = False,
 ) -> None:
@@ -68,7 +69,12 @@ def replay(
         if by is not None:
             Census(by, played.requests).values(note)
         warn_of_hopeless(played, [policy], note)
-        of_the_lab = {"power_down": power.power_down, **vars(live), "datapath": datapath}
+        of_the_lab = {
+            "power_down": power.power_down,
+            **vars(live),
+            "datapath": datapath,
+            "partitions": partitions,
+        }
         settings = Settings(
             StateFolder.find(state),
             policy,

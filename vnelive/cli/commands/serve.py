@@ -93,6 +93,7 @@ def up(
     live: options.Live,
     boot_scale: options.BootScale = 1.0,
     datapath: options.Datapath = "auto",
+    partitions: options.Partitions = "1",
     mtu: Annotated[
         int, typer.Option(metavar="N", help="The largest packet that virtual links carry.")
     ] = 1500,
@@ -109,7 +110,13 @@ def up(
         energy = watts.model(power.sleep_after, power.spare, boot_scale=boot_scale)
         built = load_substrate(mininet.graph("up", substrate) or str(substrate), note)
         settings = serving.settings(
-            built, energy=energy, power_down=power.power_down, datapath=datapath, mtu=mtu, **vars(live)
+            built,
+            energy=energy,
+            power_down=power.power_down,
+            datapath=datapath,
+            partitions=partitions,
+            mtu=mtu,
+            **vars(live),
         )
         _warn_of_speeds(built, live.bw_unit)
         if (policy := settings.policy).reconfigurer:
@@ -118,7 +125,7 @@ def up(
                 f"the reconfigurer {policy.reconfigure} may move running nodes as requests come{rounds}; "
                 "`--reconfigure none` turns that off"
             )
-        note(f"building {describe(built)}")
+        note(f"building {describe(built, partitions)}")
         with LabProcess(settings, serving.port, fresh=serving.fresh, tell=note) as lab:
             note(f"datapath: {describe_datapath(lab.client.status())}")
             announce(lab)
@@ -206,6 +213,7 @@ def agent(state: options.State = None) -> None:
         from controller.protocol.state import StateFolder
         from emulation import prerequisites
         from emulation.agent.operations import Agent
+        from emulation.agent.partition import Partition
         from emulation.agent.server import serve_in_background
 
         if os.geteuid():
@@ -215,7 +223,7 @@ def agent(state: options.State = None) -> None:
         folder = StateFolder.find(state)
         folder.create()
         folder.lock("agent")
-        running = Agent(folder)
+        running = Agent(folder, [Partition()])
         try:
             serve_in_background(running, folder)
             say(f"ready: {folder.path / 'agent.sock'}")

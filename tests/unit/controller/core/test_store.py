@@ -55,7 +55,7 @@ def test_version_1_is_migrated_whole_even_if_its_substrate_file_now_gives_more(p
     before = store.inspect(path, TRIANGLE)
     store.Store(path, richer).close()
     after = store.inspect(path, richer)
-    assert (before.version, after.version) == (1, 5)
+    assert (before.version, after.version) == (1, store.VERSION)
     assert (after.records, after.totals, after.facts["topology"]) == (
         before.records,
         before.totals,
@@ -72,7 +72,7 @@ def test_a_database_of_version_2_opens_whole_and_its_nodes_keep_their_macs(tmp_p
     with closing(store.Store(path, triangle)) as opened:
         opened.note_traffic("blue", readings := {("a", "b"): {"past": Count(100, 2, 1)}})
     after = store.inspect(path, triangle)
-    assert (before.version, after.version, after.traffic) == (2, 5, {"blue": readings})
+    assert (before.version, after.version, after.traffic) == (2, store.VERSION, {"blue": readings})
     assert (after.records, after.totals) == (before.records, before.totals)
     assert {name: after.facts[name] for name in before.facts} == before.facts
     ends = after.records[0].deployment.endpoints.values()
@@ -123,7 +123,7 @@ def test_a_file_whose_roles_an_earlier_release_did_not_read_is_the_same_substrat
     before = store.inspect(path, TRIANGLE)
     store.Store(path, with_roles).close()
     after = store.inspect(path, with_roles)
-    assert (after.version, after.records, after.totals) == (5, before.records, before.totals)
+    assert (after.version, after.records, after.totals) == (store.VERSION, before.records, before.totals)
     with pytest.raises(InputError, match="has changed"):
         store.inspect(path, TRIANGLE)
 
@@ -138,11 +138,28 @@ def test_a_database_of_version_4_opens_whole_though_its_file_now_gives_labels_an
     after = store.inspect(path, now)
     assert (before.version, after.version, after.records, after.totals) == (
         4,
-        5,
+        store.VERSION,
         before.records,
         before.totals,
     )
     assert sorted(after.records[0].embedding.nodes.values()) == ["h1", "h2"]
+
+
+def test_a_database_of_version_5_opens_whole_and_its_cables_sleep_on(tmp_path):
+    path, then = (
+        Path(shutil.copy(VERSION_1.with_name("state-v5.db"), tmp_path)),
+        parse_substrate(substrate("1231"), "then"),
+    )
+    with pytest.raises(InputError, match="has changed"):
+        store.inspect(path, Substrate.of((replace(host, cpu=0) for host in then.hosts), then.links))
+    for _ in ("as it was stored", "as it is stored now"):
+        with closing(store.Store(path, then)) as opened:
+            opened.recall_topology(topology := Topology(then, 0, 0))
+            opened.save_topology(topology)
+        awake = {topology.link_of(cable) for cable in topology.cables() if not cable.asleep}
+        assert (len(topology.cables()), awake) == (6, {("s1", "s1"), ("s1", "s2"), ("s2", "s2")})
+        (blue,) = opened.found.records
+        assert (dict(blue.request.labels), blue.request.nodes[1].hosts) == ({"class": "gold"}, ("s2",))
 
 
 def test_a_migration_that_cannot_be_written_leaves_version_1(path):
@@ -184,7 +201,7 @@ def execute(statement):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (execute("PRAGMA user_version = 6"), "version 6, which is newer"),
+        (execute("PRAGMA user_version = 7"), "version 7, which is newer"),
         (execute("PRAGMA application_id = 5"), "not a vnelive database"),
         (execute("UPDATE networks SET record = '{}'"), "damaged"),
         (

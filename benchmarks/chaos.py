@@ -38,7 +38,8 @@ class Chaos:
         status = self.client.status()
         self.links = [(link["source"], link["target"]) for link in status["links"]]
         self.hosts = [(node["id"],) for node in status["nodes"]]
-        self.bridges = [node["bridge"] for node in status["nodes"]]
+        self.bridges = {node["id"]: node["bridge"] for node in status["nodes"]}
+        self.partitions = [hosts[0] for hosts in AgentClient(self.state).call("partitions")]
         self.acknowledged: dict[str, dict[str, Any]] = {}
         self.failed: dict[str, list[tuple[str, ...]]] = {"link": [], "host": []}
         self.down_switches: list[str] = []
@@ -140,12 +141,12 @@ class Chaos:
     def switch(self) -> None:
         """A switch loses its controller, or gets it back with its table wiped."""
         if self.down_switches:
-            bridge = self.down_switches.pop()
-            self.shell(f"ovs-ofctl -O OpenFlow13 del-flows {bridge}")
+            host = self.down_switches.pop()
+            self.shell(f"ovs-ofctl -O OpenFlow13 del-flows {self.bridges[host]}")
         else:
-            self.down_switches.append(bridge := self.random.choice(self.bridges))
+            self.down_switches.append(host := self.random.choice(list(self.bridges)))
         port = 1 if self.down_switches else 6653
-        self.shell(f"ovs-vsctl set Controller {bridge} target='\"tcp:127.0.0.1:{port}\"'")
+        self.shell(f"ovs-vsctl set Controller {self.bridges[host]} target='\"tcp:127.0.0.1:{port}\"'", host)
 
     def kill(self) -> None:
         """It may well be in the middle of a repair, or of switching ports off."""
@@ -159,8 +160,8 @@ class Chaos:
             )
         )
 
-    def shell(self, script: str) -> str:
-        done = self.lab.run(["sh", "-ec", script])
+    def shell(self, script: str, switch: str | None = None) -> str:
+        done = self.lab.run(["sh", "-ec", script], switch=switch)
         done.check_returncode()
         return done.stdout
 
@@ -209,7 +210,8 @@ class Chaos:
                 for counted in (meters, flows):  # each end has a meter, and a flow for broadcast
                     counted.update((route["path"][0], route["path"][-1]))
                 booked.update(dict.fromkeys(map(frozenset, pairwise(route["path"])), wanted["bw"]))
-        up = {link["ifname"] for link in json.loads(self.shell("ip -json link")) if "UP" in link["flags"]}
+        listings = (json.loads(self.shell("ip -json link", switch)) for switch in self.partitions)
+        up = {link["ifname"] for listing in listings for link in listing if "UP" in link["flags"]}
         working = [(link["source"], link["target"]) for link in status["links"] if link["state"] != "failed"]
         faults = [f"link {link} is lost" for link in self.links if link not in working]
         for node in status["nodes"]:
@@ -236,7 +238,7 @@ class Chaos:
         links = self.shell("readlink /proc/[0-9]*/ns/net /proc/[0-9]*/fd/* || true").split()
         memory = re.findall(r"VmRSS:\s*(\d+)", self.shell("cat /proc/[0-9]*/status || true"))
         dumps = self.shell(
-            "for bridge in $(ovs-vsctl list-br); do ovs-ofctl -O OpenFlow13 dump-flows $bridge; done"
+            "; ".join(f"ovs-ofctl -O OpenFlow13 dump-flows {bridge}" for bridge in self.bridges.values())
         )
         return {
             "flows": dumps.count("actions="),
@@ -259,10 +261,13 @@ def main() -> None:
         "--power-profile", help="such as `cluster`, whose servers then boot in a second or so"
     )
     parser.add_argument("--spare", type=int, default=0)
+    parser.add_argument("--partitions", type=int, default=1)
     parser.add_argument("--state", help="keep the lab's log and database in this folder")
     given = parser.parse_args()
     power = {"power_profile": given.power_profile, "spare": given.spare, "boot_scale": BOOT_SCALE}
-    with vnelive.Lab(given.substrate, state=given.state, period=10, sleep_after=0.5, **power) as lab:
+    with vnelive.Lab(
+        given.substrate, state=given.state, period=10, sleep_after=0.5, partitions=given.partitions, **power
+    ) as lab:
         chaos, footprints = Chaos(lab, given.seed), []
         for checkpoint in range(given.checkpoints):
             share = given.operations // given.checkpoints

@@ -1,6 +1,7 @@
 """How fast the live controller is, measured with packets. It needs root, and starts labs of its own.
 
-    sudo .venv/bin/python benchmarks/live.py [PART...] [--substrate FILE]
+    sudo .venv/bin/python benchmarks/live.py [PART...] [--substrate FILE] [--partitions N|auto]
+    sudo .venv/bin/python benchmarks/live.py --sizes 50 200 1000
 
 The VN is a ring of five nodes. It counts as provisioned once a packet has crossed each of its links.
 """
@@ -8,6 +9,7 @@ The VN is a ring of five nodes. It counts as provisioned once a packet has cross
 import argparse
 import json
 import math
+import os
 import random
 import statistics
 import subprocess
@@ -16,12 +18,12 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
-from live_probe import await_packets, ends_of, streaming
+from live_probe import await_packets, ends_of, streaming, tcp_mbps
 
 from controller.install.deployment import kbps_of
 from controller.protocol.agent_client import AgentClient
@@ -30,10 +32,12 @@ from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
 from embedders.errors import InfeasibleError, VneliveError
 from embedders.formats import load_substrate
+from embedders.model import Substrate
 from embedders.model.energy import EnergyModel
 from embedders.plugins.user_code import live_policy
 from embedders.simulation import scenarios
 from emulation.agent import enter
+from emulation.lab.partitions import free_mb
 from emulation.lab.process import LabProcess, quiet_lab
 
 VERSION = 1
@@ -41,6 +45,9 @@ NODES = "abcde"
 CPU = BW = 1
 CLIENTS = 4
 TIMEOUT = 300.0
+
+WIDE_UNIT = 50.0
+"""The Mbit/s of a unit of bandwidth where TCP is measured, so that the switches limit it and no reservation does."""
 
 IDLE_APP = "os_ken.controller.ofp_handler"
 """It always runs. Named as a user's app, it makes the controller leave the baseline's flows alone."""
@@ -143,6 +150,48 @@ class Bench:
             seconds.append(self._provision())
         return spread(seconds) | {"wake_ups_each": (self._wake_ups() - before) / len(seconds)}
 
+    def tcp(self) -> Figures:
+        """The median rate of TCP over three hops, while all other links sleep."""
+        links = self.client.status()["links"]
+        bw, graph = (
+            min(link["bw"] for link in links),
+            nx.Graph((link["source"], link["target"]) for link in links),
+        )
+        far = (
+            (one, other)
+            for one, hops in nx.all_pairs_shortest_path_length(graph, 3)
+            for other in hops
+            if hops[other] == 3
+        )
+        rates = []
+        for hosts in islice(far, 5):
+            nodes = [{"id": node, "cpu": CPU, "host": host} for node, host in zip("ab", hosts, strict=True)]
+            network = self.client.submit(
+                {"id": "tcp", "nodes": nodes, "links": [{"source": "a", "target": "b", "bw": bw}]}
+            )
+            self._await_sleep()
+            if len(network["links"][0]["path"]) == 4:
+                rates.append(tcp_mbps(self.state, network))
+            self.client.delete("tcp")
+        if not rates:
+            raise InfeasibleError("the substrate has no two hosts that are three hops apart")
+        return {"samples": len(rates), "mbps": statistics.median(rates)}
+
+    def idle(self) -> Figures:
+        """The share of a core that the controller and the whole lab use with every link on, and no VN."""
+        controller = str(self.client.status()["controller_pid"])
+
+        def used() -> dict[str, int]:
+            printed = enter.run(self.state, ["sh", "-c", "cat /proc/[0-9]*/stat"]).stdout
+            rows = ((line.split()[0], line.rpartition(")")[2].split()) for line in printed.splitlines())
+            return {pid: int(fields[11]) + int(fields[12]) for pid, fields in rows}
+
+        before, started = used(), time.monotonic()
+        time.sleep(20)
+        ticks = {pid: count - before[pid] for pid, count in used().items() if pid in before}
+        whole = (time.monotonic() - started) * os.sysconf("SC_CLK_TCK")
+        return {"controller": ticks[controller] / whole, "lab": sum(ticks.values()) / whole}
+
     def migration(self) -> Figures:
         """Moving a node under 1,000 packets a second. The call returns once the old paths are gone."""
         network, seconds, streams = self._submit(), [], []
@@ -236,16 +285,22 @@ class Bench:
         }
 
 
-ALL_ON = ("memory", "awake", "baseline", "rate", "scale", "change")
-POWERED_DOWN = ("waking", "migration", "repair")
+ALL_ON = ("memory", "idle", "awake", "baseline", "rate", "scale", "change")
+POWERED_DOWN = ("waking", "tcp", "migration", "repair")
+
+SIZES = {
+    "50": ("vne-abc", {}, (1, "auto")),
+    "200": ("fa-vnr", {"hosts": 200, "links": 1000}, (1, "auto")),
+    "1000": ("large", {}, ("auto",)),
+}
+"""For `--sizes`: each substrate's scenario and parameters, and the partitions to try on it."""
+
+SIZE_PARTS = ("idle", "awake", *POWERED_DOWN)
 
 
 def lab_for(
-    given: argparse.Namespace, power_down: bool, partitions: int | str = "auto"
+    given: argparse.Namespace, substrate: Substrate, partitions: int | str, power_down: bool
 ) -> AbstractContextManager[LabProcess]:
-    substrate = (
-        load_substrate(given.substrate) if given.substrate else scenarios.generate("vne-abc").substrate
-    )
     policy, plugins = live_policy(given.algorithm, "none", {}, 0, 0)
     settings = Settings(
         StateFolder.find(given.state),
@@ -253,6 +308,7 @@ def lab_for(
         substrate,
         plugins=plugins,
         energy=EnergyModel(sleep_after=0.0),
+        bw_unit=WIDE_UNIT if power_down else 1.0,
         power_down=power_down,
         partitions=partitions,
         apps=(IDLE_APP,) if "baseline" in given.parts and not power_down else (),
@@ -260,20 +316,24 @@ def lab_for(
     return quiet_lab(settings, temporary=given.state is None)
 
 
-def measure(given: argparse.Namespace) -> Figures:
-    results: Figures = {"version": VERSION}
+def measure(given: argparse.Namespace, substrate: Substrate, partitions: int | str) -> Figures:
+    results: Figures = {}
     for power_down, parts in ((False, ALL_ON), (True, POWERED_DOWN)):
         if not (chosen := [part for part in parts if part in given.parts]):
             continue
-        started = time.monotonic()
-        with lab_for(given, power_down) as lab:
+        started, free = time.monotonic(), free_mb()
+        with lab_for(given, substrate, partitions, power_down) as lab:
             status = lab.client.status()
             results["lab"] = {
                 "switches": len(status["nodes"]),
                 "links": len(status["links"]),
+                "partitions": len(AgentClient(lab.state).call("partitions")),
+                "datapath": status["datapath"],
                 "algorithm": status["algorithm"],
                 "start_seconds": time.monotonic() - started,
+                "memory_mb": free - free_mb(),
             }
+            print(f"lab: {_in_words(results['lab'])}", file=sys.stderr)
             for part in chosen:
                 results[part] = getattr(Bench(lab, given), part)()
                 print(f"{part}: {_in_words(results[part])}", file=sys.stderr)
@@ -283,6 +343,27 @@ def measure(given: argparse.Namespace) -> Figures:
             part: slow / results[part]["median_ms"] for part in ("awake", "waking") if part in results
         }
     return results
+
+
+def measure_sizes(given: argparse.Namespace) -> Figures:
+    """Each size's `gain` is how many times better `auto` is, and its `slowdown` is against the first size."""
+    results: Figures = {}
+    for size in given.sizes:
+        scenario, parameters, tried = SIZES[size]
+        substrate = scenarios.generate(scenario, options=parameters).substrate
+        runs = results[size] = {
+            str(partitions): measure(given, substrate, partitions) for partitions in tried
+        }
+        if "1" in runs:
+            runs["gain"] = _times_better(runs["auto"], runs["1"])
+        runs["slowdown"] = _times_better(results[given.sizes[0]]["auto"], runs["auto"])
+    return results
+
+
+def _times_better(one: Figures, other: Figures) -> Figures:
+    times = [part for part in ("awake", "waking", "repair") if part in one]
+    ratios = {part: other[part]["median_ms"] / one[part]["median_ms"] for part in times}
+    return ratios | ({"tcp": one["tcp"]["mbps"] / other["tcp"]["mbps"]} if "tcp" in one else {})
 
 
 def _in_words(figures: Any) -> str:
@@ -304,8 +385,16 @@ def main() -> None:
         epilog="parts:\n" + "\n".join(f"  {part:10} {getattr(Bench, part).__doc__}" for part in parts),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("parts", nargs="*", metavar="PART", default=parts, help="default: all")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help="default: all, or with --sizes those that it compares"
+    )
     parser.add_argument("--substrate", help="default: that of `vnelive generate vne-abc`")
+    parser.add_argument(
+        "--partitions", default=1, type=lambda text: text if text == "auto" else _positive(text)
+    )
+    parser.add_argument(
+        "--sizes", nargs="+", choices=SIZES, help="compare `auto` with one partition on these"
+    )
     parser.add_argument("--algorithm", help="default: the controller's")
     parser.add_argument("--samples", type=_positive, default=100, help="VNs for each figure")
     parser.add_argument("--baseline-samples", type=_positive, default=10)
@@ -314,12 +403,24 @@ def main() -> None:
     parser.add_argument("--many", type=_positive, default=200, help="and then")
     parser.add_argument("--state", help="a state folder, to keep the lab's log or to look into the lab")
     given = parser.parse_args()
+    given.parts = given.parts or (SIZE_PARTS if given.sizes else parts)
+    if "baseline" in given.parts and (given.sizes or given.partitions != 1):
+        parser.error("the baseline is a script for one Open vSwitch; name the other parts")
     if unknown := set(given.parts) - set(parts):
         parser.error(f"no part {unknown.pop()!r}; choose from {', '.join(parts)}")
     if given.few > given.many:
         parser.error("--few must not be above --many")
     try:
-        print(json.dumps(measure(given), indent=1))
+        if given.sizes:
+            results = measure_sizes(given)
+        else:
+            own = (
+                load_substrate(given.substrate)
+                if given.substrate
+                else scenarios.generate("vne-abc").substrate
+            )
+            results = measure(given, own, given.partitions)
+        print(json.dumps({"version": VERSION} | results, indent=1))
     except (VneliveError, OSError) as error:
         sys.exit(f"error: {error}")
 

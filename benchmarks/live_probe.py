@@ -6,13 +6,13 @@ import socket
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 
 from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
-from emulation.agent.enter import open_socket
+from emulation.agent.enter import open_socket, open_stream
 
 PORT = 9000
 TIMEOUT = 30.0
@@ -60,6 +60,31 @@ def await_packets(links: Sequence[tuple[End, End]]) -> None:
         while silent and (ready := select.select([end.socket for _, end in silent], [], [], RESEND)[0]):
             sender = ready[0].recvfrom(64)[1][0]
             silent = [link for link in silent if (link[0].ip, link[1].socket) != (sender, ready[0])]
+
+
+def tcp_mbps(state: StateFolder, network: Network, seconds: float = 3.0) -> float:
+    """The rate at which node b receives what node a sends."""
+
+    def send() -> None:
+        with suppress(OSError):  # until the receiver closes
+            while True:
+                sender.sendall(bytes(1 << 16))
+
+    listener, sender = (open_stream(state, network["id"], node, None)[0] for node in "ba")
+    with listener, sender:
+        for end in (listener, sender):
+            end.settimeout(TIMEOUT)
+        listener.bind(("0.0.0.0", PORT))
+        listener.listen()
+        sender.connect((network["addresses"]["b"], PORT))
+        (thread := threading.Thread(target=send)).start()
+        with listener.accept()[0] as receiver:
+            receiver.settimeout(TIMEOUT)
+            received, started = 0, time.monotonic()
+            while (took := time.monotonic() - started) < seconds:
+                received += len(receiver.recv(1 << 20))
+        thread.join()
+    return received * 8e-6 / took
 
 
 @dataclass

@@ -83,7 +83,7 @@ def require_room(substrate: Substrate, groups: Sequence[Sequence[Host]]) -> None
             "raise it (`ulimit -Hn`, or nofile in /etc/security/limits.conf), or use a smaller substrate"
         )
     needed = len(groups) * MB_A_PARTITION + ports.total() * MB_A_PORT
-    if (free := _free_mb()) < needed:
+    if (free := free_mb()) < needed:
         fewer = "fewer --partitions or " * (len(groups) > 1)
         raise UnavailableError(
             f"these switches take about {needed:,.0f} MB of memory, and {free:,.0f} MB is free, swap included; "
@@ -91,7 +91,8 @@ def require_room(substrate: Substrate, groups: Sequence[Sequence[Host]]) -> None
         )
 
 
-def _free_mb() -> float:
+def free_mb() -> float:
+    """The memory that the machine can still give, swap included."""
     found = re.findall(r"(?m)^(?:MemAvailable|SwapFree): *(\d+) kB", Path("/proc/meminfo").read_text())
     return sum(map(int, found)) / 1024
 

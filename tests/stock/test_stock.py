@@ -16,6 +16,8 @@ from pathlib import Path
 
 import pytest
 
+from controller.protocol.state import StateFolder
+from emulation.agent import enter
 from emulation.checks.traffic import received_mbps
 from tests.builders import chain, changed, substrate
 from tests.live import rig
@@ -261,12 +263,13 @@ def test_without_sudo_a_lab_runs_in_user_space_and_migrates_and_repairs(tmp_path
     assert (up.returncode, traces()) == (0, before)
 
 
-def test_delay_is_real_and_a_move_off_a_slow_path_loses_nothing(tmp_path):
+def test_across_partitions_delay_is_real_and_a_move_off_a_slow_path_loses_nothing(tmp_path):
     ring = substrate("12341")  # its links are s1-s2, s1-s4, s2-s3 and s3-s4
     for link, delay in zip(ring["links"], (200, 400, 100, 400), strict=True):
         link["delay"] = delay
     path = rig.saved(HOME, "slow.json", ring)
-    with student(f"sudo ./run up {path} --bw-unit 0.05 --reconfigure none --fresh", tmp_path / "up") as up:
+    line = f"sudo ./run up {path} --bw-unit 0.05 --reconfigure none --fresh --partitions 2"
+    with student(line, tmp_path / "up") as up:
         up.printed("datapath: kernel\n(?s:.*)ready: ")
         lab = RunningLab(Path("/root/.local/state/vnelive"))
         until(lambda: lab.client.status()["watts"] == 0, SLOW)
@@ -283,6 +286,8 @@ def test_delay_is_real_and_a_move_off_a_slow_path_loses_nothing(tmp_path):
         assert (pings.sent > 50, pings.lost, pings.duplicates) == (True, 0, 0)
         assert (lab.client.status()["warnings"], rig.faults(lab)) == ([], [])
         assert "failed" not in (tmp_path / "up").read_text()
+        datapath = enter.run(StateFolder(lab.state), ["ovs-dpctl", "show"], switch="s2").stdout
+        assert ({*re.findall(r"(s\d) \(internal", datapath)}, "hit:0 " in datapath) == ({"s2", "s4"}, False)
 
 
 def test_stock_mininet_carries_tcp_between_attached_hosts_on_a_slow_link(tmp_path):

@@ -36,7 +36,7 @@ class TestInALab:
     @classmethod
     def lab(cls, student):
         ring = saved(student.home, "ring.json", substrate("1231"))
-        with foreground(VNELIVE, "up", ring, "--port", 0, **student.options) as lab:
+        with foreground(VNELIVE, "up", ring, "--port", 0, "--partitions", 2, **student.options) as lab:
             assert lab.first_line.startswith("ready")
             yield lab
             lab.send_signal(signal.SIGINT)
@@ -52,6 +52,12 @@ class TestInALab:
         printed = student.run(VNELIVE, "status").stdout
         assert "datapath: user, as the kernel's cannot be used: it takes root" in printed
         assert "CPU limits are not enforced: a lab without root" in printed
+
+    def test_exec_enters_the_second_partition(self, student):
+        assert (
+            student.run(VNELIVE, "exec", "--substrate", "--switch", "s2", "ovs-vsctl", "list-br").stdout
+            == "s2\n"
+        )
 
     def test_exec_carries_packets_and_passes_on_input_and_the_way_that_it_ended(self, student, blue):
         done = student.run(*blue, "sh", "-c", "cat; ping -c1 -W9 198.18.0.2 && exit 7", input="hello\n")

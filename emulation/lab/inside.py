@@ -52,7 +52,7 @@ def run(settings: Settings, listener: int) -> None:
         step(f"giving each host its uplink: {done} of {len(dpids)}")
         agent.provide_uplinks(dpids[done : done + UPLINKS_AT_ONCE])
     for ovs in daemons:
-        ovs.widen_buffers()
+        ovs.tune_sockets()
     serve_in_background(agent, state)
     step(LAST_STEP)
     packed_settings = launch.pack(settings)

@@ -28,6 +28,7 @@ RECEIVE_BUFFER = 2 << 20
 TRIAL_LIMIT = 30
 _DAEMONS = ("ovsdb-server", "ovs-vswitchd")
 _LOGS_OF_PARTITIONS = "partitions"
+_SOL_NETLINK, _NETLINK_LISTEN_ALL_NSID = 270, 8
 
 _SWITCH_OPTIONS = ("n-handler-threads=1", "n-revalidator-threads=1", "stats-update-interval=3600000")
 """Polling every port's statistics into the database stalls forwarding, and nothing reads them there."""
@@ -174,21 +175,24 @@ class OpenVSwitch:
         stamp = f"other_config:restarted={time.time()}"  # ovs-vsctl returns once the daemon has applied it
         if not restarted or self._fault_of("set", "Open_vSwitch", ".", stamp):
             return False
-        self.widen_buffers()
+        self.tune_sockets()
         return True
 
-    def widen_buffers(self) -> None:
-        """In user space, a port holds some 90 frames while the switch is busy, as when a port goes down.
+    def tune_sockets(self) -> None:
+        """Change two things of the daemon's sockets for which Open vSwitch has no setting.
 
-        Open vSwitch has no setting for that, and the kernel's default belongs to the whole machine.
+        In user space, a port would hold only some 90 frames while the switch is busy, as when a port goes down. And
+        the daemon would hear of every interface in each namespace that its veths lead to, and take a turn for it.
         """
         pid = self._services["ovs-vswitchd"].process.pid
-        for name in os.listdir(f"/proc/{pid}/fd") if self.datapath == "user" else ():
+        for name in os.listdir(f"/proc/{pid}/fd"):
             with suppress(OSError):
                 if os.readlink(f"/proc/{pid}/fd/{name}").startswith("socket:"):
                     with socket.socket(fileno=linux.borrow_descriptor(pid, int(name))) as borrowed:
                         if borrowed.family == socket.AF_PACKET:
                             linux.widen_buffer(borrowed, RECEIVE_BUFFER)
+                        elif borrowed.family == socket.AF_NETLINK:
+                            borrowed.setsockopt(_SOL_NETLINK, _NETLINK_LISTEN_ALL_NSID, 0)
 
 
 @cache

@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.core.books import Books
 from controller.substrate.topology import Topology
-from embedders.model import ends
 from embedders.model.arrays import TICKS, Floats, Ints
 from embedders.model.ledger import Ledger
 
@@ -35,10 +34,10 @@ class Draw(NamedTuple):
         """Return what is drawn now. Each cable of a link counts."""
         ledger = books.ledger()
         ratings, substrate, used = ledger.ratings, ledger.substrate, ledger.cpu_used / TICKS
-        survey, links = topology.survey(), [ends(link.source, link.target) for link in substrate.links]
+        survey, links = topology.survey(), substrate.link_names
         switching = [host.id in survey.switching for host in substrate.hosts]
-        cables = np.array([len(topology.links[link]) for link in links])
-        lit = np.array([survey.enabled[link] for link in links])
+        cables = np.fromiter(map(len, map(topology.links.__getitem__, links)), np.int64)
+        lit = np.fromiter(map(survey.enabled.__getitem__, links), np.int64)
         hosts = ratings.idle_watts + ratings.load_watts(used) + ratings.switches.on
         return cls(
             ledger,
@@ -55,12 +54,9 @@ class Draw(NamedTuple):
 
     def shares(self) -> Shares:
         """A server is shared by booked CPU, a link by booked bandwidth, and a switch equally among the VNs on it."""
-        ledger, link_ends = self.ledger, self.ledger.graph.link_ends.tolist()
+        ledger, link_ends = self.ledger, self.ledger.graph.link_ends
         taken = {name: booking.footprint for name, booking in ledger.bookings.items()}
-        crossed = {
-            name: {*one.cpu, *(host for link in one.bw for host in link_ends[link])}
-            for name, one in taken.items()
-        }
+        crossed = {name: {*one.cpu, *link_ends[list(one.bw)].ravel().tolist()} for name, one in taken.items()}
         crossings = np.bincount(
             [host for hosts in crossed.values() for host in hosts], minlength=len(ledger.cpu)
         )

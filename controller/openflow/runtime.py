@@ -32,9 +32,10 @@ parser: Any = import_module(f"{PACKAGE}.ofproto.ofproto_v1_3_parser")
 on = _handler.set_ev_cls
 HANDSHAKE, MAIN, DEAD = _handler.HANDSHAKE_DISPATCHER, _handler.MAIN_DISPATCHER, _handler.DEAD_DISPATCHER
 
-# The runtime converts each MAC of a flow five times, and slowly. Remembering them speeds up an install.
-_mac = import_module(f"{PACKAGE}.lib.type_desc").MacAddr
-_mac.from_user, _mac.to_user = (staticmethod(lru_cache(1024)(way)) for way in (_mac.from_user, _mac.to_user))
+# The runtime converts each MAC of a flow five times, and that of every port in each report, and slowly.
+_mac, _field = import_module(f"{PACKAGE}.lib.addrconv").mac, import_module(f"{PACKAGE}.lib.type_desc").MacAddr
+_mac.text_to_bin, _mac.bin_to_text = lru_cache(1024)(_mac.text_to_bin), lambda packed: bytes(packed).hex(":")
+_field.from_user, _field.to_user = staticmethod(_mac.text_to_bin), staticmethod(_mac.bin_to_text)
 
 
 def defines_app(module: ModuleType) -> bool:

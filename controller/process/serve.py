@@ -64,7 +64,8 @@ def serve(settings: Settings, descriptor: int, alone: bool) -> None:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     eventlet.spawn_n(supervise, serve_http)
     core.start()
-    gc.freeze()  # what was imported need not be searched for garbage during a request
+    gc.freeze()  # what was imported, and then what was discovered, need not be searched for garbage
+    core.events.listeners.append(lambda event: gc.freeze() if event["event"] == "ready" else None)
     if alone:
         state.write("url", listening.url_of(listener))
         eventlet.spawn_n(_announce, core, listening.url_of(listener))

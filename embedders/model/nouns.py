@@ -108,6 +108,11 @@ class Substrate:
         return forward | {(target, source): index for (source, target), index in forward.items()}
 
     @cached_property
+    def link_names(self) -> tuple[Ends, ...]:
+        """The `ends` of each link in `links`."""
+        return tuple(ends(link.source, link.target) for link in self.links)
+
+    @cached_property
     def resources(self) -> tuple[str, ...]:
         """The names of what any host has beside CPU."""
         return tuple(sorted({name for host in self.hosts for name, _ in host.resources}))

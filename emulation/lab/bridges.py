@@ -105,10 +105,12 @@ class Bridges:
         made = 0
         for ovs in self._daemons:
             self._make_bridges(ovs, made)
+            ovs.tune_sockets()
             self.shape(ovs.partition)
             made += len(ovs.partition.dpids)
 
     def _make_links(self) -> None:
+        """All are up before any switch has them, as a switch looks at every port again when one gets carrier."""
         pairs, indexes = list(self._links.values()), count(FIRST_LINK_INDEX)
 
         def made(end: _End) -> str:
@@ -123,6 +125,9 @@ class Bridges:
                 [f"link add {made(one)} type veth peer {made(other)}" for one, other in some],
                 list({end.partition.namespace for pair in some for end in pair}),
             )
+        for done, ovs in enumerate(self._daemons):
+            self._step(f"making the links: up in {done} of {len(self._daemons)} partitions")
+            ovs.partition.batch("ip", [f"link set dev {name} up" for _, name in self._ends_in(ovs.partition)])
 
     def _ends_in(self, partition: Partition) -> Iterator[tuple[Ends, str]]:
         for link, pair in self._links.items():
@@ -131,7 +136,6 @@ class Bridges:
     def _make_bridges(self, ovs: OpenVSwitch, made: int) -> None:
         """A few at a time, so that a large substrate shows progress. `made` counts those of other partitions."""
         partition, words = ovs.partition, list[str]()
-        partition.batch("ip", [f"link set dev {name} up" for _, name in self._ends_in(partition)])
         for done, switch in enumerate(self._switches[host] for host in partition.dpids):
             if not words:
                 self._step(f"making the switches: {made + done} of {len(self._switches)}")

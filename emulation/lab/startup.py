@@ -45,6 +45,7 @@ class Startup:
         client._timeout = self._timeout
         self._note(FIRST_STEP)
         while alive():
+            asked = time.monotonic()
             with suppress(UnavailableError):
                 step = self._discovery(client) if LAST_STEP in self._seen else self.state.read(STEP_FILE)
                 if step is None:
@@ -60,7 +61,8 @@ class Startup:
                     f'the lab has stalled: it made no progress for {limit:g} s at "{self._step}". '
                     "On a very slow machine, set VNELIVE_PATIENCE to more seconds"
                 )
-            time.sleep(0.2 if compiling else 0.05)
+            # The status of a large lab is dear, and asking for it must leave the controller time to discover.
+            time.sleep(min(max(0.2 if compiling else 0.05, 5 * (now - asked)), 1.5))
         return False
 
     def _discovery(self, client: Client) -> str | None:

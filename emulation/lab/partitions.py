@@ -21,13 +21,13 @@ from embedders.model import Host, Substrate
 from emulation import linux
 from emulation.agent.partition import Partition, folder_of
 
-PORTS_EACH = 48
-"""What `auto` gives a partition. Smaller ones gain little more, and each costs memory and idle time."""
+PORTS_EACH, MOST_BY_AUTO = 24, 200
+"""What `auto` gives a partition, and how many it makes at most. Each costs memory, and wakes twice a second."""
 
-WORTH_SPLITTING = 8
+WORTH_SPLITTING = 16
 """A lab for which `auto` would make this many partitions is told so."""
 
-MB_A_PARTITION, MB_A_PORT = 16, 0.1
+MB_A_PARTITION, MB_A_PORT = 15, 0.15
 
 _CONTROL_NETWORK, _CONTROL_MAC = IPv4Address("169.254.0.0"), "02:76:6e:65:00:01"
 
@@ -41,8 +41,9 @@ def ports_of(substrate: Substrate) -> Counter[str]:
 
 def count(substrate: Substrate, wanted: int | str) -> int:
     """How many partitions a lab gets. None is left without a switch."""
-    number = wanted if isinstance(wanted, int) else math.ceil(ports_of(substrate).total() / PORTS_EACH)
-    return min(number, len(substrate.hosts))
+    if not isinstance(wanted, int):
+        wanted = min(math.ceil(ports_of(substrate).total() / PORTS_EACH), MOST_BY_AUTO)
+    return min(wanted, len(substrate.hosts))
 
 
 def split(substrate: Substrate, wanted: int | str) -> list[list[Host]]:

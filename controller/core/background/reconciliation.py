@@ -105,7 +105,7 @@ class Reconciliation:
         quiet = time.monotonic() - max(topology.last_news, fabric.last_arrival)
         synced = fabric.connections and all(topology.switches[dpid].synced for dpid in fabric.connections)
         loaded = self._readiness.solvers_loaded
-        if synced and loaded and quiet > (MISSING_TIMEOUT if topology.missing() else QUIET):
+        if synced and loaded and quiet > QUIET and (quiet > MISSING_TIMEOUT or not topology.missing()):
             self._start()
 
     def _start(self) -> None:

@@ -27,18 +27,14 @@ RING = substrate("1234561")
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     folder = tmp_path_factory.mktemp("partitions")
-    words = (
-        "--partitions",
-        3,
-        "--sleep-after",
-        0,
-        "--reconfigure",
-        "none",
-        "--port",
-        0,
+    words = [
+        "--partitions=3",
+        "--sleep-after=0",
+        "--reconfigure=none",
+        "--port=0",
         "--state",
         folder / "state",
-    )
+    ]
     with foreground(VNELIVE, "up", saved(folder, "ring.json", RING), *words) as process:
         assert process.first_line.startswith("ready")
         lab = RunningLab(folder / "state")
@@ -128,10 +124,8 @@ def test_a_replay_observes_the_ports_of_every_partition(lab, tmp_path, clock):
 def test_kill_9_leaves_no_process_and_so_no_namespace(running):
     running.client.submit(chain("blue", "s2", "s3"))
     daemons = processes_naming(f"OVS_LOGDIR={running.state}")
-    assert (len(daemons), len(namespaces(running))) == (
-        2 * 3,
-        3 + 1 + 2,
-    )  # the uplinks and each node have one too
+    assert len(daemons) == 2 * 3
+    assert len(namespaces(running)) == 3 + 1 + 2  # the uplinks and each node have one too
     agent = Path("/proc", (daemons[0] / "stat").read_text().split()[3])
     running.process.kill()
     until(lambda: not any(process.exists() for process in (agent, *daemons)), 120)

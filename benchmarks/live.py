@@ -73,11 +73,13 @@ def spread(seconds: Sequence[float]) -> Figures:
 
 
 def until(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + TIMEOUT
+    """The status of a large lab is dear, so a slow condition is tried more rarely."""
+    deadline = (asked := time.monotonic()) + TIMEOUT
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {TIMEOUT:g} s for {what}")
-        time.sleep(0.05)
+        time.sleep(max(0.05, 3 * (time.monotonic() - asked)))
+        asked = time.monotonic()
 
 
 class Bench:

@@ -34,15 +34,12 @@ class Draw(NamedTuple):
         """Return what is drawn now. Each cable of a link counts."""
         ledger = books.ledger()
         ratings, substrate, used = ledger.ratings, ledger.substrate, ledger.cpu_used / TICKS
-        survey, links = topology.survey(), substrate.link_names
-        switching = [host.id in survey.switching for host in substrate.hosts]
-        cables = np.fromiter(map(len, map(topology.links.__getitem__, links)), np.int64)
-        lit = np.fromiter(map(survey.enabled.__getitem__, links), np.int64)
+        switching, cables, lit = topology.survey().switched_on(substrate)
         hosts = ratings.idle_watts + ratings.load_watts(used) + ratings.switches.on
         return cls(
             ledger,
             np.sum(books.servers().watts(books.now(), used), axis=0),
-            ratings.switches.watts(np.array(switching, dtype=np.bool_)),
+            ratings.switches.watts(switching),
             ratings.links.on * lit + ratings.links.off * (cables - lit),
             float(hosts.sum() + ratings.links.on @ cables),
         )

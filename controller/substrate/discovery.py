@@ -8,13 +8,15 @@ the later that frames have been arriving, the longer we wait for them. So a slow
 import secrets
 import time
 from collections.abc import Callable, Iterable
+from itertools import chain
+from typing import TypeVar
 
 import eventlet
 
 from controller.substrate import lldp
 from controller.substrate.connection import Confirmation
 from controller.substrate.fabric import Fabric
-from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Cable, Port, PortReport, Switch
+from controller.substrate.topology import LOCAL_PORT, UPLINK_PREFIX, Cable, Port, PortReport
 
 LEAST_ROUND = 0.5
 PROBES_A_SECOND = 300
@@ -31,6 +33,8 @@ LAG_HALF_LIFE = 10.0
 FRESH = 1.0
 """A frame that is later than this proves no new link, so that a machine on an edge port cannot replay one."""
 
+Part = TypeVar("Part")
+
 
 class Discovery:
     """Keeps the topology current, from what the switches report and from its own probes."""
@@ -43,8 +47,7 @@ class Discovery:
         self._key = secrets.token_bytes(32)
         self._misses: dict[Cable, tuple[int, float]] = {}
         """For each cable whose last probe was missed, how many misses count, and when the first was seen."""
-        self._probed: dict[Port, float] = {}
-        self._asked: dict[int, float] = {}
+        self._rounds = 0
         self._worst_lag, self._worst_lag_at = 0.0, time.monotonic()
 
     def timeout(self) -> float:
@@ -60,14 +63,6 @@ class Discovery:
             if connection := self.fabric.connections.get(port.dpid):
                 connection.send_frame(port.number, lldp.frame(self._key, port, time.monotonic()))
 
-    def probeable(self, switch: Switch) -> list[Port]:
-        """Return the ports of a switch that may lead to another switch now."""
-        return [
-            Port(switch.dpid, number)
-            for number, report in switch.ports.items()
-            if report.live and number != LOCAL_PORT and not report.name.startswith(UPLINK_PREFIX)
-        ]
-
     def on_port(self, port: Port, report: PortReport | None) -> None:
         """Take note of a port's state, or with None that it is gone. One that has come up is probed at once."""
         switch = self.topology.switches[port.dpid]
@@ -77,7 +72,7 @@ class Discovery:
         cable = self.topology.cable_at.get(port)
         if not (cable and cable.asleep and report):
             self.fabric.changed.set()
-            if port in self.probeable(switch):
+            if port in self.topology.probeable(switch):
                 self.probe([port])
 
     def on_frame(self, at: Port, data: bytes) -> None:
@@ -144,36 +139,44 @@ class Discovery:
         A frame of the last round counts too, because one of this round may still be on its way.
         """
         since, self._round_started = self._round_started, time.monotonic()
-        topology = self.topology
-        lit = [
-            cable for cables in topology.survey().lit.values() for cable in cables if len(cable.ports) == 2
-        ]
-        idle = [cable for cable in lit if not (in_use(cable) or cable in self._misses)]
-        resting = set(sorted(idle, key=lambda cable: self._probed.get(cable.ports[0], 0.0))[IN_TURN:])
-        watched = [cable for cable in lit if cable not in resting and topology.is_live(cable)]
-        self._probed.update((cable.ports[0], self._round_started) for cable in lit if cable not in resting)
-        barriers = self._probe_all({port for cable in resting for port in cable.ports})
+        topology, due, idle = self.topology, list[Cable](), list[Cable]()
+        for cable in chain.from_iterable(topology.survey().lit.values()):
+            if len(cable.ports) == 2:
+                (due if in_use(cable) or cable in self._misses else idle).append(cable)
+        self._rounds += 1
+        due += self._in_turn(idle)
+        watched = list(filter(topology.is_live, due))
+        barriers = self._probe_all(set(due))
         eventlet.sleep(max(0.2, self._round_started + LEAST_ROUND - time.monotonic()))
         answered = {dpid for dpid, barrier in barriers.items() if barrier.succeeded}
         missed = (cable for cable in watched if not cable.asleep and not self._passed_lately(cable, since))
         self._count_misses([cable for cable in missed if topology.is_live(cable)], answered)
 
-    def _probe_all(self, resting: set[Port]) -> dict[int, Confirmation]:
-        """In bursts: a user-space switch polls all its ports each time that anything wakes it.
+    def _in_turn(self, parts: list[Part]) -> list[Part]:
+        first = self._rounds * IN_TURN
+        return [parts[(first + step) % len(parts)] for step in range(min(IN_TURN, len(parts)))]
 
-        The switches with nothing to probe take turns to show that they still answer.
+    def _probe_all(self, due: set[Cable]) -> dict[int, Confirmation]:
+        """Probe these cables, and every port that has no cable or a silent one.
+
+        That goes in bursts: a user-space switch polls all its ports each time that anything wakes it. The switches
+        with nothing to probe take turns to show that they still answer.
         """
-        barriers, burst, connections = {}, 0, self.fabric.connections
-        in_turn = set(sorted(connections, key=lambda dpid: self._asked.get(dpid, 0.0))[:IN_TURN])
+        barriers, burst, connections, cable_at = {}, 0, self.fabric.connections, self.topology.cable_at
+        asked = {port.dpid for cable in due for port in cable.ports} | self.topology.survey().loose
+        asked.update(self._in_turn(list(connections)))
         for dpid, connection in list(connections.items()):
             if connection.waiting_for() > STALL_LIMIT:
                 connection.hang_up()
-            elif (switch := self.topology.switches[dpid]).synced:
-                ports = [port for port in self.probeable(switch) if port not in resting]
-                if ports or dpid in in_turn:
-                    self.probe(ports)
-                    barriers[dpid], self._asked[dpid] = connection.barrier(), self._round_started
-                    burst += len(ports)
+            elif dpid in asked and (switch := self.topology.switches[dpid]).synced:
+                ports = [
+                    port
+                    for port in self.topology.probeable(switch)
+                    if not (cable := cable_at.get(port)) or cable.silent or cable in due
+                ]
+                self.probe(ports)
+                barriers[dpid] = connection.barrier()
+                burst += len(ports)
             if burst >= BURST:
                 eventlet.sleep(burst / PROBES_A_SECOND)
                 burst = 0

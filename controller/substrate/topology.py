@@ -148,7 +148,7 @@ class Topology:
             self._remove_cable(old)
         self.cable_at.update(dict.fromkeys(cable.ports, cable))
         self._cables[cable] = None
-        cable.on_change = partial(self._touched.add, dpid)
+        cable.on_change = partial(self._touched.update, [port.dpid for port in cable.ports])
         self._touched.add(dpid)
         if len(cable.ports) == 1:
             self.uplinks[dpid] = cable
@@ -223,6 +223,14 @@ class Topology:
         switch = self.switches[port.dpid]
         return switch.ports.get(port.number) if switch.connected else None
 
+    def probeable(self, switch: Switch) -> list[Port]:
+        """Return the ports of a switch that may lead to another switch now."""
+        return [
+            Port(switch.dpid, number)
+            for number, report in switch.ports.items()
+            if report.live and number != LOCAL_PORT and not report.name.startswith(UPLINK_PREFIX)
+        ]
+
     def has_uplink(self, dpid: int) -> bool:
         """Whether a switch reports the port of its uplink."""
         return dpid in self.uplinks and self.report(self.uplinks[dpid].ports[0]) is not None
@@ -263,7 +271,7 @@ class Topology:
 
     def wakeable(self) -> list[Cable]:
         """Return the cables that we have switched off, and that are not known to have failed."""
-        return [cable for cable in self._cables if cable.asleep and self.cable_state(cable) != "failed"]
+        return [cable for cables in self.survey().wakeable.values() for cable in cables]
 
     def cable_for(self, link: Ends) -> Cable | None:
         """The cable that carries a link. Parallel cables are spares."""

@@ -27,6 +27,9 @@ QUEUE_SECONDS, SMALLEST_FRAME_KBIT = 0.25, 0.5
 
 PORTS_AT_ONCE = 200
 
+_NO_ECHO = "inactivity_probe=0"
+"""On one machine a switch learns at once that its controller has ended, so it need not keep asking."""
+
 
 class _BatchedInterface(Intf):
     """An interface that Mininet does not configure, as `Bridges` does that for all at once."""
@@ -139,7 +142,9 @@ class Bridges:
         for done, switch in enumerate(self._switches[host] for host in partition.dpids):
             if not words:
                 self._step(f"making the switches: {made + done} of {len(self._switches)}")
-            words += shlex.split(" ".join(switch.commands))
+            words += shlex.split(
+                " ".join(switch.commands).replace(" max_backoff=", f" {_NO_ECHO} max_backoff=")
+            )
             switch.batch = False
             if partition.number > 1:  # by this, ovs-ofctl finds every switch from the first partition
                 os.symlink(f"{folder_of(partition.number)}/{switch}.mgmt", f"{folder_of(1)}/{switch}.mgmt")

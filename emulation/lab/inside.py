@@ -36,7 +36,7 @@ def run(settings: Settings, listener: int) -> None:
     for number, hosts in enumerate(groups, 1):
         step("starting Open vSwitch" + (f": {len(daemons)} of {len(groups)}" if daemons else ""))
         datapath = daemons[0].datapath if daemons else settings.datapath
-        daemons.append(OpenVSwitch(partitions.make(number, hosts), state, datapath, step))
+        daemons.append(OpenVSwitch(partitions.make(number, hosts), state, datapath, step, len(groups)))
     network = Bridges(substrate, settings, daemons, step)
     network.start()
     agent = Agent(

@@ -40,17 +40,17 @@ _DAEMON_OPTIONS = (
 
 
 class OpenVSwitch:
-    """The Open vSwitch daemons of one partition.
+    """The Open vSwitch daemons of one partition, `among` so many.
 
     `datapath` is `kernel` or `user`. If `auto` had to fall back, `datapath_reason` says why.
     """
 
-    def __init__(self, partition: Partition, state: StateFolder, wanted: str, step: Tell) -> None:
+    def __init__(self, partition: Partition, state: StateFolder, wanted: str, step: Tell, among: int) -> None:
         self.partition, self._state = partition, state
         self._logs = state.path / _log_folder(partition.number)
         self._logs.mkdir(parents=True, exist_ok=True)
         self._services: dict[str, Service] = {}
-        self._start_database()
+        self._start_database(among)
         if wanted == "auto" and os.environ.get("VNELIVE_DATAPATH") == "user":
             wanted = "user"
         self.datapath_reason = None if wanted == "user" else self._start_on_kernel(step)
@@ -86,14 +86,16 @@ class OpenVSwitch:
             self.partition.run("ovs-dpctl", "del-dp", "ovs-system")
         return self._daemon("ovs-vswitchd")
 
-    def _start_database(self) -> None:
+    def _start_database(self, among: int) -> None:
         file, address = (f"{folder_of(self.partition.number)}/{name}" for name in ("conf.db", "db.sock"))
         self.partition.run("ovsdb-tool", "create", file)
         self._keep("ovsdb-server", lambda: self._daemon("ovsdb-server", file, f"--remote=punix:{address}"))
         deadline = time.monotonic() + TRIAL_LIMIT
         while not (Path(address).exists() or self._death()) and time.monotonic() < deadline:
             time.sleep(0.01)
-        options = (f"other_config:{option}" for option in _SWITCH_OPTIONS)
+        # A daemon wakes this often to renew its flows' counters. Hundreds would take a whole core for that.
+        pause = f"max-revalidator={min(max(500, 20 * among), 2000)}"
+        options = (f"other_config:{option}" for option in (*_SWITCH_OPTIONS, pause))
         self.configure("--retry", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *options)
 
     def _start_on_kernel(self, step: Tell) -> str | None:

@@ -22,7 +22,7 @@ from emulation import linux
 from emulation.agent.partition import Partition, folder_of
 
 PORTS_EACH, MOST_BY_AUTO = 24, 200
-"""What `auto` gives a partition, and how many it makes at most. Each costs memory, and wakes twice a second."""
+"""What `auto` gives a partition, and how many it makes at most. Each costs memory and idle time."""
 
 WORTH_SPLITTING = 16
 """A lab for which `auto` would make this many partitions is told so."""

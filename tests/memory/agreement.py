@@ -75,7 +75,9 @@ def _surveys(topology):
     """The survey that was kept up to date, and one that is made afresh."""
     fresh = Survey(topology)
     fresh.update(topology.switches.values(), topology.links)
-    return vars(topology.survey()), vars(fresh)
+    for survey in (topology.survey(), fresh):
+        on = survey.switched_on(topology.substrate())
+        yield {**vars(survey), "_switched_on": [each.tolist() for each in on]}
 
 
 def _stored(lab):

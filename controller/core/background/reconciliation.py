@@ -95,7 +95,7 @@ class Reconciliation:
                 "reconcile", f"{wrong} rules on {switch.name} were put right", host=switch.name
             )
         if not was_synced:
-            self._discovery.probe(self._discovery.probeable(switch))
+            self._discovery.probe(self._topology.probeable(switch))
             self._fabric.changed.set()
             warning = f"switch {switch.name} has no meters, so it cannot enforce bandwidth"
             self._events.warn(f"meters {dpid}", None if switch.meters else warning)

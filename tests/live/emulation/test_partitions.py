@@ -1,6 +1,7 @@
 """A ring of six switches in three Open vSwitches, so that every link leads from one to another."""
 
 import json
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -80,6 +81,17 @@ def test_a_network_moves_without_loss_and_gets_round_a_link_and_off_a_host_that_
         until(lambda: "23" not in path(lab, "blue") and reaches(lab, "blue"))
         assert lab.client.restore(*part)["state"] != "failed"
     until(lambda: not faults(lab))
+
+
+def test_a_daemon_is_not_woken_for_the_nodes_and_ports_of_other_partitions(lab):
+    until(lambda: lab.client.status()["watts"] == 0)
+    time.sleep(1)
+    counter = "ovs-appctl coverage/read-counter netlink_received"
+    before = int(beside(lab, "s3", counter))
+    for number in range(10):
+        lab.client.submit(chain(f"vn{number}", "s1", "s2", cpu=1, bw=1))
+    time.sleep(1)  # it adds up its counters once a second
+    assert int(beside(lab, "s3", counter)) - before < 20
 
 
 def test_a_link_between_two_other_partitions_is_captured(lab, tmp_path):

@@ -220,7 +220,6 @@ class Store:
         self._failed = -RETRY
         self._saved_substrate: Substrate | None = None
         self._saved_layout: object = None
-        self._saved_asleep = ""
         self._database = sqlite3.connect(path, timeout=RETRY)
         if not self._database.execute("PRAGMA user_version").fetchone()[0]:
             self._database.executescript(_SCHEMA)
@@ -232,6 +231,8 @@ class Store:
             with self._writing():
                 self._database.execute("DELETE FROM facts WHERE name = 'topology'")
                 self._put_fact("inventory", _describe(inventory))
+        self._saved_topology = json.dumps(self.found.facts.get("topology"))
+        self._saved_asleep = self.found.facts.get("asleep")
 
     def _migrate(self) -> None:
         """Every earlier record is one of this version. It is one transaction, so a crash leaves either version."""
@@ -280,11 +281,14 @@ class Store:
         layout = substrate, cables, [cable.macs for cable in cables], [switch.bridge for switch in switches]
         asleep = "".join(["1" if cable.asleep else "0" for cable in cables])
         self._saved_substrate = None
-        if (layout, asleep) != (self._saved_layout, self._saved_asleep):
+        fact = None if layout == self._saved_layout else _topology_json(topology)
+        text = json.dumps(fact) if fact else self._saved_topology
+        if (text, asleep) != (self._saved_topology, self._saved_asleep):
             with self._writing():
-                if layout != self._saved_layout:
-                    self._put_fact("topology", _topology_json(topology))
+                if text != self._saved_topology:
+                    self._put_fact("topology", fact)
                 self._put_fact("asleep", asleep)
+        self._saved_topology = text
         self._saved_substrate, self._saved_layout, self._saved_asleep = substrate, layout, asleep
 
     def recall_topology(self, topology: Topology) -> None:

@@ -16,8 +16,3 @@ def lab_prerequisites():
     except UnavailableError as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
     os.environ["PATH"] = prerequisites.search_path()
-
-
-def pytest_collection_modifyitems(items):
-    """The manual takes longest, so it starts first, and no worker is left to finish it alone."""
-    items.sort(key=lambda item: item.path.name != "test_manual.py")

@@ -328,7 +328,7 @@ class Topology:
         absent = [
             f"switch {name}" for name in sorted(hosts) if name not in self.named or self.named[name].awaited
         ]
-        links = {ends(link.source, link.target) for link in self.inventory.links} | self.links.keys()
+        links = {*self.inventory.link_names, *self.links}
         seen = {
             link
             for link, cables in self.links.items()

@@ -111,7 +111,7 @@ class Demo:
         built, status = self.lab.settings.inventory, self.client.status()
         assert built
         found = {ends(link["source"], link["target"]) for link in status["links"]}
-        same = found == {ends(link.source, link.target) for link in built.links}
+        same = found == set(built.link_names)
         line = (
             f"LLDP found {len(status['nodes'])} switches and {len(found)} links; "
             f"Mininet built {len(built.hosts)} and {len(built.links)}"

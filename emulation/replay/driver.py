@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controller.protocol.client import Client
-from controller.protocol.errors import ConflictError
+from controller.protocol.errors import ConflictError, NotFoundError
 from controller.protocol.shapes import Event, Network
 from embedders.errors import UnavailableError, VneliveError
 from embedders.model import Request, Workload
@@ -52,6 +52,15 @@ def _end(client: Client) -> None:
         client._call("DELETE", "replay")
 
 
+@contextmanager
+def _noticing_its_end() -> Iterator[None]:
+    """A controller that leaves a replay refuses the next step, and before that its VNs are gone."""
+    try:
+        yield
+    except (ConflictError, NotFoundError) as error:
+        raise UnavailableError(f"the controller has left the replay ({error}); see its log") from None
+
+
 @dataclass
 class Driver:
     """Plays a workload on a controller. It has reached the time `now` in so many wall `seconds`, by these `steps`."""
@@ -85,7 +94,7 @@ class Driver:
         """Like the simulator, it ends once the last request is decided."""
         self.pace.start()
         following = self.observer.following(self.pace.now) if self.pace.real_time else nullcontext()
-        with following, suppress(_CancelledError):
+        with following, suppress(_CancelledError), _noticing_its_end():
             self._step(0.0)
             for arrival, request in arrivals(workload):
                 while self._due < arrival and not self.stopped:
@@ -129,8 +138,6 @@ class Driver:
         try:
             self._asked = time.monotonic()
             answer = self.client._call("POST", "replay/step", body)
-        except ConflictError as error:
-            raise UnavailableError(f"the controller has left the replay ({error}); see its log") from None
         finally:
             self._asked = math.inf
         self.now, self.seconds, self._heard = now, self.pace.seconds, time.monotonic()

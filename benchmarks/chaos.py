@@ -29,6 +29,7 @@ WEIGHTS = {"submit": 26, "apply": 16, "delete": 16, "migrate": 15, "reconfigure"
 WEIGHTS |= {"link": 8, "overlap": 4, "host": 6, "switch": 5, "kill": 2}
 SETTLING = 60.0
 BOOT_SCALE = 0.005
+PROTECTED = 0.4
 
 
 class Chaos:
@@ -63,6 +64,7 @@ class Chaos:
         pairs = {*pairwise(names), *(pair for pair in combinations(names, 2) if draw.random() < 0.3)}
         return {
             "id": name,
+            "protect": draw.random() < PROTECTED,
             "nodes": [{"id": node, "cpu": draw.randint(1, 30)} for node in names],
             "links": [
                 {"source": one, "target": other, "bw": draw.randint(1, 15)} for one, other in sorted(pairs)
@@ -75,6 +77,7 @@ class Chaos:
         if self.client.submit(request, algorithm=algorithm)["state"] != "rejected":
             self.acknowledged[request["id"]] = request
             self.counts["accepted"] += 1
+            self.counts["protected"] += request["protect"] and bool(request["links"])
 
     def apply(self) -> None:
         """A node that stays must keep its address and its MAC."""
@@ -201,7 +204,7 @@ class Chaos:
             return [
                 f"acknowledged {sorted(self.acknowledged)}, but {[(n['id'], n['state']) for n in networks]}"
             ]
-        flows, meters, booked = Counter[str](), Counter[str](), Counter[Any]()
+        flows, meters, groups, booked = Counter[str](), Counter[str](), Counter[str](), Counter[Any]()
         for network in networks:
             request = self.acknowledged[network["id"]]
             booked.update({network["nodes"][node["id"]]: node["cpu"] for node in request["nodes"]})
@@ -210,23 +213,31 @@ class Chaos:
                 for counted in (meters, flows):  # each end has a meter, and a flow for broadcast
                     counted.update((route["path"][0], route["path"][-1]))
                 booked.update(dict.fromkeys(map(frozenset, pairwise(route["path"])), wanted["bw"]))
+                if backup := route.get("backup"):
+                    path = route["path"]
+                    groups.update([*path[1:], *path[:-1]])
+                    flows.update(
+                        [*backup[1:], *backup[:-1], *path[:-2], *path[2:]]
+                    )  # the last are the ways back
+                    booked.update(dict.fromkeys(map(frozenset, pairwise(backup)), wanted["bw"]))
         listings = (json.loads(self.shell("ip -json link", switch)) for switch in self.partitions)
         up = {link["ifname"] for listing in listings for link in listing if "UP" in link["flags"]}
         working = [(link["source"], link["target"]) for link in status["links"] if link["state"] != "failed"]
         faults = [f"link {link} is lost" for link in self.links if link not in working]
         for node in status["nodes"]:
             dump = self.shell(
-                f"for what in flows meters; do ovs-ofctl -O OpenFlow13 dump-$what {node['bridge']}; done"
+                f"for what in flows meters groups; do ovs-ofctl -O OpenFlow13 dump-$what {node['bridge']}; done"
             )
             seen = (
-                dump.count("actions=") - 1,
+                dump.count("cookie=") - 1,
+                dump.count("group_id="),
                 dump.count("rate="),
                 node["cpu_used"],
                 f"vneup{int(node['dpid'], 16):x}" in up,
             )
             lit = booked[node["id"]] > 0 or node.get("server") in ("booting", "on")
-            if seen != (flows[node["id"]], meters[node["id"]], booked[node["id"]], lit):
-                faults.append(f"{node['id']} has flows, meters, CPU and uplink {seen}")
+            if seen != (flows[node["id"]], groups[node["id"]], meters[node["id"]], booked[node["id"]], lit):
+                faults.append(f"{node['id']} has flows, groups, meters, CPU and uplink {seen}")
         for link in status["links"]:
             bw = booked[frozenset((link["source"], link["target"]))]
             if (link["bw_used"], [name in up for name in link["interfaces"]]) != (bw, [bw > 0] * 2):

@@ -1,22 +1,23 @@
 """Packets sent and received by the benchmark itself, so that no process start-up is in a measured time."""
 
-import os
 import select
 import socket
 import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from itertools import count, pairwise
+from dataclasses import dataclass
 
 from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
 from emulation.agent.enter import open_socket, open_stream
+from emulation.agent.pings import Pings
+from emulation.checks.traffic import Pair
 
 PORT = 9000
 TIMEOUT = 30.0
-INTERVAL = 0.001
+RATE = 1000
+LAST_ANSWERS = 0.5
 RESEND = 0.005
 
 SO_NO_CHECK = 11
@@ -87,59 +88,23 @@ def tcp_mbps(state: StateFolder, network: Network, seconds: float = 3.0) -> floa
     return received * 8e-6 / took
 
 
-@dataclass
-class Stream:
-    """When each numbered packet left, and when it arrived."""
+@contextmanager
+def streaming(pair: Pair) -> Iterator[Pings]:
+    """Ping `RATE` times a second throughout a block, and until a ping that left after it has been answered."""
 
-    sent: list[float] = field(default_factory=list)
-    arrived: dict[int, float] = field(default_factory=dict)
-
-    def await_arrival(self) -> None:
-        """Return once a packet that leaves from now on has arrived."""
-        first, deadline = len(self.sent), time.monotonic() + TIMEOUT
-        while not any(number in self.arrived for number in range(first, len(self.sent))):
+    def await_answer() -> None:
+        first, deadline = pings.sent, time.monotonic() + TIMEOUT
+        while not any(number in pings.round_trips for number in range(first, pings.sent)):
             if time.monotonic() > deadline:
-                raise TimeoutError(f"no packet arrived in {TIMEOUT:g} s")
+                raise TimeoutError(f"no ping was answered in {TIMEOUT:g} s")
             time.sleep(RESEND)
 
-    @property
-    def counted(self) -> int:
-        """The packets up to the last that arrived. Later ones may still be in flight."""
-        return max(self.arrived) + 1
-
-    @property
-    def lost(self) -> int:
-        return self.counted - len(self.arrived)
-
-    @property
-    def longest_silence(self) -> float:
-        return max(later - earlier for earlier, later in pairwise(sorted(self.arrived.values())))
+    with pair.pinging(RATE, LAST_ANSWERS) as pings:
+        await_answer()
+        yield pings
+        await_answer()
 
 
-@contextmanager
-def streaming(source: End, target: End) -> Iterator[Stream]:
-    """Send a packet every `INTERVAL` throughout a block, and until one sent after it has arrived."""
-    await_packets([(source, target)])
-    stream, stop = Stream(), threading.Event()
-    mark = os.urandom(4)  # the last packets of an earlier stream may still arrive
-
-    def run() -> None:
-        for number in count():
-            stream.sent.append(time.monotonic())
-            source.socket.sendto(mark + number.to_bytes(4, "big"), (target.ip, PORT))
-            until = stream.sent[-1] + INTERVAL
-            while select.select([target.socket], [], [], max(0.0, until - time.monotonic()))[0]:
-                if (payload := target.socket.recv(64)).startswith(mark):
-                    stream.arrived.setdefault(int.from_bytes(payload[4:], "big"), time.monotonic())
-            if stop.is_set():
-                return
-
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
-        stream.await_arrival()
-        yield stream
-        stream.await_arrival()
-    finally:
-        stop.set()
-        thread.join()
+def silence_of(pings: Pings) -> float:
+    start, end = pings.longest_silence()
+    return end - start

@@ -1,7 +1,7 @@
 """The public functions, and the values that they return. None of them needs root or a lab."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -22,6 +22,7 @@ from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit
 from embedders.scheduling.policy import DEFAULT_PERIOD, Policy
 from embedders.schema.parsing import located
+from embedders.schema.writing import failure_json
 from embedders.simulation import runs
 from embedders.simulation.classes import Census
 from embedders.simulation.results import results_json
@@ -36,6 +37,7 @@ class Embedding:
     """The host of each virtual node, and the hosts along each virtual link.
 
     `revenue` is the CPU and bandwidth asked for; `cost` counts the bandwidth once for each hop.
+    Protected links also have `backups`, whose hops count too.
 
     >>> import vnelive
     >>> ends = [{"id": "web", "cpu": 20, "host": "Seattle"}, {"id": "db", "cpu": 20, "host": "Los Angeles"}]
@@ -51,6 +53,7 @@ class Embedding:
     paths: dict[tuple[Hashable, Hashable], list[Hashable]]
     revenue: float
     cost: float
+    backups: dict[tuple[Hashable, Hashable], list[Hashable]] = field(default_factory=dict)
 
 
 def load(
@@ -77,7 +80,11 @@ def load(
         sources, replace(_graphs.READING, format=format, columns=tuple(titles), attributes=named)
     )
     if isinstance(loaded, model.Workload):
-        return Workload(_graphs.graph_of(loaded.substrate), list(map(_graphs.graph_of, loaded.requests)))
+        graphs, failures = (
+            list(map(_graphs.graph_of, loaded.requests)),
+            list(map(failure_json, loaded.failures)),
+        )
+        return Workload(_graphs.graph_of(loaded.substrate), graphs, failures)
     return _graphs.graph_of(loaded)
 
 
@@ -126,16 +133,17 @@ def embed(
     if decision.embedding is None:
         raise InfeasibleError(decision.reason)
     hosts, nodes = _graphs.originals(substrate), _graphs.originals(request)
+    paths, backups = (dict[tuple[Hashable, Hashable], list[Hashable]]() for _ in range(2))
+    for route in decision.embedding.routes:
+        link = nodes.get(route.source, route.source), nodes.get(route.target, route.target)
+        for ways, way in zip((paths, backups), route.ways, strict=False):
+            ways[link] = [hosts.get(host, host) for host in way]
     return Embedding(
         {nodes.get(node, node): hosts.get(host, host) for node, host in decision.embedding.nodes.items()},
-        {
-            (nodes.get(route.source, route.source), nodes.get(route.target, route.target)): [
-                hosts.get(host, host) for host in route.path
-            ]
-            for route in decision.embedding.routes
-        },
+        paths,
         wanted.revenue,
         ledger.check(wanted, decision.embedding).footprint.cost,
+        backups,
     )
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -17,7 +17,7 @@ from embedders.formats.readers.topo import Topo
 from embedders.formats.reading import Reading
 from embedders.model import Request, Substrate
 from embedders.schema import request_json, substrate_json
-from embedders.schema.parsing import timed
+from embedders.schema.parsing import parse_failures, timed
 
 Source: TypeAlias = str | os.PathLike[str]
 GraphLike: TypeAlias = nx.Graph | Mapping[str, Any] | Source
@@ -30,6 +30,8 @@ READING = Reading(LOG.warning)
 class Workload:
     """A substrate, and requests that each have the graph attributes `arrival` and `lifetime`.
 
+    Its `failures` are dicts as in a workload's file, such as `{"at": 20, "duration": 30, "link": ["A", "B"]}`.
+
     >>> import networkx as nx, vnelive
     >>> request = nx.Graph(arrival=0, lifetime=10)
     >>> request.add_node("web", cpu=20)
@@ -40,13 +42,18 @@ class Workload:
 
     substrate: nx.Graph
     requests: Sequence[nx.Graph]
+    failures: Sequence[Mapping[str, Any]] = ()
 
 
 def graph_of(network: Substrate | Request) -> nx.Graph:
     """Return a substrate or a request as a networkx graph."""
     data = request_json(network) if isinstance(network, Request) else substrate_json(network)
     graph = nx.Graph(
-        **{key: data[key] for key in ("id", "arrival", "lifetime", "share_hosts", "labels") if key in data}
+        **{
+            key: data[key]
+            for key in ("id", "arrival", "lifetime", "share_hosts", "protect", "labels")
+            if key in data
+        }
     )
     graph.add_nodes_from((node.pop("id"), node) for node in data["nodes"])
     graph.add_edges_from((link.pop("source"), link.pop("target"), link) for link in data["links"])
@@ -77,7 +84,24 @@ def workload_of(workload: Workload | Source) -> model.Workload:
     """Read a workload from its graphs, a file or a folder."""
     if not isinstance(workload, Workload):
         return loading.workload(path_of(workload, "workload"), READING)
-    return model.Workload(substrate_of(workload.substrate), requests_of(workload.requests))
+    substrate = substrate_of(workload.substrate)
+    return model.Workload(
+        substrate, requests_of(workload.requests), failures_of(workload.failures, substrate)
+    )
+
+
+def failures_of(failures: Iterable[object], substrate: Substrate) -> tuple[model.Failure, ...]:
+    """Read the failures of a workload. They may name hosts as the nodes of the caller's graph do."""
+
+    def named(failure: object) -> object:
+        if not isinstance(failure, Mapping):
+            return failure
+        host, link = failure.get("host"), failure.get("link")
+        names: dict[str, object] = {} if host is None else {"host": id_of(host)}
+        names |= {"link": list(map(id_of, link))} if isinstance(link, list | tuple) else {}
+        return plain(dict(failure)) | names
+
+    return parse_failures(map(named, failures), substrate)
 
 
 def requests_of(networks: Sequence[GraphLike]) -> tuple[Request, ...]:

@@ -155,12 +155,12 @@ def _workload_in(
 ) -> model.Workload:
     """Read what a function has returned. Its substrate gives way to the `forced` one, and may be left out."""
     if isinstance(answer, _graphs.Workload):
-        own, requests = answer.substrate, answer.requests
+        own, requests, failures = answer.substrate, answer.requests, answer.failures
     elif isinstance(answer, Mapping):
         data = native.respelt(dict(answer), WorkloadForm, "its workload")
         check_version(data, "its workload")
         form = checked(WorkloadForm, {"substrate": None} | data, "its workload")
-        own, requests = form.substrate, form.requests
+        own, requests, failures = form.substrate, form.requests, form.failures or ()
     else:
         raise InputError(
             f"it must return a vnelive.Workload or a dict in our format, not {type(answer).__name__}"
@@ -168,7 +168,9 @@ def _workload_in(
     substrate = forced or (fallback if own is None else _graphs.substrate_of(own))
     if substrate is None:
         raise InputError("its workload has no substrate; return one, or give --substrate")
-    workload = model.Workload(substrate, _graphs.requests_of(requests))
+    workload = model.Workload(
+        substrate, _graphs.requests_of(requests), _graphs.failures_of(failures, substrate)
+    )
     if not arrivals(workload):
         raise InputError("its workload has no requests")
     return workload

@@ -35,12 +35,29 @@ def changed(events: Events, record: Record, before: Record, cause: str, since: f
     facts = {"id": name, "moves": moves, **_installation(record, since, waking)}
     if cause:
         what = ", ".join(f"{move['node']} moved from {move['from']} to {move['to']}" for move in moves)
-        events.publish(
-            "migrate", f"{name}: {what or 'its links took new paths'} ({cause})", cause=cause, **facts
-        )
+        message = f"{name}: {what or _rerouting(record, before)} ({cause}){_lacking(record)}"
+        events.publish("migrate", message, cause=cause, **facts)
     else:
         what = listed(changes := differences(before, record), 3) or "only the order of its parts"
         events.publish("change", f"{name} is changed: {what}", changes=changes, **facts)
+
+
+def _rerouting(record: Record, before: Record) -> str:
+    assert record.embedding and before.embedding
+    pairs = zip(record.embedding.routes, before.embedding.routes, strict=False)
+    changes = [(new, old) for new, old in pairs if new != old]
+    if not changes or any(new.path not in old.ways for new, old in changes):
+        return "its links took new paths"
+    return (
+        "its backups have changed"
+        if all(new.path == old.path for new, old in changes)
+        else "its links took their backups"
+    )
+
+
+def _lacking(record: Record) -> str:
+    bare = record.embedding.unprotected(record.request) if record.embedding else []
+    return f"; there is no backup for {listed(list(map('-'.join, bare)), 3)}" if bare else ""
 
 
 def refused(events: Events, record: Record, admission: Admission, cause: str) -> None:

@@ -56,8 +56,8 @@ class Controller:
         self._decider = decider = Decider(writer, self._solvers[0], self.fabric, self.events)
         turns = Turns(readiness)
         self.operations = Operations(writer, decider, turns, self.topology, self.events, agent)
-        self.replay = Replay(writer, decider, turns, self.events)
         self._repairs = repairs.Repairs(writer, self._solvers[1], self.fabric, readiness)
+        self.replay = Replay(writer, decider, turns, self.events, self.operations, self._repairs)
         timekeeping = Timekeeping(writer, decider, turns, readiness)
         reconciliation = Reconciliation(writer, self.discovery, readiness, self.events)
         self._tasks = (

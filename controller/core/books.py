@@ -4,7 +4,7 @@ Only the writer has the `Bookkeeper`. Everyone else reads the `Books` that it la
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -18,12 +18,10 @@ from controller.protocol.shapes import PowerState
 from controller.substrate.topology import Topology
 from embedders.model.cycles import Servers
 from embedders.model.ledger import Booking, Ledger
+from embedders.model.outages import Timeline
 from embedders.scheduling.scheduler import Scheduler
 
 REFUSALS_KEPT = 1000
-
-KEPT_FOR_A_CHANGE = 60.0
-"""For how long a server that was called for stays on, if the change that called does not come."""
 
 Clock = Callable[[], float]
 
@@ -71,6 +69,11 @@ class Books:
         booting = (hosts[index].id for index in np.flatnonzero(booted > self.now()))
         return {**states, **{name: "booting" for name in booting if states[name] != "failed"}}
 
+    @property
+    def plays_failures(self) -> bool:
+        """Whether a replay brings failures about, and says when to repair."""
+        return bool(self._scheduler.timeline)
+
     def next_start(self) -> float:
         """Return when the servers of the next VN that waits will have booted, or infinity."""
         return min((one.ready for one in self.records.values() if one.ready is not None), default=math.inf)
@@ -114,25 +117,17 @@ class Bookkeeper:
             self.scheduler.copy(),
         )
 
-    def start_over(self, settings: Settings, clock: Clock) -> None:
-        """Go on with these settings and this clock, and with nothing booked."""
+    def start_over(self, settings: Settings, clock: Clock, timeline: Timeline = ()) -> None:
+        """Go on with these settings, this clock and these outages to come, and with nothing booked."""
         self._settings, self._now = settings, clock
         ledger = Ledger(self._topology.substrate(), settings.energy_in_force)
-        self.scheduler = Scheduler(ledger, settings.policy, clock())
+        self.scheduler = Scheduler(ledger, settings.policy, clock(), timeline)
 
     def follow_topology(self) -> None:
         """Tell the ledger what has been discovered, and what has failed."""
         if self.scheduler.ledger.substrate is not self._topology.substrate():
             self.scheduler.grow(self._topology.substrate())
         self.scheduler.ledger.outage = self._topology.outage()
-
-    def call_servers(self, hosts: Collection[str], now: float) -> float:
-        """Boot these servers if need be, and keep them on for a change. Returns when the last will have booted."""
-        ledger = self.scheduler.ledger
-        if not ledger.ratings.has_servers:
-            return now
-        called = np.isin(np.arange(len(ledger.cpu)), [ledger.substrate.host_index[host] for host in hosts])
-        return self.scheduler.servers.keep(called, now, KEPT_FOR_A_CHANGE)
 
     def add_energy(self, shares: Mapping[str, float], idle: float = 0.0, all_on: float = 0.0) -> None:
         """Add the joules of these VNs, those of no VN, and those that everything on would have taken."""

@@ -237,6 +237,8 @@ class Decider:
         """A failure that leaves a request no chance, however little it asks for."""
         if (lost := self._writer.agent_state.lost) and needs_agent(request):
             return lost
+        if self._writer.books.plays_failures:  # as in the simulator, those are a cause to reject
+            return None
         failed = self._topology.outage().hosts
         for node in request.nodes:
             if node.pin in failed:

@@ -30,11 +30,12 @@ def _parts(record: Record) -> dict[object, Fields]:
     for node in data.pop("nodes"):
         name = node.pop("id")
         parts[name] = {"name": f"node {name}", "values": node, "place": record.embedding.nodes[name]}
-    paths = {(route.source, route.target): route.path for route in record.embedding.routes}
+    paths = {(route.source, route.target): route.ways for route in record.embedding.routes}
     for link in data.pop("links"):
         one, other = ends(link.pop("source"), link.pop("target"))
-        path = paths.get((one, other)) or paths[other, one][::-1]
-        parts[one, other] = {"name": f"link {one}-{other}", "values": link, "place": " > ".join(path)}
+        ways = paths.get((one, other)) or tuple(way[::-1] for way in paths[other, one])
+        place = " with the backup ".join(map(" > ".join, ways))
+        parts[one, other] = {"name": f"link {one}-{other}", "values": link, "place": place}
     return {None: {"name": "the network", "values": data}, **parts}
 
 
@@ -52,4 +53,4 @@ def _shown(value: object) -> str:
         return "{" + ", ".join(f"{key}: {_shown(part)}" for key, part in value.items()) + "}"
     if isinstance(value, float):
         return f"{value:.12g}"
-    return "none" if value is None else "true" if value is True else str(value)
+    return "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

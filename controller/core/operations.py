@@ -106,20 +106,38 @@ class Operations:
         """Return what each virtual link has carried, of one VN or of all."""
         return self._writer.traffic(list(self._writer.books.records) if name is None else [name])
 
-    def set_plugged(self, names: tuple[str, ...], plugged: bool) -> Plugging:
-        """Fail or restore the host of one name, or the link between two."""
+    def set_plugged(self, names: tuple[str, ...], plugged: bool, crash: bool = False) -> Plugging:
+        """Fail or restore the host of one name, or the link between two. A `crash` ends the host's processes too."""
         self._turns.await_readiness()
         part, agent = Part(self._topology, names), self._writer.agent_state.report
         if not (agent and agent["lab"]):
             raise InputError(
                 "links and hosts can be failed and restored only in a lab that vnelive has started"
             )
-        (self._writer.plug_in if plugged else self._writer.unplug)(part)
+        if crash and not part.is_host:
+            raise InputError("only a host can crash; a link has no processes")
+        began, hosted = time.time(), part.is_host and self._has_processes(names[0])
+        if plugged:
+            self._writer.plug_in(part)
+        else:
+            began = self._writer.unplug(part, crash)
         message = f"{part} is {'plugged in again' if plugged else 'unplugged'}"
         if (part.state == "failed") == plugged:
             message += f", and still shows as {part.state}"
-        self._events.publish("cable", message, up=plugged, **part.keys())
+        if hosted and not plugged:
+            message += (
+                f"; the processes of its nodes {'have ended' if crash else 'live on (--crash ends them)'}"
+            )
+        self._events.publish("cable", message, up=plugged, began=began, **part.keys())
         return {"state": part.state, "message": message}
+
+    def _has_processes(self, host: str) -> bool:
+        """Whether a host has a node that the agent has made."""
+        return any(
+            one.embedding and one.embedding.nodes[node.id] == host and not node.attach
+            for one in self._writer.books.records.values()
+            for node in one.request.nodes
+        )
 
     def find_machine(self, name: str) -> dict[str, str]:
         """Return the `attach` of a Mininet host, which the agent looks up."""

@@ -7,7 +7,7 @@ from controller.install.deployment import Deployment, Endpoint, Hop, Readings, T
 from controller.protocol.shapes import NodeMove
 from controller.substrate.flows import Count
 from controller.substrate.topology import Port
-from embedders.model import Embedding, Request, Route
+from embedders.model import Embedding, Request
 from embedders.scheduling.policy import Choice
 from embedders.schema import parse_request, request_json
 
@@ -82,7 +82,7 @@ def record_json(record: Record) -> dict[str, Any]:
 def record_from(data: dict[str, Any]) -> Record:
     """Read a record from its stored form."""
     request = parse_request(data["request"], "a stored request")
-    embedding = data["embedding"] and _embedding_from(data["embedding"])
+    embedding = data["embedding"] and Embedding.from_json(data["embedding"])
     deployment, algorithm = data["wiring"] and _deployment_from(data["wiring"]), Choice(**data["algorithm"])
     return Record(
         request, algorithm, data["due"], embedding, deployment, data["reason"], ready=data.get("ready")
@@ -102,9 +102,8 @@ def readings_from(data: list[Any]) -> Readings:
     }
 
 
-def _embedding_from(data: dict[str, Any]) -> Embedding:
-    routes = (Route(link["source"], link["target"], tuple(link["path"])) for link in data["links"])
-    return Embedding(data["nodes"], tuple(routes))
+def _hops_from(data: list[Any]) -> tuple[Hop, ...]:
+    return tuple(Hop(Port(*leaves), Port(*enters)) for leaves, enters in data)
 
 
 def _deployment_from(data: dict[str, Any]) -> Deployment:
@@ -114,9 +113,7 @@ def _deployment_from(data: dict[str, Any]) -> Deployment:
         for place, (node, end) in enumerate(data["endpoints"].items(), 1)
     }
     tunnels = (
-        Tunnel(
-            **tunnel | {"hops": tuple(Hop(Port(*leaves), Port(*enters)) for leaves, enters in tunnel["hops"])}
-        )
+        Tunnel(**tunnel | {key: _hops_from(tunnel.get(key, ())) for key in ("hops", "backup")})
         for tunnel in data["lanes"]
     )
     return Deployment(data["number"], endpoints, tuple(tunnels))

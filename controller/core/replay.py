@@ -3,6 +3,8 @@
 The client says what time it is and what arrives, exactly as the simulator's loop does, so the same
 workload gives the same decisions however fast or slowly the lab keeps up. Idleness is counted on that
 clock too, and a step ends only once old paths have drained and what is overdue has been switched off.
+
+A workload's failures are brought about in the lab as they fall due, and repairs are then made within the steps alone.
 """
 
 import math
@@ -13,17 +15,21 @@ from dataclasses import replace
 
 import eventlet
 
+from controller.core.background.repairs import Repairs
 from controller.core.decider import Decider
 from controller.core.events import Events
+from controller.core.operations import Operations
 from controller.core.turns import Turns
 from controller.core.writer import Writer
-from controller.protocol.errors import ConflictError
+from controller.protocol.errors import ConflictError, put_off
 from controller.protocol.shapes import Event
 from embedders.errors import InputError
 from embedders.model import Request
 from embedders.model.energy import EnergyModel
+from embedders.model.outages import Outage, Timeline
 from embedders.scheduling.decisions import Admit, Reconfigure
 from embedders.scheduling.policy import Policy
+from embedders.scheduling.scheduler import Mend
 
 LEASE = 60.0
 """A replay whose client has been silent for this many seconds is ended. So is one whose client leaves during a step."""
@@ -34,7 +40,17 @@ ENDED = "the replay was ended during this step"
 class Replay:
     """Runs the controller on a client's clock and settings for a while, and then on its own again."""
 
-    def __init__(self, writer: Writer, decider: Decider, turns: Turns, events: Events) -> None:
+    def __init__(
+        self,
+        writer: Writer,
+        decider: Decider,
+        turns: Turns,
+        events: Events,
+        operations: Operations,
+        repairs: Repairs,
+    ) -> None:
+        self._operations, self._repairs = operations, repairs
+        self._unplugged: set[tuple[str, ...]] = set()
         self._writer, self._decider, self._turns, self._events = writer, decider, turns, events
         self._own_settings, self._own_clock = writer.books.settings, writer.books.now
         self.now = 0.0
@@ -44,7 +60,7 @@ class Replay:
         self._busy = self._ending = False
         self._happened: list[Event] = []
 
-    def begin(self, policy: Policy, energy: EnergyModel, power_down: bool | None) -> None:
+    def begin(self, policy: Policy, energy: EnergyModel, power_down: bool | None, timeline: Timeline) -> None:
         """Start at time 0 with everything off, or everything on. None keeps the controller's own setting."""
         own = self._own_settings
         power_down = own.power_down if power_down is None else power_down
@@ -57,7 +73,7 @@ class Replay:
             eventlet.spawn_n(self._hold_lease, self._running)
             try:
                 with self._working():
-                    self._writer.start_over(settings, lambda: self.now, all_idle=True)
+                    self._writer.start_over(settings, lambda: self.now, all_idle=True, timeline=timeline)
                     self._decider.warm(policy)
                     self._adjust_power()
             except Exception:
@@ -80,6 +96,11 @@ class Replay:
                     self._decider.close_window(task, time.monotonic())
                 elif isinstance(task, Reconfigure):
                     self._decider.reconfigure(task)
+                elif isinstance(task, Outage):
+                    self._unplug_only(task.parts())
+                    self._writer.heed_failures()
+                elif isinstance(task, Mend):
+                    self._repairs.mend_in_turn()
                 else:
                     self._writer.expire(task.id)
             self.now = now
@@ -97,7 +118,7 @@ class Replay:
         return {"now": self.now, "next": due if due < math.inf else None}
 
     def end(self) -> None:
-        """Cancel any step, delete the replay's VNs, and go back to the controller's own clock and settings."""
+        """Cancel any step, undo the replay's VNs and failures, and go back to our own clock and settings."""
         self._ending = True
         while self._busy:
             self._decider.interrupt(ConflictError(ENDED))
@@ -105,8 +126,15 @@ class Replay:
         if self._running:
             with self._working():
                 self._writer.start_over(self._own_settings, self._own_clock)
+                with put_off():
+                    self._unplug_only(set())
                 self._events.listeners.remove(self._listen)
                 self._running, self._turns.reserved = None, False
+
+    def _unplug_only(self, parts: set[tuple[str, ...]]) -> None:
+        for part in (*sorted(self._unplugged - parts), *sorted(parts - self._unplugged)):
+            self._unplugged ^= {part}
+            self._operations.set_plugged(part, plugged=part not in parts)
 
     @contextmanager
     def _working(self, caller_gone: Callable[[], bool] = lambda: False) -> Iterator[None]:

@@ -21,7 +21,7 @@ from embedders.model import Host, Substrate, ends
 from embedders.model.footprint import footprint
 from embedders.schema import parse_substrate, substrate_json
 
-VERSION = 6
+VERSION = 7
 """Version 2 added resources, delays and shared hosts.
 
 Version 3 added traffic, a node's `ip` and slot, a host's power profile, when a VN is ready, and the shares of energy.
@@ -29,6 +29,8 @@ Version 3 added traffic, a node's `ip` and slot, a host's power profile, when a 
 Version 4 added a host's role, and version 5 a request's labels and a node's `hosts`.
 
 Since version 6 the fact "asleep" has a digit for each cable, so that switching one does not write them all.
+
+Version 7 added protection: backups, and their groups.
 """
 
 APPLICATION_ID = 0x766E656C

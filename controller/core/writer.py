@@ -33,9 +33,10 @@ from controller.substrate.power import SWITCHED_AT_ONCE, Power
 from controller.substrate.topology import Cable
 from embedders.errors import InfeasibleError
 from embedders.model import Request
+from embedders.model.outages import SAME_INSTANT, Timeline
 from embedders.scheduling.decisions import Admit, Decision, Reconfigure
 from embedders.scheduling.policy import Choice
-from embedders.scheduling.scheduler import SAME_INSTANT, Expire
+from embedders.scheduling.scheduler import Due
 
 EXIT_REASONS = {"delete": "is deleted", "expire": "has expired"}
 
@@ -86,6 +87,12 @@ class Writer:
         with self._changing_books():
             self._keeper.follow_topology()
         return self.books
+
+    def heed_failures(self) -> None:
+        """Enter what has failed or recovered in the books, and choose the spare servers anew."""
+        with self._changing_books() as books:
+            self._keeper.follow_topology()
+            self._keeper.scheduler.tend_servers(books.now())
 
     def traffic(self, names: Collection[str]) -> list[LinkTraffic]:
         """Read these VNs' counters, with no lock. They are stored first, so that no crash makes them go back."""
@@ -193,7 +200,7 @@ class Writer:
 
     # Time
 
-    def take_due(self, until: float | None = None) -> tuple[float, Expire | Admit | Reconfigure] | None:
+    def take_due(self, until: float | None = None) -> Due | None:
         """Hand over the earliest task that is due by `until`, with its time.
 
         With no `until`, that is now, and no round follows one that is taken until `resume_rounds`.
@@ -214,13 +221,15 @@ class Writer:
         with self._changing_books():
             return self._keeper.scheduler.round(reconfigurer)
 
-    def start_over(self, settings: Settings, clock: Clock, all_idle: bool = False) -> None:
+    def start_over(
+        self, settings: Settings, clock: Clock, all_idle: bool = False, timeline: Timeline = ()
+    ) -> None:
         """Delete every VN, and go on with other settings and another clock. With `all_idle`, all may sleep at once."""
         with self._changing_books() as books:
             for name in books.records:
                 self._store.amend(name, None)
                 self._remove(name, "delete")
-            self._keeper.start_over(settings, clock)
+            self._keeper.start_over(settings, clock, timeline)
             self._keeper.follow_topology()
             self._power.idle_since = dict.fromkeys(self._topology.cables() if all_idle else (), -math.inf)
 
@@ -242,8 +251,8 @@ class Writer:
     def boot(self, hosts: Collection[str]) -> float:
         """Boot servers that a move waits for, and keep them on for it. Returns how long they will take."""
         with self._changing_books() as books:
-            now = books.now()
-            return self._keeper.call_servers(hosts, now) - now
+            now, scheduler = books.now(), self._keeper.scheduler
+            return scheduler.plan_repairs(scheduler.call_servers(hosts, now)) - now
 
     def add_energy(self, shares: Shares, all_on_joules: float) -> None:
         """Add joules to the totals. This takes no lock: energy is used during a change too, and no plan reads it."""
@@ -283,10 +292,10 @@ class Writer:
         sleep = switching.next_time(self.books, self._power.idle_since)
         return min(self.books.scheduler().next_time(), self.books.next_start(), sleep)
 
-    def unplug(self, part: plugs.Part) -> None:
-        """Fail a link or a host. No repair begins before all of it has failed."""
+    def unplug(self, part: plugs.Part, crash: bool) -> float:
+        """Fail a link or a host, and return when. No repair begins before all of it has failed."""
         with self._lock:
-            plugs.unplug(part, self._power, self._installer.agent)
+            return plugs.unplug(part, self._power, self._installer.agent, crash)
 
     def plug_in(self, part: plugs.Part) -> None:
         """Restore a link or a host. That switches no port, and so takes no lock."""
@@ -341,7 +350,7 @@ class Writer:
         number = before.deployment.number if before.deployment else store.totals.installs
         plan = plan_of(decision, before, number, self.books, self._installer.allocator, now)
         record = replace(plan.record, asked=max(before.asked, asked))
-        self._keeper.call_servers(plan.booking.embedding.nodes.values(), now)
+        self._keeper.scheduler.call_servers(plan.booking.embedding.nodes.values(), now)
         store.save_topology(self._topology, unless_saved=True)
         waking = self._installer.apply(plan.installed, commit=lambda: store.save(record.request.id, record))
         self._keeper.enter(record, plan.booking)

@@ -1,11 +1,13 @@
-"""From an embedding to a deployment: choosing cables, addresses, labels and meters, and keeping them apart."""
+"""From an embedding to a deployment: choosing cables, addresses, labels, meters and groups, and keeping them apart."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from itertools import pairwise
 
 from controller.install.addressing import addresses, slots, staying
 from controller.install.deployment import Deployment, Endpoint, Hop, Tunnel
+from controller.install.rules import GROUP_NUMBERS
 from controller.substrate.topology import LOCAL_PORT, Cable, Port, Topology
 from embedders.errors import InfeasibleError
 from embedders.model import Attachment, Embedding, Request, ends
@@ -58,20 +60,22 @@ class Allocator:
         tunnels: list[Tunnel] = []
         for route in sorted(embedding.routes, key=lambda route: ends(route.source, route.target)):
             link = source, target = ends(route.source, route.target)
-            path = route.path if route.source == source else route.path[::-1]
-            if link in kept and kept[link].bw == bw[link] and self._follows(kept[link], path):
+            path, backup = (
+                way if route.source == source else way[::-1] for way in (route.path, route.backup)
+            )
+            if link in kept and kept[link].bw == bw[link] and self._follows(kept[link], path, backup):
                 tunnels += [kept[link], kept[target, source]]
                 continue
-            hops = tuple(self._hop(*pair) for pair in pairwise(path))
-            back = tuple(Hop(hop.enters, hop.leaves) for hop in reversed(hops))
-            tunnels.append(self._tunnel((source, target), path[0], bw[link], hops, taken))
+            forth = [tuple(self._hop(*pair) for pair in pairwise(way)) for way in (path, backup)]
+            back = [tuple(Hop(hop.enters, hop.leaves) for hop in reversed(hops)) for hops in forth]
+            tunnels.append(self._tunnel((source, target), path[0], bw[link], forth, taken))
             tunnels.append(self._tunnel((target, source), path[-1], bw[link], back, taken))
         return Deployment(number, endpoints, tuple(tunnels))
 
-    def _follows(self, tunnel: Tunnel, path: tuple[str, ...]) -> bool:
-        dpids = [hop.enters.dpid for hop in tunnel.hops]
-        return dpids == [self.topology.named[host].dpid for host in path[1:]] and all(
-            _works(hop, self.topology) for hop in tunnel.hops
+    def _follows(self, tunnel: Tunnel, path: tuple[str, ...], backup: tuple[str, ...]) -> bool:
+        return _is_whole(tunnel, self.topology) and all(
+            [hop.enters.dpid for hop in hops] == [self.topology.named[host].dpid for host in way[1:]]
+            for hops, way in ((tunnel.hops, path), (tunnel.backup, backup))
         )
 
     def _hop(self, source: str, target: str) -> Hop:
@@ -82,17 +86,22 @@ class Allocator:
         return Hop(*(cable.ports if forward else cable.ports[::-1]))
 
     def _tunnel(
-        self, nodes: tuple[str, str], host: str, bw: float, hops: tuple[Hop, ...], taken: set[Hashable]
+        self, nodes: tuple[str, str], host: str, bw: float, ways: list[tuple[Hop, ...]], taken: set[Hashable]
     ) -> Tunnel:
-        (source, target), first = nodes, self.topology.named[host]
-        label = self._pick("label", LABELS, lambda label: [(hop.enters, label) for hop in hops], taken)
+        (source, target), first, (hops, backup) = nodes, self.topology.named[host], ways
+        label = self._pick("label", LABELS, partial(_label_claims, hops, backup), taken)
         if label is None:
             raise InfeasibleError(f"no VLAN label is free on the path of link {source}-{target}")
         room = first.meters or METERS_TO_COME
         meter = self._pick(f"meter {first.dpid}", room, lambda meter: [("meter", first.dpid, meter)], taken)
         if meter is None:
             raise InfeasibleError(f"switch {first.name} has run out of meters")
-        return Tunnel(source, target, bw, hops, label, meter)
+        group = None
+        if backup and _have_groups(hops, self.topology):
+            group = self._pick("group", GROUP_NUMBERS, partial(_group_claims, hops), taken)
+            if group is None:
+                raise InfeasibleError(f"no group is free on the path of link {source}-{target}")
+        return Tunnel(source, target, bw, hops, label, meter, backup, group)
 
     def _pick(
         self, pool: str, size: int, claims: Callable[[int], list[Hashable]], taken: set[Hashable]
@@ -176,10 +185,19 @@ def _bw_at(request: Request, node: str) -> float:
 def is_sound(deployment: Deployment, topology: Topology) -> bool:
     """Whether each cable that a deployment names is still there and has not failed."""
     uplinks = topology.uplinks
-    return all(_works(hop, topology) for tunnel in deployment.tunnels for hop in tunnel.hops) and all(
+    return all(_is_whole(tunnel, topology) for tunnel in deployment.tunnels) and all(
         end.attached or (end.port.dpid in uplinks and uplinks[end.port.dpid].ports == (end.port,))
         for end in deployment.endpoints.values()
     )
+
+
+def _is_whole(tunnel: Tunnel, topology: Topology) -> bool:
+    works = all(_works(hop, topology) for hop in (*tunnel.hops, *tunnel.backup))
+    return works and (tunnel.group is None or _have_groups(tunnel.hops, topology))
+
+
+def _have_groups(hops: tuple[Hop, ...], topology: Topology) -> bool:
+    return all(topology.switches[hop.leaves.dpid].groups for hop in hops)
 
 
 def _works(hop: Hop, topology: Topology) -> bool:
@@ -187,9 +205,20 @@ def _works(hop: Hop, topology: Topology) -> bool:
     return cable is not None and hop.enters in cable.ports and topology.cable_state(cable) != "failed"
 
 
+def _label_claims(hops: tuple[Hop, ...], backup: tuple[Hop, ...], label: int) -> list[Hashable]:
+    """A protected tunnel has its one label on its path, on the way back along that, and on its backup."""
+    ports = [hop.enters for hop in (*hops, *backup)] + [hop.leaves for hop in hops if backup]
+    return [(port, label) for port in ports]
+
+
+def _group_claims(hops: tuple[Hop, ...], group: int) -> list[Hashable]:
+    return [("group", hop.leaves.dpid, group) for hop in hops]
+
+
 def _claims(deployment: Deployment) -> Iterator[Hashable]:
     yield from deployment.ports()
     yield from (endpoint.mac for endpoint in deployment.endpoints.values())
     for tunnel in deployment.tunnels:
-        yield from ((hop.enters, tunnel.label) for hop in tunnel.hops)
+        yield from _label_claims(tunnel.hops, tunnel.backup, tunnel.label)
+        yield from _group_claims(tunnel.hops, tunnel.group) if tunnel.group else ()
         yield "meter", deployment.endpoints[tunnel.source].port.dpid, tunnel.meter

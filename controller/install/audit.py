@@ -14,7 +14,7 @@ from controller.install.installer import Installer
 from controller.install.rules import could_be_ours
 from controller.protocol.agent_client import DEADLINE, NoAgentError
 from controller.protocol.errors import ChangeError, put_off
-from controller.substrate.flows import Flow, Meter, Rule
+from controller.substrate.flows import Flow, Group, Meter, Rule
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +45,8 @@ class Audit:
         """Put one switch right, and return how many rules were wrong. Raises ChangeError."""
         switch, connection = self.topology.switches[dpid], self.fabric.connection(dpid)
         if not switch.synced:
-            switch.meters = connection.count_meters()
-        found = connection.dump(meters=switch.meters > 0)
+            switch.meters, switch.groups = connection.count_meters(), connection.can_fail_over()
+        found = connection.dump(meters=switch.meters > 0, groups=switch.groups)
         wanted = {rule.key: rule for rule in self.fabric.fitted(self.installer.wanted_on(dpid).values())}
         wrong = [rule for key, rule in wanted.items() if found.get(key) != rule]
         surplus = [rule for key, rule in found.items() if key not in wanted]
@@ -65,6 +65,8 @@ class Audit:
     def _is_ours(self, rule: Rule, theirs: list[Flow]) -> bool:
         if isinstance(rule, Flow):
             return rule.ours
+        if isinstance(rule, Group):
+            return rule.ours or not self.share_switches
         return not self.share_switches or (
             could_be_ours(rule) and all(("meter", rule.id) not in flow.actions for flow in theirs)
         )

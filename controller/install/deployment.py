@@ -1,4 +1,4 @@
-"""An embedding in the switches' own terms: ports, addresses, labels and meters."""
+"""An embedding in the switches' own terms: ports, addresses, labels, meters and groups."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,7 +47,8 @@ class Endpoint:
 class Tunnel:
     """One direction of a virtual link. Only one that release 0.1 has stored may have no meter.
 
-    Within one host it has no hops, and its label means nothing.
+    Within one host it has no hops, and its label means nothing. With a `group`, the switches turn to its `backup` by
+    themselves. A backup without one is only kept awake for a repair.
     """
 
     source: str
@@ -56,6 +57,13 @@ class Tunnel:
     hops: tuple[Hop, ...]
     label: int
     meter: int | None
+    backup: tuple[Hop, ...] = ()
+    group: int | None = None
+
+    @property
+    def arrivals(self) -> list[Port]:
+        """The ports by which its frames can reach its last switch."""
+        return [hop.enters for hop in (*self.hops[-1:], *(self.backup[-1:] if self.group else ()))]
 
 
 class Routes(NamedTuple):
@@ -81,7 +89,7 @@ class Deployment:
     def ports(self) -> Iterator[Port]:
         """Yield every port that must be on for it, some of them more than once."""
         yield from (endpoint.port for endpoint in self.endpoints.values())
-        yield from (hop.leaves for tunnel in self.tunnels for hop in tunnel.hops)
+        yield from (hop.leaves for tunnel in self.tunnels for hop in (*tunnel.hops, *tunnel.backup))
 
     def leaving(self) -> dict[str, list[Tunnel]]:
         """For each node, the tunnels to its neighbours, in the order of their slots."""

@@ -141,9 +141,16 @@ class Installer:
         self._retire(new, keep=old)
 
     def _in_flight(self, deployment: Deployment) -> float:
-        """For how many seconds delays can keep a frame on its way. A relayed one may take any links in turn."""
+        """For how many seconds delays can keep a frame on its way. A relayed one may take any links in turn.
+
+        One that fails over goes along its path, back again, and then along its backup.
+        """
         delays = [
-            sum(self.topology.lag_between(*hop) for hop in tunnel.hops) for tunnel in deployment.tunnels
+            sum(
+                self.topology.lag_between(*hop)
+                for hop in (*tunnel.hops * (2 if tunnel.group else 1), *tunnel.backup)
+            )
+            for tunnel in deployment.tunnels
         ]
         return sum(delays) / 2 if deployment.relayed else max(delays, default=0.0)
 

@@ -63,13 +63,22 @@ class Part:
         )
 
 
-def unplug(part: Part, power: Power, agent: AgentClient) -> None:
-    """Return once the part shows as failed. It is woken first, as a port that we have switched off shows nothing."""
+def unplug(part: Part, power: Power, agent: AgentClient, crash: bool) -> float:
+    """Return once the part shows as failed, with the time at which it did fail. A `crash` ends a host's processes.
+
+    It is woken first, as a port that we have switched off shows nothing.
+    """
     working = [cable for cable in part.cables() if part.topology.cable_state(cable) != "failed"]
     with suppress(ChangeError):  # what does not wake has failed already
         power.wake(working)
+    pulled = time.time()
     _tell(agent, part, up=False)
+    if crash:
+        agent.call(
+            "crash", dpid=part.topology.named[part.names[0]].dpid, exit_reason=f"its {part} has crashed"
+        )
     _await(lambda: all(part.topology.cable_state(cable) == "failed" for cable in part.cables()))
+    return pulled
 
 
 def plug_in(part: Part, agent: AgentClient) -> None:

@@ -1,4 +1,4 @@
-"""From a deployment to the flows and meters that realise it. Pure: the rules are values, not messages.
+"""From a deployment to the flows, meters and groups that realise it. Pure: the rules are values, not messages.
 
 What matches nothing is dropped:
 
@@ -7,6 +7,11 @@ What matches nothing is dropped:
     last switch    in_port, label                       ->  pop label, output
     within a host  in_port, untagged, eth_src, eth_dst  ->  meter, output
     first switch   in_port, untagged, eth_src, a group  ->  for each neighbour: meter, push label, output
+
+On a protected tunnel, each output along the path is a fast-failover group. If the next link is down, a transit switch
+sends the frame back, and the first switch puts it on the backup. It keeps its label all the way:
+
+    way back       in_port, label                       ->  output, at the first switch to the backup
 
 A flow has only one meter. So a frame for a group goes on to a later table for each neighbour, and so does a frame
 that is relayed over several links within one host. All else takes one table.
@@ -17,7 +22,7 @@ from itertools import pairwise, product, zip_longest
 
 from controller.install.deployment import Deployment, Tunnel, kbps_of
 from controller.substrate import lldp
-from controller.substrate.flows import COOKIE, Action, Flow, Meter, Rule, Rules
+from controller.substrate.flows import COOKIE, GROUPS, Action, Flow, Group, Meter, Rule, Rules
 from controller.substrate.topology import Port
 
 TO_CONTROLLER, BACK_OUT = 0xFFFFFFFD, 0xFFFFFFF8
@@ -28,6 +33,9 @@ GROUP = ("01:00:00:00:00:00",) * 2
 
 LAST_TABLE = 253
 """Open vSwitch keeps the next for itself. A request has fewer nodes than there are tables before it."""
+
+GROUP_NUMBERS = (1 << 14) - 1
+"""The last two bits of a group's id tell which of its buckets, if any, sends a frame back the way it came."""
 
 GUARD_PRIORITY, TUNNEL_PRIORITY, RELAY_PRIORITY, LLDP_PRIORITY = 39999, 40000, 41000, 50000
 
@@ -49,7 +57,7 @@ def base_rules(dpid: int) -> Rules:
 
 
 def network_rules(deployment: Deployment, bw_unit: float, guarded: bool = False) -> Rules:
-    """Return all the flows and meters of one VN, by their keys. A `guarded` VN is kept from other apps' flows."""
+    """Return all the rules of one VN, by their keys. A `guarded` VN is kept from other apps' flows."""
     flows = _Flows(deployment)
     rules: list[Rule] = []
     for tunnel in deployment.tunnels:
@@ -61,7 +69,7 @@ def network_rules(deployment: Deployment, bw_unit: float, guarded: bool = False)
         rules += flows.of_relays()
     if guarded:
         rules += flows.of_guards()
-    return {rule.key: rule for rule in rules}
+    return {rule.key: rule for rule in (*rules, *flows.failovers)}
 
 
 def _meter(deployment: Deployment, tunnel: Tunnel, bw_unit: float) -> Iterator[Meter]:
@@ -89,32 +97,50 @@ class _Flows:
         self._deployment, self._ends = deployment, deployment.endpoints
         self._routes = deployment.routes()
         self._tunnels = {(one.source, self._ends[one.target].slot): one for one in deployment.tunnels}
+        self.failovers: list[Group] = []
+        """The fast-failover groups that the flows so far use."""
         self._relaying: set[tuple[str, str, Port]] = set()
 
     def of_tunnel(self, tunnel: Tunnel) -> Iterator[Flow]:
         yield from self._entries(tunnel, tunnel.target)
         label = {"vlan_vid": TAGGED | tunnel.label}
         for hop, onward in pairwise(tunnel.hops):
-            yield self._flow(hop.enters, label, (("output", onward.leaves.number),))
-        for last in tunnel.hops[-1:]:
             yield self._flow(
-                last.enters, label, (("pop",), ("output", self._ends[tunnel.target].port.number))
+                hop.enters, label, (self._onward(tunnel, onward.leaves, hop.enters, hop.enters),)
             )
+        if tunnel.group:
+            turns = [(tunnel.hops[0].leaves, tunnel.backup[0].leaves)] if tunnel.hops[1:] else []
+            turns += [(onward.leaves, hop.enters) for hop, onward in pairwise(tunnel.hops[:-1])]
+            turns += [(hop.enters, onward.leaves) for hop, onward in pairwise(tunnel.backup)]
+            yield from (self._flow(came_by, label, (("output", port.number),)) for came_by, port in turns)
+        for last in tunnel.arrivals:
+            yield self._flow(last, label, (("pop",), ("output", self._ends[tunnel.target].port.number)))
+
+    def _onward(self, tunnel: Tunnel, port: Port, otherwise: Port, came_by: Port) -> Action:
+        """What sends a frame out of a port of its path. If that is down, a protected one leaves by `otherwise`."""
+        if not tunnel.group:
+            return _output(port, came_by)
+        ports = port, otherwise
+        group = GROUPS | tunnel.group << 2 | (ports.index(came_by) + 1 if came_by in ports else 0)
+        buckets = tuple((one.number, BACK_OUT if one == came_by else one.number) for one in ports)
+        self.failovers.append(Group(port.dpid, group, buckets))
+        return "group", group
 
     def of_groups(self, node: str, tunnels: Sequence[Tunnel]) -> Iterator[Flow]:
         """Copy a node's broadcast and multicast to its neighbours, each at the cost of its own link.
 
         A neighbour's table is its slot, so adding or removing a link changes one flow of the chain. Neighbours
-        on one port get one copy between them.
+        on one port get one copy between them, by a protected tunnel if there is one.
         """
-        source, table, served = self._ends[node], 0, set[Port]()
+        source, table = self._ends[node], 0
+        by_merit = sorted(tunnels, key=lambda tunnel: not tunnel.group)
+        carriers = {self._ends[tunnel.target].port: tunnel for tunnel in reversed(by_merit)}
         match = {"vlan_vid": UNTAGGED, "eth_src": source.mac, "eth_dst": GROUP}
         for tunnel, onward in zip_longest(tunnels, tunnels[1:]):
             actions, port = _metered(tunnel), self._ends[tunnel.target].port
-            if port not in served:
+            if carriers[port] is tunnel:
                 actions += self._into(tunnel, tunnel.target, source.port, tagged=False)
                 actions += (("pop",),) if onward and tunnel.hops else ()
-                served.add(port)
             later = self._ends[onward.target].slot if onward else 0
             actions += (("goto", later),) if later else ()
             yield self._flow(source.port, match, actions, table=table)
@@ -152,27 +178,26 @@ class _Flows:
 
     def _relays_after(self, tunnel: Tunnel, goal: str, came_by: Port) -> Iterator[Flow]:
         """The flows that take a frame on from the end of `tunnel`, which it entered from the port `came_by`."""
-        while tunnel.target != goal:
-            onward = self._towards(tunnel.target, goal)
-            came_by = tunnel.hops[-1].enters if tunnel.hops else came_by
-            label, table = (tunnel.label, 0) if tunnel.hops else self._within_host(tunnel.target, goal)
-            actions = (*_metered(onward), *self._into(onward, goal, came_by, tagged=True))
-            match = {"vlan_vid": TAGGED | label, "eth_dst": self._ends[goal].mac}
-            yield self._flow(came_by, match, actions, RELAY_PRIORITY, table)
-            if onward.hops or (tunnel.target, goal, came_by) in self._relaying:
-                return
-            self._relaying.add((tunnel.target, goal, came_by))
-            tunnel = onward
+        if tunnel.target == goal:
+            return
+        onward = self._towards(tunnel.target, goal)
+        label, table = (tunnel.label, 0) if tunnel.hops else self._within_host(tunnel.target, goal)
+        match = {"vlan_vid": TAGGED | label, "eth_dst": self._ends[goal].mac}
+        for port in tunnel.arrivals or [came_by]:
+            actions = (*_metered(onward), *self._into(onward, goal, port, tagged=True))
+            yield self._flow(port, match, actions, RELAY_PRIORITY, table)
+            if not (onward.hops or (tunnel.target, goal, port) in self._relaying):
+                self._relaying.add((tunnel.target, goal, port))
+                yield from self._relays_after(onward, goal, port)
 
     def _into(self, tunnel: Tunnel, goal: str, came_by: Port, tagged: bool) -> Actions:
         """What sends a frame through a tunnel, once it is metered."""
         push: Actions = () if tagged else (("push",),)
         if tunnel.hops:
-            return (
-                *push,
-                ("set", "vlan_vid", TAGGED | tunnel.label),
-                _output(tunnel.hops[0].leaves, came_by),
+            output = self._onward(
+                tunnel, tunnel.hops[0].leaves, (tunnel.backup or tunnel.hops)[0].leaves, came_by
             )
+            return (*push, ("set", "vlan_vid", TAGGED | tunnel.label), output)
         if tunnel.target == goal:
             output = _output(self._ends[goal].port, came_by)
             return (("pop",), output) if tagged else (output,)

@@ -95,6 +95,8 @@ class Vnelive(App):
     @on(
         [
             events.EventOFPFlowStatsReply,
+            events.EventOFPGroupDescStatsReply,
+            events.EventOFPGroupFeaturesStatsReply,
             events.EventOFPMeterConfigStatsReply,
             events.EventOFPMeterFeaturesStatsReply,
             events.EventOFPMeterStatsReply,

@@ -1,7 +1,7 @@
 """A `Connection` over OpenFlow 1.3: messages go in batches, and a barrier's reply confirms each batch."""
 
 import time
-from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import eventlet
@@ -11,7 +11,7 @@ from controller.openflow import messages
 from controller.openflow.runtime import ofp, parser
 from controller.protocol.errors import ChangeError, InfrastructureError, NoRoomError
 from controller.substrate.connection import DEADLINE, Confirmation, Connection
-from controller.substrate.flows import Count, Flow, Meter, Rule, Rules
+from controller.substrate.flows import Count, Flow, Rule, Rules
 
 
 class _Batch(Confirmation):
@@ -40,12 +40,12 @@ class Channel(Connection):
     @override
     def add(self, rules: Sequence[Rule], replacing: Container[Hashable] = ()) -> Confirmation:
         changes = {rule: messages.adding(self.datapath, rule, rule.key in replacing) for rule in rules}
-        return self._post_in_order(changes, first=Meter)
+        return self._post_in_order(changes, flows_first=False)
 
     @override
     def remove(self, rules: Sequence[Rule]) -> Confirmation:
         return self._post_in_order(
-            {rule: messages.removing(self.datapath, rule) for rule in rules}, first=Flow
+            {rule: messages.removing(self.datapath, rule) for rule in rules}, flows_first=True
         )
 
     @override
@@ -67,25 +67,41 @@ class Channel(Connection):
         self._send([messages.sending(self.datapath, port, frame)])
 
     @override
-    def dump(self, meters: bool) -> Rules:
+    def dump(self, meters: bool, groups: bool) -> Rules:
         self._send([parser.OFPPortDescStatsRequest(self.datapath)])
-        questions = [parser.OFPFlowStatsRequest(self.datapath)]
-        if meters:
-            questions.append(parser.OFPMeterConfigStatsRequest(self.datapath))
-        flows, *configs = self._post(questions).answers()
-        rules: list[Rule] = [messages.flow_from(self.datapath.id, stats) for stats in flows]
-        rules += [messages.meter_from(self.datapath.id, config) for body in configs for config in body]
+        kinds: list[tuple[Any, Callable[[int, Any], Rule]]] = [
+            (parser.OFPFlowStatsRequest, messages.flow_from)
+        ]
+        kinds += [(parser.OFPMeterConfigStatsRequest, messages.meter_from)] if meters else []
+        kinds += [(parser.OFPGroupDescStatsRequest, messages.group_from)] if groups else []
+        answers = self._post([question(self.datapath) for question, _ in kinds]).answers()
+        rules = (
+            read(self.datapath.id, one)
+            for (_, read), body in zip(kinds, answers, strict=True)
+            for one in body
+        )
         return {rule.key: rule for rule in rules}
 
     @override
     def count_meters(self) -> int:
-        batch = self._post([parser.OFPMeterFeaturesStatsRequest(self.datapath)])
+        return max((one.max_meter for one in self._features(parser.OFPMeterFeaturesStatsRequest)), default=0)
+
+    @override
+    def can_fail_over(self) -> bool:
+        kind = ofp.OFPGT_FF
+        return any(
+            one.types >> kind & 1 and one.max_groups[kind]
+            for one in self._features(parser.OFPGroupFeaturesStatsRequest)
+        )
+
+    def _features(self, question: Any) -> list[Any]:
+        batch = self._post([question(self.datapath)])
         try:
-            return max((features.max_meter for features in batch.answers()[0]), default=0)
+            return batch.answers()[0]
         except ChangeError:
             if self._closed or not batch.done.ready():
                 raise
-            return 0  # it refuses the question, so it has none
+            return []  # it refuses the question, so it has none
 
     @override
     def sent_bytes(self, timeout: float) -> dict[int, int]:
@@ -118,7 +134,8 @@ class Channel(Connection):
     def on_reply(self, message: Any) -> None:
         """Keep a reply for the batch that asked for it."""
         if batch := self._open.get(message.xid):
-            batch.replies[message.xid].extend(message.body)
+            body = message.body
+            batch.replies[message.xid].extend(body if isinstance(body, list) else [body])
 
     def on_error(self, error: Any) -> None:
         """Mark a batch as refused. Its barrier is still answered, so that reply alone means no success."""
@@ -131,10 +148,10 @@ class Channel(Connection):
         if batch and batch.xids[-1] == message.xid:
             self._finish(batch)
 
-    def _post_in_order(self, changes: Mapping[Rule, Any], first: type) -> _Batch:
-        """A flow needs its meter, so one kind goes first, and a barrier keeps the order."""
-        early = [message for rule, message in changes.items() if isinstance(rule, first)]
-        late = [message for rule, message in changes.items() if not isinstance(rule, first)]
+    def _post_in_order(self, changes: Mapping[Rule, Any], flows_first: bool) -> _Batch:
+        """A flow needs its meter and its group, so one kind goes first, and a barrier keeps the order."""
+        early = [message for rule, message in changes.items() if isinstance(rule, Flow) == flows_first]
+        late = [message for rule, message in changes.items() if isinstance(rule, Flow) != flows_first]
         between = [parser.OFPBarrierRequest(self.datapath)] if early and late else []
         return self._post([*early, *between, *late])
 
@@ -179,6 +196,8 @@ def _refusal(switch: str, error: Any) -> ChangeError:
         return NoRoomError(f"switch {switch} has run out of flow table space")
     if (error.type, code) == (ofp.OFPET_METER_MOD_FAILED, ofp.OFPMMFC_OUT_OF_METERS):
         return NoRoomError(f"switch {switch} has run out of meters")
+    if (error.type, code) == (ofp.OFPET_GROUP_MOD_FAILED, ofp.OFPGMFC_OUT_OF_GROUPS):
+        return NoRoomError(f"switch {switch} has run out of groups")
     return InfrastructureError(
         f"switch {switch} refused a message: {ofp.ofp_error_code_to_str(error.type, code or 0)}"
     )

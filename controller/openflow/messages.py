@@ -3,7 +3,7 @@
 from typing import Any
 
 from controller.openflow.runtime import ofp, parser
-from controller.substrate.flows import COOKIE, Action, Count, Flow, Meter, Rule
+from controller.substrate.flows import COOKIE, Action, Count, Flow, Group, Meter, Rule
 from controller.substrate.topology import PortReport
 
 _METER_FLAGS = ofp.OFPMF_KBPS | ofp.OFPMF_BURST | ofp.OFPMF_STATS
@@ -11,11 +11,18 @@ _ANY_OUTPUT = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
 
 
 def adding(datapath: Any, rule: Rule, replace: bool = False) -> Any:
-    """Adding a flow replaces any of the same key in one step; for a meter, that takes `replace`."""
+    """Adding a flow replaces any of the same key in one step; for a meter or a group, that takes `replace`."""
     if isinstance(rule, Meter):
         band = parser.OFPMeterBandDrop(rate=rule.kbps, burst_size=rule.burst_kbits)
         command = ofp.OFPMC_MODIFY if replace else ofp.OFPMC_ADD
         return parser.OFPMeterMod(datapath, command, _METER_FLAGS, rule.id, [band])
+    if isinstance(rule, Group):
+        buckets = [
+            parser.OFPBucket(0, watched, ofp.OFPG_ANY, [_action(("output", port))])
+            for watched, port in rule.buckets
+        ]
+        command = ofp.OFPGC_MODIFY if replace else ofp.OFPGC_ADD
+        return parser.OFPGroupMod(datapath, command, ofp.OFPGT_FF, rule.id, buckets)
     meters = [parser.OFPInstructionMeter(action[1]) for action in rule.actions if action[0] == "meter"]
     applied = [_action(action) for action in rule.actions if action[0] not in ("meter", "goto")]
     instructions = [*meters, parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, applied)]
@@ -30,6 +37,8 @@ def removing(datapath: Any, rule: Rule) -> Any:
     """Return the message that removes exactly this rule."""
     if isinstance(rule, Meter):
         return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, 0, rule.id, [])
+    if isinstance(rule, Group):
+        return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, ofp.OFPGT_FF, rule.id, [])
     return _flow_mod(datapath, rule, ofp.OFPFC_DELETE_STRICT, **_ANY_OUTPUT)
 
 
@@ -53,6 +62,8 @@ def _action(action: Action) -> Any:
             return parser.OFPActionPushVlan()
         case ("pop",):
             return parser.OFPActionPopVlan()
+        case ("group", group):
+            return parser.OFPActionGroup(group)
         case ("set", str(field), value):
             return parser.OFPActionSetField(**{field: value})
     return parser.OFPActionOutput(action[1], ofp.OFPCML_NO_BUFFER)
@@ -78,6 +89,8 @@ def flow_from(dpid: int, stats: Any) -> Flow:
 def _action_from(action: Any) -> Action:
     if action.type == ofp.OFPAT_OUTPUT:
         return ("output", action.port)
+    if action.type == ofp.OFPAT_GROUP:
+        return ("group", action.group_id)
     if action.type == ofp.OFPAT_SET_FIELD:
         return ("set", action.key, action.value)
     return ({ofp.OFPAT_PUSH_VLAN: "push", ofp.OFPAT_POP_VLAN: "pop"}.get(action.type, action.type),)
@@ -88,6 +101,16 @@ def meter_from(dpid: int, config: Any) -> Meter:
     if len(config.bands) != 1 or not config.flags & ofp.OFPMF_KBPS:
         return Meter(dpid, config.meter_id, 0, 0)
     return Meter(dpid, config.meter_id, config.bands[0].rate, config.bands[0].burst_size)
+
+
+def group_from(dpid: int, description: Any) -> Group:
+    """Read a group from a dump. One of a kind that we never make equals none of ours."""
+    buckets = description.buckets
+    if description.type != ofp.OFPGT_FF or any(
+        [action.type for action in bucket.actions] != [ofp.OFPAT_OUTPUT] for bucket in buckets
+    ):
+        buckets = []
+    return Group(dpid, description.group_id, tuple((one.watch_port, one.actions[0].port) for one in buckets))
 
 
 def count_from(stats: Any) -> Count:

@@ -103,7 +103,7 @@ class Client:
         return self._call("GET", "networks")
 
     def show(self, network: str, *, rules: bool = False) -> Network:
-        """Return one virtual network with its traffic, and with `rules` also its flows and meters."""
+        """Return one virtual network with its traffic, and with `rules` also its flows, meters and groups."""
         return self._call("GET", _path(network) + ("?rules=true" if rules else ""))
 
     def delete(self, network: str) -> None:
@@ -124,12 +124,15 @@ class Client:
         """Return the bytes, packets and drops of each direction of each virtual link, of one network or of all."""
         return self._call("GET", "traffic") if network is None else self.show(network)["traffic"]
 
-    def fail(self, kind: str, *names: str) -> Plugging:
-        """Unplug a part of vnelive's own lab, as in `fail("link", "s1", "s2")` or `fail("host", "s1")`."""
-        return self._call("POST", "fail", _part(kind, names))
+    def fail(self, kind: str, *names: str, crash: bool = False) -> Plugging:
+        """Unplug a part of vnelive's own lab, as in `fail("link", "s1", "s2")` or `fail("host", "s1")`.
+
+        The processes of a host's nodes live on, unless it is to `crash`.
+        """
+        return self._call("POST", "fail", _part(kind, names) | ({"crash": True} if crash else {}))
 
     def restore(self, kind: str, *names: str) -> Plugging:
-        """Plug in again what `fail` has unplugged. It takes the same arguments."""
+        """Plug in again what `fail` has unplugged. It takes the same names."""
         return self._call("POST", "restore", _part(kind, names))
 
     def status(self) -> Status:
@@ -142,8 +145,13 @@ class Client:
 
     def events(self) -> Iterator[dict[str, Any]]:
         """What happens from the first `next` on, until the controller stops."""
+        with self._listening() as events:
+            yield from events
+
+    @contextmanager
+    def _listening(self) -> Iterator[Iterator[dict[str, Any]]]:
         with self._open("GET", "events") as response:
-            yield from (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
+            yield (json.loads(line[5:]) for line in response if line.startswith(b"data:"))
 
     def _call(self, method: str, path: str, body: object = None) -> Any:
         with self._open(method, path, body) as response:

@@ -13,11 +13,12 @@ Event = dict[str, Any]
 
 
 class NetworkLink(TypedDict):
-    """A virtual link, the hosts along its path, and that path's delay in ms."""
+    """A virtual link, the hosts along its path, that path's delay in ms, and any backup."""
 
     source: str
     target: str
     path: list[str]
+    backup: NotRequired[list[str]]
     delay: float
 
 
@@ -50,6 +51,8 @@ class Network(TypedDict):
     expires_in: NotRequired[float | None]
     ready_in: NotRequired[float]
     unmetered: NotRequired[list[str]]
+    unprotected: NotRequired[list[list[str]]]
+    no_failover: NotRequired[list[str]]
     watts: NotRequired[float]
     joules: NotRequired[float]
     rules: NotRequired[list[dict[str, Any]]]

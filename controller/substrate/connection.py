@@ -43,10 +43,10 @@ class Connection(Protocol):
     """The switch's name, for messages."""
 
     def add(self, rules: Sequence[Rule], replacing: Container[Hashable] = ()) -> Confirmation:
-        """Add meters and then flows. `replacing` has the keys of rules that the switch holds already."""
+        """Add meters and groups, and then flows. `replacing` has the keys of rules that the switch holds already."""
 
     def remove(self, rules: Sequence[Rule]) -> Confirmation:
-        """Remove flows and then meters. One that is absent is no fault."""
+        """Remove flows, and then meters and groups. One that is absent is no fault."""
 
     def remove_cookies(self, cookies: Iterable[int]) -> Confirmation:
         """Remove every flow that has one of these cookies."""
@@ -60,11 +60,14 @@ class Connection(Protocol):
     def send_frame(self, port: int, frame: bytes) -> None:
         """Send a frame out of a port. Nothing confirms it."""
 
-    def dump(self, meters: bool) -> Rules:
-        """Return the switch's flows, and its meters if asked. Its ports are reported afresh too."""
+    def dump(self, meters: bool, groups: bool) -> Rules:
+        """Return the switch's flows, and its meters and its groups if asked. Its ports are reported afresh too."""
 
     def count_meters(self) -> int:
         """Return how many meters the switch has room for."""
+
+    def can_fail_over(self) -> bool:
+        """Return whether the switch has fast-failover groups."""
 
     def sent_bytes(self, timeout: float) -> dict[int, int]:
         """Return how many bytes each port has sent."""

@@ -9,7 +9,7 @@ from eventlet.green import threading
 
 from controller.protocol.errors import InfrastructureError, put_off
 from controller.substrate.connection import Confirmation, Connection
-from controller.substrate.flows import Flow, Rule
+from controller.substrate.flows import Flow, Meter, Rule
 from controller.substrate.topology import LOCAL_PORT, PortReport, Topology
 
 
@@ -57,12 +57,17 @@ class Fabric:
         return self.connections[dpid]
 
     def fitted(self, rules: Iterable[Rule]) -> Iterator[Rule]:
-        """These rules as their switches can hold them. A switch that has no meters gets its flows unmetered."""
+        """These rules as their switches can hold them. A switch that has no meters gets its flows unmetered.
+
+        One that has no groups gets no flow that needs one. Its VNs are then repaired, as if a cable had failed.
+        """
         for rule in rules:
-            if self.topology.switches[rule.dpid].meters:
-                yield rule
-            elif isinstance(rule, Flow):
-                yield replace(rule, actions=tuple(action for action in rule.actions if action[0] != "meter"))
+            switch = self.topology.switches[rule.dpid]
+            if not isinstance(rule, Flow):
+                yield from [rule] if (switch.meters if isinstance(rule, Meter) else switch.groups) else ()
+            elif switch.groups or all(action[0] != "group" for action in rule.actions):
+                unmetered = (action for action in rule.actions if action[0] != "meter")
+                yield rule if switch.meters else replace(rule, actions=tuple(unmetered))
 
     def add(self, rules: Iterable[Rule], replacing: Container[Hashable] = ()) -> None:
         """Add rules, and return once every switch has confirmed them. Raises ChangeError."""

@@ -1,4 +1,4 @@
-"""The flows and meters that a switch holds, as values that can be compared."""
+"""The flows, meters and groups that a switch holds, as values that can be compared."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -7,8 +7,11 @@ from typing import NamedTuple
 COOKIE = 0x766E << 48
 """The top 16 bits of our cookies. The rest is the VN's number, or 0 for the rules of every switch."""
 
+GROUPS = 0x766E << 16
+"""The top 16 bits of the ids of our groups."""
+
 Action = tuple[object, ...]
-"""("meter", id), ("push",), ("pop",), ("set", field, value), ("output", port) or ("goto", table)."""
+"""("meter", id), ("push",), ("pop",), ("set", field, value), ("output", port), ("group", id) or ("goto", table)."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,25 @@ class Meter:
         return self.dpid, self.id
 
 
+@dataclass(frozen=True)
+class Group:
+    """A fast-failover group. Each bucket is a port to watch and an output, and the first whose port is live counts."""
+
+    dpid: int
+    id: int
+    buckets: tuple[tuple[int, int], ...]
+
+    @property
+    def key(self) -> Hashable:
+        """Two rules with one key cannot both be on a switch."""
+        return self.dpid, "group", self.id
+
+    @property
+    def ours(self) -> bool:
+        """Whether its id shows that vnelive made it."""
+        return self.id >> 16 == GROUPS >> 16
+
+
 class Count(NamedTuple):
     """The bytes and the packets that a meter or a queue has let through, and the packets that it has not."""
 
@@ -56,5 +78,5 @@ class Count(NamedTuple):
     dropped: int = 0
 
 
-Rule = Flow | Meter
+Rule = Flow | Meter | Group
 Rules = dict[Hashable, Rule]

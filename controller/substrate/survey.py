@@ -11,7 +11,7 @@ import numpy as np
 
 from embedders.model import Ends, Substrate
 from embedders.model.arrays import Flags, Ints
-from embedders.model.ledger import Outage
+from embedders.model.outages import Outage
 
 if TYPE_CHECKING:
     from controller.substrate.topology import Cable, State, Switch, Topology

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 
 from controller.substrate.survey import Survey
 from embedders.model import Ends, Host, Link, Substrate, ends
-from embedders.model.ledger import Outage
+from embedders.model.outages import Outage
 
 LOCAL_PORT = 0xFFFFFFFE
 UPLINK_PREFIX = "vneup"
@@ -61,6 +61,7 @@ class Switch(_Watched):
     bridge: str
     ports: dict[int, PortReport] = field(default_factory=dict)
     meters: int = 0
+    groups: bool = True
     connected: bool = False
     synced: bool = False
     awaited: bool = False

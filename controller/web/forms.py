@@ -3,11 +3,12 @@
 from typing import Annotated, Any, Literal, TypeVar
 
 from flask import request
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool
 
 from embedders.model.energy import EnergyModel
 from embedders.scheduling.policy import DEFAULT_PERIOD
 from embedders.schema import Amount, Form, Name, RequestForm, checked, parse_json
+from embedders.schema.forms import FailureForm, PartForm
 
 BODY = "the body"
 
@@ -35,22 +36,10 @@ class Migration(Form):
     to: Name | None = None
 
 
-class Part(Form):
-    """A host, or a link by its two hosts."""
+class Failing(PartForm):
+    """A host or a link to fail, and whether a host's processes are to end."""
 
-    host: Name | None = None
-    link: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
-
-    @model_validator(mode="after")
-    def _is_one(self) -> "Part":
-        if (self.host is None) == (self.link is None):
-            raise ValueError("must have either a host or a link")
-        return self
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The host's name, or the link's two."""
-        return tuple(self.link or [str(self.host)])
+    crash: StrictBool = False
 
 
 class Round(Form):
@@ -61,7 +50,7 @@ class Round(Form):
 
 
 class ReplayStart(Form):
-    """The solvers and the energy settings of a replay."""
+    """The solvers, the energy settings and the failures of a replay."""
 
     algorithm: Name | None = None
     reconfigure: Name = "none"
@@ -76,6 +65,7 @@ class ReplayStart(Form):
     node_watts: Setting = EnergyModel.node_watts
     link_watts: Setting = EnergyModel.link_watts
     cpu_watts: Setting = EnergyModel.cpu_watts
+    failures: list[FailureForm] = Field(default_factory=list)
 
 
 class ReplayStep(Form):

@@ -16,11 +16,13 @@ from controller.web.openapi import Api, Error
 from embedders.errors import InputError
 from embedders.model import Request
 from embedders.model.energy import E_ACO_FIGURES, EnergyModel
+from embedders.model.outages import timeline_of
 from embedders.scheduling import registry
 from embedders.scheduling.catalogue import catalogue
 from embedders.scheduling.policy import Choice, Policy, choose_algorithm, require_unsplit
 from embedders.schema import checked, parse_request
-from embedders.schema.parsing import located
+from embedders.schema.forms import PartForm
+from embedders.schema.parsing import located, parse_failures
 from embedders.schema.profiles import parse_profile
 
 KEEP_ALIVE = 5.0
@@ -80,7 +82,7 @@ def _add_networks(api: Api, core: Controller) -> None:
 
     @api.route("GET /networks/{id}", {200: shapes.Network}, flags=["rules"])
     def show(name: str) -> ResponseReturnValue:
-        """Show one and its traffic; with rules=true, also its flows and meters."""
+        """Show one and its traffic; with rules=true, also its flows, meters and groups."""
         traffic = operations.traffic(name)  # first, as that waits and the record may change meanwhile
         record = operations.find(name)
         view = views.network(core, record) | views.share(core, name) | {"traffic": traffic}
@@ -131,15 +133,16 @@ def _add_controller(api: Api, core: Controller) -> None:
         choice = Choice.of(registry.reconfigurer(name), _options(own, name, form.options), live=True)
         return {"reconfigurer": name, "moves": operations.reconfigure(choice)}
 
-    @api.route("POST /fail", {200: shapes.Plugging}, forms.Part)
+    @api.route("POST /fail", {200: shapes.Plugging}, forms.Failing)
     def fail() -> ResponseReturnValue:
         """Unplug a link or a host of the lab."""
-        return jsonify(operations.set_plugged(forms.filled(forms.Part).names, plugged=False))
+        form = forms.filled(forms.Failing)
+        return jsonify(operations.set_plugged(form.names, plugged=False, crash=form.crash))
 
-    @api.route("POST /restore", {200: shapes.Plugging}, forms.Part)
+    @api.route("POST /restore", {200: shapes.Plugging}, PartForm)
     def restore() -> ResponseReturnValue:
         """Plug a link or a host in again."""
-        return jsonify(operations.set_plugged(forms.filled(forms.Part).names, plugged=True))
+        return jsonify(operations.set_plugged(forms.filled(PartForm).names, plugged=True))
 
     @api.route("GET /traffic", {200: list[shapes.LinkTraffic]})
     def traffic() -> ResponseReturnValue:
@@ -182,7 +185,8 @@ def _add_replay(api: Api, core: Controller) -> None:
         given = form.power_profile
         profile = None if given is None else parse_profile(given, f"{forms.BODY}: power_profile")
         figures = {key: getattr(form, key) for key in (*E_ACO_FIGURES, "sleep_after", "spare", "time_unit")}
-        replay.begin(policy, EnergyModel(profile=profile, **figures), form.power_down)
+        failures = parse_failures(map(vars, form.failures), core.topology.substrate(), f"{forms.BODY}: ")
+        replay.begin(policy, EnergyModel(profile=profile, **figures), form.power_down, timeline_of(failures))
         return replay.clock() | {"power_down": core.books.settings.power_down}, 201
 
     @api.route("POST /replay/step", {200: dict}, forms.ReplayStep)

@@ -10,7 +10,7 @@ from controller.core.wattage import Draw
 from controller.install.addressing import addresses
 from controller.install.rules import network_rules
 from controller.protocol.names import hostnames
-from controller.substrate.flows import COOKIE, Flow, Rule
+from controller.substrate.flows import COOKIE, Group, Meter, Rule
 from controller.substrate.topology import Port
 from embedders.model import Host, Link, ends
 from embedders.model.arrays import TICKS
@@ -41,6 +41,8 @@ def network(core: Controller, record: Record, before: Record | None = None) -> J
     if record.embedding:
         for link in view["links"]:
             link["delay"] = core.topology.substrate().delay_of(link["path"])
+        routes = (route for route in record.embedding.routes if route.lacks_backup(request))
+        view["unprotected"] = [[route.source, route.target] for route in routes]
         view["addresses"] = addresses(request, record.deployment or (before or record).deployment)
         view["hostnames"] = hostnames([node.id for node in request.nodes])
     if record.deployment:
@@ -49,6 +51,8 @@ def network(core: Controller, record: Record, before: Record | None = None) -> J
         view["expires_in"] = None if record.due is None else max(0.0, round(record.due - core.books.now(), 3))
     if hosts := _unmetered(core, record):
         view["unmetered"] = hosts
+    if hosts := _without_failover(core, record):
+        view["no_failover"] = hosts
     if record.ready is not None:
         view["ready_in"] = max(0.0, round(record.ready - core.books.now(), 3))
     return view | ({"reason": reason} if reason else {})
@@ -65,6 +69,13 @@ def _unmetered(core: Controller, record: Record) -> list[str]:
     return sorted(hosts)
 
 
+def _without_failover(core: Controller, record: Record) -> list[str]:
+    """The hosts on a VN's protected paths that have no fast-failover groups."""
+    tunnels = record.deployment.tunnels if record.deployment else ()
+    switches = (core.topology.switches[hop.leaves.dpid] for one in tunnels if one.backup for hop in one.hops)
+    return sorted({switch.name for switch in switches if not switch.groups})
+
+
 def _state(record: Record, reason: str | None) -> str:
     if record.deployment:
         return "booting" if record.ready is not None else "degraded" if reason else "active"
@@ -74,7 +85,7 @@ def _state(record: Record, reason: str | None) -> str:
 
 
 def rules(core: Controller, record: Record) -> list[Json]:
-    """A VN's flows and meters, switch by switch."""
+    """A VN's flows, meters and groups, switch by switch."""
     running, settings = record.deployment if record.ready is None else None, core.books.settings
     installed = network_rules(running, settings.bw_unit, settings.shares_switches) if running else {}
     described = [_rule(core, rule) for rule in core.fabric.fitted(installed.values())]
@@ -83,8 +94,12 @@ def rules(core: Controller, record: Record) -> list[Json]:
 
 def _rule(core: Controller, rule: Rule) -> Json:
     host = core.topology.switches[rule.dpid].name
-    if not isinstance(rule, Flow):
+    if isinstance(rule, Meter):
         return {"host": host, "kind": "meter", "meter": rule.id, "kbps": rule.kbps}
+    if isinstance(rule, Group):
+        buckets = [{"watch_port": watched, "output": port} for watched, port in rule.buckets]
+        ports = _ports(core, rule.dpid, [watched for watched, _ in rule.buckets])
+        return {"host": host, "kind": "group", "group": rule.id, "buckets": buckets, "ports": ports}
     actions = [list(action) for action in rule.actions]
     numbers = [dict(rule.match).get("in_port"), *(action[1] for action in actions if action[0] == "output")]
     return {
@@ -94,8 +109,12 @@ def _rule(core: Controller, rule: Rule) -> Json:
         "priority": rule.priority,
         "match": dict(sorted(rule.match)),
         "actions": actions,
-        "ports": {str(number): leads for number in numbers if (leads := _behind(core, rule.dpid, number))},
+        "ports": _ports(core, rule.dpid, numbers),
     }
+
+
+def _ports(core: Controller, dpid: int, numbers: list[Any]) -> dict[str, str]:
+    return {str(number): leads for number in numbers if (leads := _behind(core, dpid, number))}
 
 
 def _behind(core: Controller, dpid: int, number: Any) -> str | None:

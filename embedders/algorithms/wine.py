@@ -10,6 +10,7 @@ from pydantic import Field
 
 from embedders.algorithms.vine import PAPER, VineOptions, relaxation, rounded
 from embedders.errors import InfeasibleError
+from embedders.kernels.backups import with_backups
 from embedders.kernels.ranking import candidates
 from embedders.model import Embedding, Request
 from embedders.model.arrays import Floats
@@ -33,7 +34,8 @@ def wine(
     answers: dict[int, Answer] = {}
     for index in by_revenue(requests):
         problem = Problem.of(ledger, requests[index])
-        answer = answers[index] = rounded(problem, balanced_fractions(problem, options.time_limit))
+        fractions = balanced_fractions(problem, options.time_limit)
+        answer = answers[index] = with_backups(problem, rounded(problem, fractions))
         if isinstance(answer, Embedding):
             ledger.book(requests[index], answer)
     return [answers[index] for index in range(len(requests))]

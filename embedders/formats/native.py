@@ -16,11 +16,12 @@ from embedders.schema import forms, parse_request, parse_substrate
 from embedders.schema.faults import SPELLINGS, shown
 from embedders.schema.profiles import DeviceForm, ProfileForm, ServerForm
 
-_NAMES = {"id", "source", "target", "host", "hosts", "switch", "port", "dpid"}
+_NAMES = {"id", "source", "target", "host", "hosts", "link", "switch", "port", "dpid"}
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _PARTS: dict[type[BaseModel], dict[str, type[BaseModel]]] = {
     forms.SubstrateForm: {"nodes": forms.HostForm, "links": forms.LinkForm},
     forms.RequestForm: {"nodes": forms.VirtualNodeForm, "links": forms.VirtualLinkForm},
+    forms.WorkloadForm: {"failures": forms.FailureForm},
     forms.HostForm: {"power_profile": ProfileForm},
     ProfileForm: {"server": ServerForm, "switch": DeviceForm, "link": DeviceForm},
     forms.VirtualNodeForm: {"attach": forms.AttachmentForm},
@@ -70,9 +71,9 @@ def is_request(data: dict[str, Any]) -> bool:
     node_keys = {key.strip().lower() for node in _mappings(top, "nodes") for key in node}
     link_keys = {key.strip().lower() for link in _mappings(top, "links") for key in link}
     return bool(
-        top.keys() & {"id", "lifetime", "arrival", "share_hosts", "labels"}
+        top.keys() & {"id", "lifetime", "arrival", "share_hosts", "protect", "labels"}
         or node_keys & {"radius", "host", "hosts", "attach", "ip"}
-        or link_keys & {"max_delay", *SPELLINGS["max_delay"]}
+        or link_keys & {"protect", "max_delay", *SPELLINGS["max_delay"]}
     )
 
 
@@ -102,11 +103,11 @@ def _typed(key: str, value: object) -> object:
         return typed_labels(value)
     if key == "resources" and isinstance(value, dict):
         return {name: _typed("cpu", amount) for name, amount in value.items()}
-    if key in ("watts", "hosts") and isinstance(value, list | tuple):
+    if key in ("watts", "hosts", "link") and isinstance(value, list | tuple):
         return [_typed(key, item) for item in value]
     if key == "role" and isinstance(value, str):
         return value.strip().lower()
-    if key == "share_hosts" and isinstance(value, str):
+    if key in ("share_hosts", "protect") and isinstance(value, str):
         return _TRUTHS.get(value.lower(), value)
     if isinstance(value, Numeral):
         return value.text if key in _NAMES else float(value)

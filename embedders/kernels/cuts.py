@@ -16,6 +16,55 @@ def link_without_path(problem: Problem, bw_free: Floats, bw: Floats) -> int | No
     return None if link < 0 else link
 
 
+def link_without_ring(problem: Problem, bw: Floats) -> int | None:
+    """A protected link whose ends have no two hosts that two disjoint paths join, over links with its `bw` free."""
+    demand, residual = problem.demand, problem.residual
+    for link in problem.protected.tolist():
+        ring = rings(residual.graph, residual.bw_free >= bw[link])
+        sources, targets = demand.allowed[demand.graph.link_ends[link]]
+        if not _share_a_part(ring, sources, targets, bool(problem.apart[link])):
+            return link
+    return None
+
+
+@kernel
+def rings(graph: Graph, usable: Flags) -> Ints:
+    """For each host, one that stands for all to which it has two disjoint paths over the `usable` links.
+
+    Each link that a breadth-first forest leaves out closes a ring with the forest's paths from its two ends.
+    """
+    size = len(graph.start) - 1
+    ring, above, came_by, depth = np.arange(size), np.arange(size), np.full(size, -1), np.full(size, -1)
+    queue, head, tail = np.empty(size, np.int64), 0, 0
+    for root in range(size):
+        if depth[root] < 0:
+            depth[root], queue[tail] = 0, root
+            tail += 1
+        while head < tail:
+            host = queue[head]
+            head += 1
+            for slot in range(graph.start[host], graph.start[host + 1]):
+                link, far = graph.via[slot], graph.neighbour[slot]
+                if usable[link] and depth[far] < 0:
+                    depth[far], above[far], came_by[far], queue[tail] = depth[host] + 1, host, link, far
+                    tail += 1
+                elif usable[link] and link != came_by[host]:
+                    _close_ring(ring, above, depth, host, far)
+    for host in range(size):
+        ring[host] = _root(ring, host)
+    return ring
+
+
+@kernel
+def _close_ring(ring: Ints, above: Ints, depth: Ints, one: int, other: int) -> None:
+    one, other = _root(ring, one), _root(ring, other)
+    while one != other:
+        if depth[one] < depth[other]:
+            one, other = other, one
+        ring[one] = _root(ring, above[one])
+        one = ring[one]
+
+
 def least_delay(problem: Problem, link: int, bw: float) -> float:
     """No path of a virtual link, over links with `bw` free, has less delay than this. It is 0 if one hop will do."""
     graph, usable = problem.residual.graph, problem.residual.bw_free >= bw

@@ -6,13 +6,15 @@ Capacity is the ledger's business; everything that does not depend on other VNs 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from embedders.errors import InfeasibleError
 from embedders.model import Embedding, Host, Request, Route, Substrate, VirtualNode, ends
 from embedders.model.arrays import TICKS, ticks
 
 RADIUS_SLACK = 1e-9
+
+_WAYS = ("path", "backup")
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Footprint:
 
     @property
     def cost(self) -> float:
-        """CPU plus bandwidth times hops."""
+        """CPU plus bandwidth times hops, those of backups too."""
         return (sum(self.cpu.values()) + sum(self.bw.values())) / TICKS
 
 
@@ -89,10 +91,10 @@ def _bw_taken(substrate: Substrate, request: Request, embedding: Embedding) -> d
         link = ends(route.source, route.target)
         if link not in wanted:
             raise InfeasibleError(f"link {route.source}-{route.target} was not requested")
-        _check_path(route, embedding)
+        _check_route(route, request, embedding)
         amount = wanted[link] if route.share is None else ticks(route.share)
         carried[link] += amount
-        for hop in pairwise(route.path):
+        for hop in chain(pairwise(route.path), pairwise(route.backup)):
             index = substrate.link_index.get(hop)
             if index is None:
                 raise InfeasibleError(f"the substrate has no link {hop[0]}-{hop[1]}")
@@ -110,23 +112,28 @@ def too_slow(substrate: Substrate, request: Request, embedding: Embedding) -> st
     }
     for route in embedding.routes if limits else ():
         limit = limits.get(ends(route.source, route.target))
-        delay = sum(ticks(substrate.links[substrate.link_index[hop]].delay) for hop in pairwise(route.path))
-        if limit is not None and delay > ticks(limit):
-            link = f"{route.source}-{route.target}"
-            return (
-                f"the path of link {link} has a delay of {delay / TICKS:g} ms, and its max_delay is {limit:g}"
-            )
+        for kind, way in zip(_WAYS, route.ways, strict=False):
+            delay = sum(ticks(substrate.links[substrate.link_index[hop]].delay) for hop in pairwise(way))
+            if limit is not None and delay > ticks(limit):
+                what = f"the {kind} of link {route.source}-{route.target}"
+                return f"{what} has a delay of {delay / TICKS:g} ms, and its max_delay is {limit:g}"
     return None
 
 
-def _check_path(route: Route, embedding: Embedding) -> None:
-    path = route.path
-    if not path or (path[0], path[-1]) != (embedding.nodes[route.source], embedding.nodes[route.target]):
-        fault = "does not join its two hosts"
-    elif len(set(path)) != len(path):
-        fault = "has a loop"
-    elif route.share is not None and route.share < 0:
-        fault = "has a negative share"
-    else:
-        return
-    raise InfeasibleError(f"the path of link {route.source}-{route.target} {fault}")
+def _check_route(route: Route, request: Request, embedding: Embedding) -> None:
+    for kind, way in zip(_WAYS, route.ways, strict=False):
+        if not way or (way[0], way[-1]) != (embedding.nodes[route.source], embedding.nodes[route.target]):
+            fault = "does not join its two hosts"
+        elif len(set(way)) != len(way):
+            fault = "has a loop"
+        elif route.share is not None and route.share < 0:
+            fault = "has a negative share"
+        elif kind == "path":
+            continue
+        elif len(way) == 1 or ends(route.source, route.target) not in request.protected:
+            fault = "is not wanted: only a protected link between two hosts has one"
+        elif len(hops := list(route.hops())) != len(set(hops)):
+            fault = "shares a link with its path"
+        else:
+            continue
+        raise InfeasibleError(f"the {kind} of link {route.source}-{route.target} {fault}")

@@ -13,6 +13,7 @@ from embedders.model.arrays import SLACK, TICKS, Flags, Floats, Residual, graph_
 from embedders.model.cycles import Standby
 from embedders.model.energy import EnergyModel
 from embedders.model.footprint import Footprint, footprint, too_slow
+from embedders.model.outages import Outage
 from embedders.model.ratings import Ratings
 
 OPEN_ENDED = 3600.0
@@ -26,27 +27,6 @@ class Booking:
     request: Request
     embedding: Embedding
     footprint: Footprint
-
-
-@dataclass(frozen=True)
-class Outage:
-    """The hosts and links that have failed. Bookings may remain on them; new ones may not use them.
-
-    A host with `no_uplink` forwards, and takes only the nodes that are pinned to it, such as attached machines.
-    """
-
-    hosts: frozenset[str] = frozenset()
-    links: frozenset[Ends] = frozenset()
-    no_uplink: frozenset[str] = frozenset()
-
-    def touches(self, embedding: Embedding) -> bool:
-        """Whether an embedding uses anything that has failed."""
-        if not (self.hosts or self.links):
-            return False
-        return not self.hosts.isdisjoint(embedding.nodes.values()) or any(
-            not self.hosts.isdisjoint(route.path) or not self.links.isdisjoint(route.hops())
-            for route in embedding.routes
-        )
 
 
 class Ledger:
@@ -113,6 +93,8 @@ class Ledger:
             raise InfeasibleError("it uses a host or a link that has failed")
         if fault := too_slow(self.substrate, request, embedding):
             raise InfeasibleError(fault)
+        if (bare := embedding.unprotected(request)) and (bare := sorted({*bare} - self.may_lack(request.id))):
+            raise InfeasibleError("link {}-{} is protected, and has no backup".format(*bare[0]))
         present = self.bookings.get(request.id)
         held = present.footprint if present else Footprint({}, {})
         for node in request.nodes:
@@ -140,6 +122,14 @@ class Ledger:
                 link = self.substrate.links[index]
                 raise _short(f"link {link.source}-{link.target}", "bandwidth", free, amount)
         return Booking(request, embedding, taken)
+
+    def may_lack(self, name: str) -> frozenset[Ends]:
+        """The links of a VN that may go without backups: all if a failure touches it, else those that do so now."""
+        if (present := self.bookings.get(name)) is None:
+            return frozenset()
+        if self.outage.touches(present.embedding):
+            return present.request.protected
+        return frozenset(present.embedding.unprotected(present.request))
 
     def book(self, request: Request, embedding: Embedding) -> Booking:
         """Check an embedding and book it. For a VN that is already booked, this is a migration."""

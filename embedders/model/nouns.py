@@ -1,7 +1,7 @@
 """The nouns of virtual network embedding, as immutable values that refer to each other by id."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -185,13 +185,17 @@ class VirtualNode:
 
 @dataclass(frozen=True)
 class VirtualLink:
-    """A link of a request, with the bandwidth that it needs in each direction, and any limit on its path's delay."""
+    """A link of a request, with the bandwidth that it needs in each direction, and any limit on its path's delay.
+
+    `protect` says whether it needs a backup, or with None leaves that to its request.
+    """
 
     source: str
     target: str
     bw: float
     max_delay: float | None = None
     labels: Labels = ()
+    protect: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -208,6 +212,21 @@ class Request:
     arrival: float | None = None
     share_hosts: bool = False
     labels: Labels = ()
+    protect: bool = False
+
+    @cached_property
+    def protected(self) -> frozenset[Ends]:
+        """The links that need a backup wherever they leave a host."""
+        links = (link for link in self.links if (self.protect if link.protect is None else link.protect))
+        return frozenset(ends(link.source, link.target) for link in links)
+
+    def without_backups(self) -> "Request":
+        """Return the same request with no link protected."""
+        return replace(self, links=tuple(replace(link, protect=False) for link in self.links))
+
+    def without_limits(self) -> "Request":
+        """Return the same request with no limit on delay."""
+        return replace(self, links=tuple(replace(link, max_delay=None) for link in self.links))
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
@@ -228,25 +247,52 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Failure:
+    """A time for which a `part` is down: a host, which has one name, or a link, which has two."""
+
+    at: float
+    duration: float
+    part: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Workload:
-    """A substrate, and the requests that arrive at it."""
+    """A substrate, the requests that arrive at it, and its failures."""
 
     substrate: Substrate
     requests: tuple[Request, ...]
+    failures: tuple[Failure, ...] = ()
 
 
 @dataclass(frozen=True)
 class Route:
-    """A virtual link's path, from its source's host to its target's. `share` is set on a split link only."""
+    """A virtual link's path, from its source's host to its target's, and any `backup` beside that.
+
+    `share` is set on a split link only.
+    """
 
     source: str
     target: str
     path: tuple[str, ...]
     share: float | None = None
+    backup: tuple[str, ...] = ()
+
+    @property
+    def ways(self) -> tuple[tuple[str, ...], ...]:
+        """The path, and then the backup if there is one."""
+        return (self.path, self.backup) if self.backup else (self.path,)
 
     def hops(self) -> Iterator[Ends]:
-        """Yield the substrate links along the path."""
-        return (ends(*hop) for hop in pairwise(self.path))
+        """Yield the substrate links along the path and the backup."""
+        return (ends(*hop) for way in self.ways for hop in pairwise(way))
+
+    def crosses(self, host: str) -> bool:
+        """Whether the path or the backup leads through a host, or ends there."""
+        return host in self.path or host in self.backup
+
+    def lacks_backup(self, request: Request) -> bool:
+        """Whether it has no backup, though its request wants one."""
+        return not self.backup and len(self.path) > 1 and ends(self.source, self.target) in request.protected
 
 
 @dataclass(frozen=True)
@@ -260,10 +306,27 @@ class Embedding:
         """The virtual nodes that have another host than they had `before`. One that is new has not moved."""
         return [node for node, host in self.nodes.items() if before.nodes.get(node, host) != host]
 
+    def unprotected(self, request: Request) -> list[Ends]:
+        """The virtual links that lack the backup which their request wants."""
+        routes = (route for route in self.routes if route.lacks_backup(request)) if request.protected else ()
+        return list(dict.fromkeys(ends(route.source, route.target) for route in routes))
+
+    @staticmethod
+    def from_json(data: Mapping[str, Any]) -> "Embedding":
+        """Read what `to_json` has written."""
+        routes = (
+            Route(
+                one["source"], one["target"], tuple(one["path"]), one.get("bw"), tuple(one.get("backup", ()))
+            )
+            for one in data["links"]
+        )
+        return Embedding(data["nodes"], tuple(routes))
+
     def to_json(self) -> dict[str, Any]:
         """Return the `nodes` and `links` that the API and traces show."""
         links = [
             {"source": route.source, "target": route.target, "path": list(route.path)}
+            | ({"backup": list(route.backup)} if route.backup else {})
             | ({} if route.share is None else {"bw": route.share})
             for route in self.routes
         ]

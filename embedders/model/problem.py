@@ -1,11 +1,12 @@
 """One request against one state of the substrate: what an algorithm is given, and how it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from embedders.model import Embedding, Request, Route, Substrate
+from embedders.model import Embedding, Request, Route, Substrate, ends
 from embedders.model.arrays import (
     CONFINED,
     NO_LIMIT,
@@ -117,6 +118,24 @@ class Problem:
     def solitary(self) -> Flags:
         """The nodes that need a host to themselves."""
         return (self.demand.ties != PINNED) & (not self.request.share_hosts)
+
+    @cached_property
+    def protected(self) -> Ints:
+        """The numbers of the virtual links that need a backup."""
+        links, protected = self.request.links, self.request.protected
+        return np.flatnonzero([ends(link.source, link.target) in protected for link in links if protected])
+
+    @cached_property
+    def doubled(self) -> "Problem":
+        """The same problem with each backup as one more link of its `demand`, after those of the request."""
+        if not len(self.protected):
+            return self
+        demand, graph = self.demand, self.demand.graph
+        links = np.concatenate((np.arange(len(demand.bw)), self.protected))
+        graph = graph_of(len(demand.cpu), graph.link_ends[links].tolist(), graph.delay[links].tolist())
+        return replace(
+            self, demand=demand._replace(graph=graph, bw=demand.bw[links]), apart=self.apart[links]
+        )
 
     def embedding(self, hosts: Ints, paths: Ints, hops: Ints) -> Embedding:
         """Name a kernel's answer: virtual link e runs over substrate links `paths[e, :hops[e]]`."""

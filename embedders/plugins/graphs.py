@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from embedders.errors import InfeasibleError
 from embedders.kernels.routing import map_links
-from embedders.model import Embedding, Request, Route, VirtualLink
+from embedders.model import Embedding, Request, Route, VirtualLink, ends
 from embedders.model.problem import Problem
 from embedders.model.solver import Answer
 
@@ -81,7 +82,8 @@ def request_graph(problem: Problem) -> nx.Graph:
         graph.add_node(node.id, cpu=cpu, hosts=permitted, x=node.x, y=node.y, radius=node.radius)
         graph.nodes[node.id].update(host=node.pin, resources=dict(node.resources), labels=dict(node.labels))
     for link, bw in zip(request.links, demand.bw.tolist(), strict=True):
-        graph.add_edge(link.source, link.target, bw=bw, max_delay=link.max_delay, labels=dict(link.labels))
+        facts = {"max_delay": link.max_delay, "protect": ends(link.source, link.target) in request.protected}
+        graph.add_edge(link.source, link.target, bw=bw, labels=dict(link.labels), **facts)
     return graph
 
 
@@ -90,8 +92,8 @@ def embedding_of(answer: object, problem: Problem, algorithm: str) -> Answer | N
     if answer is None:
         return None
     try:
-        if isinstance(answer, tuple | list) and len(answer) == 2:
-            return Embedding(hosts_in(answer[0]), _routes(answer[1], problem))
+        if isinstance(answer, tuple | list) and len(answer) in (2, 3):
+            return Embedding(hosts_in(answer[0]), _routes(problem.request, *answer[1:]))
         return with_shortest_paths(hosts_in(answer), problem)
     except RubbishError as error:
         raise InfeasibleError(f"{algorithm} gave an invalid embedding: {error}") from None
@@ -116,29 +118,39 @@ def hosts_in(nodes: object) -> dict[str, str]:
     return {id_in(node): id_in(host) for node, host in nodes.items()}
 
 
-def _routes(paths: object, problem: Problem) -> tuple[Route, ...]:
-    routes = routes_in(paths, problem.request)
-    for link in problem.request.links:
+def _routes(request: Request, *ways: object) -> tuple[Route, ...]:
+    routes = routes_in(request, *ways)
+    for link in request.links:
         if link not in routes:
             raise RubbishError(f"link {link.source}-{link.target} has no path")
     return tuple(routes.values())
 
 
-def routes_in(paths: object, request: Request) -> dict[VirtualLink, Route]:
+def routes_in(request: Request, paths: object, backups: object = None) -> dict[VirtualLink, Route]:
+    """Read the paths of some links, and the backups of some of those."""
+    routes = {link: Route(link.source, link.target, path) for link, path in _ways_in(paths, request).items()}
+    for link, backup in _ways_in({} if backups is None else backups, request).items():
+        if link not in routes:
+            raise RubbishError(f"link {link.source}-{link.target} has a backup, and no path")
+        routes[link] = replace(routes[link], backup=backup)
+    return routes
+
+
+def _ways_in(paths: object, request: Request) -> dict[VirtualLink, tuple[str, ...]]:
     """Read `{(node, node): [host, ...]}`, which may name a link in either direction."""
     if not isinstance(paths, Mapping):
         raise RubbishError(f"expected paths as {{(node, node): [host, ...]}}; found {reprlib.repr(paths)}")
     given = {_ids(link): _ids(path) for link, path in paths.items()}
-    routes = {}
+    ways = {}
     for link in request.links:
         forth, back = given.pop((link.source, link.target), None), given.pop((link.target, link.source), ())
         if forth and back and forth != back[::-1]:
             raise RubbishError(f"link {link.source}-{link.target} has a different path in each direction")
         if forth or back:
-            routes[link] = Route(link.source, link.target, forth or back[::-1])
+            ways[link] = forth or back[::-1]
     if given:
         raise RubbishError(f"link {'-'.join(next(iter(given)))} was not requested")
-    return routes
+    return ways
 
 
 def _ids(names: object) -> tuple[str, ...]:

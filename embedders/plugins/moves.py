@@ -8,6 +8,7 @@ from dataclasses import replace
 import networkx as nx
 
 from embedders.errors import InfeasibleError
+from embedders.kernels.backups import backed_up
 from embedders.model import Embedding, Move, Request, Route, VirtualLink, VirtualNode, ends
 from embedders.model.ledger import Booking, Ledger
 from embedders.model.problem import Problem
@@ -33,7 +34,8 @@ def _network_graph(ledger: Ledger, booking: Booking) -> nx.Graph:
     graph = graphs.request_graph(problem)
     nx.set_node_attributes(graph, embedding.nodes, "at")
     for route in embedding.routes:
-        graph.edges[route.source, route.target]["path"] = list(route.path) if route.share is None else None
+        edge, whole = graph.edges[route.source, route.target], route.share is None
+        edge.update(path=list(route.path) if whole else None, backup=(whole and list(route.backup)) or None)
     return graph
 
 
@@ -68,11 +70,11 @@ def _items(answer: object) -> Iterable[object]:
 
 def _wish(item: object, ledger: Ledger) -> tuple[str, dict[str, str], dict[VirtualLink, Route]]:
     match item:
-        case [name, Mapping() as nodes, *paths] if len(paths) < 2:
+        case [name, Mapping() as nodes, *ways] if len(ways) < 3:
             booking = ledger.bookings.get(graphs.id_in(name))
             if booking is None or ledger.outage.touches(booking.embedding):
                 raise RubbishError(f"{graphs.id_in(name)} is none of the networks")
-            routes = graphs.routes_in(paths[0], booking.request) if paths else {}
+            routes = graphs.routes_in(booking.request, *ways) if ways else {}
             return booking.request.id, graphs.hosts_in(nodes), routes
     raise RubbishError(
         f"expected (network, {{node: host}}) or (network, {{node: host}}, paths); found {reprlib.repr(item)}"
@@ -82,7 +84,10 @@ def _wish(item: object, ledger: Ledger) -> tuple[str, dict[str, str], dict[Virtu
 def _completed(
     ledger: Ledger, booking: Booking, moved: dict[str, str], given: dict[VirtualLink, Route]
 ) -> Embedding:
-    """A link keeps its path unless it is given one, or an end has moved. Then it takes the fewest hops."""
+    """A link keeps its path unless it is given one, or an end has moved. Then it takes the fewest hops.
+
+    A backup stays with its path, and a new path gets one unless it is given one.
+    """
     request, before = booking.request, booking.embedding
     nodes, routes = before.nodes | moved, {link: [route] for link, route in given.items()}
     links = {ends(link.source, link.target): link for link in request.links}
@@ -90,6 +95,8 @@ def _completed(
         link = links[ends(route.source, route.target)]
         if link not in given and all(nodes[end] == before.nodes[end] for end in (link.source, link.target)):
             routes.setdefault(link, []).append(route)
+        elif given.get(link) == replace(route, backup=()):
+            routes[link] = [route]
     rest, loose = ledger.copy(), tuple(link for link in request.links if link not in routes)
     settled = Embedding(nodes, tuple(route for own in routes.values() for route in own))
     rest.restore(replace(request, links=tuple(routes)), settled)
@@ -97,4 +104,6 @@ def _completed(
     if not isinstance(found, Embedding):
         raise InfeasibleError(found.detail)
     routes |= {link: [route] for link, route in zip(loose, found.routes, strict=True)}
-    return Embedding(nodes, tuple(route for link in request.links for route in routes[link]))
+    rest.release(request.id)
+    whole = (route for link in request.links for route in routes[link])
+    return Embedding(nodes, backed_up(Problem.of(rest, request), whole))

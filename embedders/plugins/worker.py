@@ -20,7 +20,8 @@ from embedders.errors import InfeasibleError, UnavailableError, VneliveError
 from embedders.model import Substrate
 from embedders.model.cycles import Standby
 from embedders.model.energy import EnergyModel
-from embedders.model.ledger import Booking, Ledger, Outage
+from embedders.model.ledger import Booking, Ledger
+from embedders.model.outages import Outage
 from embedders.plugins.interpreter import poll, python_module
 from embedders.scheduling.decisions import Admit, Decision, Task
 from embedders.scheduling.policy import Choice, Policy

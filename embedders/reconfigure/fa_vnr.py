@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from embedders.kernels.backups import with_backups
 from embedders.kernels.jit import kernel
 from embedders.kernels.ranking import adjacent_bw
 from embedders.kernels.routing import map_links, new_paths, new_search, route_links, unroute
@@ -98,10 +99,15 @@ def fa_vnr(ledger: Ledger, options: FaVnrOptions, _rng: Generator) -> list[Move]
         embedding = _best_migration(
             ledger, scale, _guest(ledger, booking, chosen.node), targets, options.wake
         )
-        if embedding:
+        if embedding and ledger.check(booking.request, embedding).footprint.cost <= _most_cost(booking):
             ledger.book(booking.request, embedding)
             moves.append(Move(chosen.vn, embedding))
     return moves
+
+
+def _most_cost(booking: Booking) -> float:
+    """Eq. 21 has held for the paths. The paper has no backups, and those are held to it here."""
+    return booking.footprint.cost if booking.request.protected else np.inf
 
 
 def _guests_to_move(ledger: Ledger, scale: Scale, excess: Floats) -> list[Guest]:
@@ -173,6 +179,7 @@ def _without_links(ledger: Ledger, booking: Booking, guest: Guest, wake: bool) -
     bw_free, freed = problem.residual.bw_free, np.zeros(len(ledger.bw))
     for route, bw in _routes_of(booking, name):
         freed[[ledger.substrate.link_index[hop] for hop in pairwise(route.path)]] += bw
+        bw_free[[ledger.substrate.link_index[hop] for hop in pairwise(route.backup)]] += bw
     bw_free += freed
     if not wake:
         bw_free[~problem.residual.host_awake[ledger.graph.link_ends].all(axis=1)] = -1
@@ -219,7 +226,7 @@ def _normalised(values: Floats) -> Floats:
 
 def _rerouted(before: Embedding, problem: Problem, hosts: Ints) -> Embedding | None:
     """`before` on `hosts`, with new routes for the links of `problem` only."""
-    part = map_links(problem, hosts)
+    part = with_backups(problem, map_links(problem, hosts))
     if not isinstance(part, Embedding):
         return None
     fresh = {ends(route.source, route.target): route for route in part.routes}

@@ -50,11 +50,14 @@ class _Tenant(NamedTuple):
 
 
 def fa_vnr_ilp(ledger: Ledger, options: FaVnrIlpOptions, _rng: Generator) -> list[Move]:
-    """Where VNs of the best state would wait for each other's room, the best that is reached in the order of ids."""
+    """Where VNs of the best state would wait for each other's room, the best that is reached in the order of ids.
+
+    The program has no backups, so a protected VN stays where it is.
+    """
     movable = [
         booking
         for booking in ledger.untouched()
-        if len(booking.embedding.routes) == len(booking.request.links)
+        if len(booking.embedding.routes) == len(booking.request.links) and not booking.request.protected
     ]
     size = sum(
         2 * len(b.request.links) * len(ledger.bw) + len(b.request.nodes) * len(ledger.cpu) for b in movable

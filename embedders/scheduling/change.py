@@ -1,12 +1,13 @@
 """Fitting a changed request where its VN runs, moving as few of its nodes as will do."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from embedders.errors import InfeasibleError
-from embedders.model import Embedding, Request
+from embedders.model import Embedding, Ends, Request
 from embedders.model.ledger import Booking, Ledger
 from embedders.scheduling.decisions import Admit, Decision
 from embedders.scheduling.draft import Draft
@@ -33,12 +34,13 @@ class Change:
             raise InfeasibleError(f"{self.request.id} is no longer embedded")
         trial = ledger.copy()
         old = trial.release(self.request.id)
-        if embedding := _completed(self._draft(trial, old)):
+        draft = partial(self._draft, trial, old, ledger.may_lack(self.request.id))
+        if embedding := _completed(draft()):
             return [Decision("migrate", self.request, embedding)]
-        start = self._draft(trial, old)
+        start = draft()
         embedding = self._around(trial, start)
         for node in _by_loose_links(start)[:NODES_TRIED]:
-            embedding = embedding or _completed(self._draft(trial, old), [node])
+            embedding = embedding or _completed(draft(), [node])
         if embedding is None:
             afresh = self._solve(trial, self.request)
             if afresh.embedding is None:
@@ -46,14 +48,14 @@ class Change:
             embedding = self._homeward(trial, afresh.embedding, start)
         return [Decision("migrate", self.request, embedding)]
 
-    def _draft(self, trial: Ledger, old: Booking) -> Draft:
+    def _draft(self, trial: Ledger, old: Booking, may_lack: Collection[Ends]) -> Draft:
         """What is pinned or unchanged has the first claim to its place. Labels do not count."""
         nodes = [replace(node, labels=()) for node in self.request.nodes]
         links = [replace(link, labels=()) for link in self.request.links]
         unchanged = {replace(node, labels=()) for node in old.request.nodes} | {
             replace(link, labels=()) for link in old.request.links
         }
-        draft = Draft(trial, self.request, old.embedding)
+        draft = Draft(trial, self.request, old.embedding, may_lack)
         draft.lift_misfits(
             sorted(range(len(nodes)), key=lambda node: (not nodes[node].pin, nodes[node] not in unchanged)),
             sorted(range(len(links)), key=lambda link: links[link] not in unchanged),

@@ -12,6 +12,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from embedders.errors import InfeasibleError
+from embedders.kernels.backups import with_backups
 from embedders.model import Embedding, Move, Request
 from embedders.model.ledger import Ledger
 from embedders.model.problem import Problem
@@ -105,7 +106,8 @@ class Admit:
             or not problem.demand.allowed.any(axis=1).all()
         ):
             return [None]
-        return [algorithm.solve(problem, options, rng)]
+        answer = algorithm.solve(problem, options, rng)
+        return [answer and with_backups(problem, answer)]
 
     def _checked(
         self, check: Callable[[Request, Embedding], object], request: Request, embedding: Embedding

@@ -17,6 +17,7 @@ CAUSES = {
     "connectivity": "no path",
     "bandwidth": "not enough bandwidth",
     "delay": "too much delay",
+    "protection": "no backup",
     "node_mapping": "none found in node mapping",
     "link_mapping": "none found in link mapping",
     "selection": "passed over in a window",

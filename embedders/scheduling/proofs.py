@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from embedders.kernels.cuts import least_delay, link_without_path, permitted
+from embedders.kernels.cuts import least_delay, link_without_path, link_without_ring, permitted
 from embedders.kernels.matching import most_placed
 from embedders.kernels.ranking import adjacent_bw, bw_leaving, candidates, well_connected
 from embedders.model import VirtualNode
@@ -22,10 +22,10 @@ class Rejection(NamedTuple):
 
 def why_impossible(ledger: Ledger, problem: Problem, splits: bool) -> Rejection | None:
     """The plainest reason why no algorithm could embed a request. With `splits`, a link may take several paths."""
-    # Every proof but that of delay implies that one of these two checks fails, and most requests pass both.
+    # Every proof but those of delay and backups implies that one of these checks fails, and most requests pass both.
     passes = _can_be_placed(problem, candidates(problem)) and _cut_off(problem, problem.demand.bw) is None
     if passes and not problem.request.share_hosts:
-        return _why_too_slow(problem, splits)
+        return _why_too_slow(problem, splits) or _why_no_backup(problem, splits)
     reach = in_reach(ledger, problem.request)
     return (
         _why_not_located(ledger, problem, reach)
@@ -34,6 +34,7 @@ def why_impossible(ledger: Ledger, problem: Problem, splits: bool) -> Rejection 
         or _why_no_bandwidth(problem, splits)
         or _why_too_slow(problem, splits)
         or _why_too_far(problem)
+        or _why_no_backup(problem, splits)
     )
 
 
@@ -194,4 +195,21 @@ def _why_too_far(problem: Problem) -> Rejection | None:
         return None
     return Rejection(
         "delay", "too much delay: no hosts that can take its nodes are near enough for all its limits"
+    )
+
+
+def _why_no_backup(problem: Problem, splits: bool) -> Rejection | None:
+    if not len(problem.protected):
+        return None
+    nothing = np.zeros(len(problem.demand.bw))
+    index = link_without_ring(problem, nothing if splits else problem.demand.bw)
+    if index is None:
+        words = _node_too_busy(problem.doubled)
+        return Rejection("protection", f"no room for backups: with them, {words}") if words else None
+    link = problem.request.links[index]
+    wide = "" if link_without_ring(problem, nothing) == index else f" with {link.bw:g} free"
+    return Rejection(
+        "protection",
+        f"no backup: link {link.source}-{link.target} is protected, and no two hosts that can take its ends "
+        f"are joined by two paths{wide} that share no link",
     )

@@ -1,22 +1,27 @@
 """The one scheduler of the simulator and the live controller: what is to be decided, and when.
 
 Its caller owns the clock. The caller passes on each arrival, takes each task as it falls due, has it
-decided, and commits the decisions. At one instant, departures come first, then windows, then a round
-of reconfiguration, then arrivals.
+decided, and commits the decisions. At one instant, what fails or recovers comes first, then departures,
+then repairs, then windows, then a round of reconfiguration, then arrivals.
 """
 
 import copy
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from embedders.model import Embedding, Request, Substrate
 from embedders.model.cycles import Servers
 from embedders.model.ledger import Ledger
+from embedders.model.outages import SAME_INSTANT, Outage, Timeline
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Decision, Reconfigure
 from embedders.scheduling.policy import Choice, Policy
 
-SAME_INSTANT = 1e-9
+KEPT_FOR_A_CHANGE = 60.0
+"""For how long a server that was called for stays on, if the change that called does not come."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,15 @@ class Expire:
     """The task of ending a VN whose lifetime is over."""
 
     id: str
+
+
+@dataclass(frozen=True)
+class Mend:
+    """The task of trying a repair of each VN that is `in_need` of one."""
+
+
+Due = tuple[float, Outage | Expire | Mend | Admit | Reconfigure]
+"""A task and its time. An outage is all that is down from then on."""
 
 
 @dataclass
@@ -36,9 +50,13 @@ class Window:
 
 
 class Scheduler:
-    """Holds the ledger and the servers' states, and the departures, windows and rounds that are still to come."""
+    """Holds the ledger and the servers' states, and the departures, windows and rounds that are still to come.
 
-    def __init__(self, ledger: Ledger, policy: Policy, now: float = 0.0) -> None:
+    With a `timeline` of outages it also says when those come, and when repairs are to be tried.
+    """
+
+    def __init__(self, ledger: Ledger, policy: Policy, now: float = 0.0, timeline: Timeline = ()) -> None:
+        self.timeline, self._outages, self._repairs = timeline, 0, frozenset[float]()
         self.ledger = ledger
         self.servers = Servers(ledger.ratings)
         self.policy = policy
@@ -79,6 +97,24 @@ class Scheduler:
         if self.ledger.ratings.has_servers:
             self.servers.serve(self.ledger.server_users > 0, now, self.ledger.unusable_hosts())
 
+    def suffer(self, outage: Outage, now: float) -> None:
+        """Go on with these hosts and links down."""
+        self.ledger.outage = outage
+        self.tend_servers(now)
+
+    def call_servers(self, hosts: Collection[str], now: float) -> float:
+        """Boot these servers if need be, and keep them on for a change. Returns when the last will have booted."""
+        ledger = self.ledger
+        if not ledger.ratings.has_servers:
+            return now
+        called = np.isin(np.arange(len(ledger.cpu)), [ledger.substrate.host_index[host] for host in hosts])
+        return self.servers.keep(called, now, KEPT_FOR_A_CHANGE)
+
+    def plan_repairs(self, due: float) -> float:
+        """Let repairs be tried at a time, if there is a timeline. Returns that time."""
+        self._repairs |= {due} if self.timeline else set()
+        return due
+
     def ready_time(self, embedding: Embedding, now: float) -> float:
         """Return when the last of an embedding's servers would have booted, if it were booked at `now`."""
         if not self.ledger.ratings.has_servers:
@@ -116,16 +152,31 @@ class Scheduler:
 
     def next_time(self) -> float:
         """When the next task falls due; infinity if none will."""
-        return min([self.next_round, *self.departures.values(), *(window.closes for window in self.windows)])
+        windows = (window.closes for window in self.windows)
+        return min(
+            [self.next_round, self._next_outage(), *self._repairs, *self.departures.values(), *windows]
+        )
 
-    def take_due(self, now: float) -> tuple[float, Expire | Admit | Reconfigure] | None:
+    def _next_outage(self) -> float:
+        return self.timeline[self._outages][0] if self._outages < len(self.timeline) else math.inf
+
+    def take_due(self, now: float) -> Due | None:
         """Hand over the earliest task that is due by `now`, with its time."""
         window = min(self.windows, key=lambda window: window.closes, default=None)
         closes = window.closes if window else math.inf
-        if self.departures:
-            name = min(self.departures, key=self.departures.__getitem__)
-            if self.departures[name] <= min(now, closes, self.next_round) + SAME_INSTANT:
-                return self.departures.pop(name), Expire(name)
+        name = min(self.departures, key=self.departures.__getitem__, default="")
+        departs, mends = self.departures.get(name, math.inf), min(self._repairs, default=math.inf)
+        until = min(now, closes, self.next_round)
+        if self._next_outage() <= min(until, mends, departs) + SAME_INSTANT:
+            self._outages += 1
+            due, outage = self.timeline[self._outages - 1]
+            return self.plan_repairs(min(due, until)), outage
+        if departs <= min(until, mends) + SAME_INSTANT:
+            self.plan_repairs(min(departs, until))
+            return self.departures.pop(name), Expire(name)
+        if mends <= until:
+            self._repairs -= {mends}
+            return mends, Mend()
         if window and closes <= min(now, self.next_round):
             self.windows.remove(window)
             return closes, self.admission(window.requests, window.algorithm)

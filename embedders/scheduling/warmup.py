@@ -2,11 +2,15 @@
 
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 from embedders.errors import InfeasibleError
+from embedders.kernels.backups import backed_up
+from embedders.kernels.cuts import link_without_ring
 from embedders.model import Embedding, Host, Link, Request, Route, Substrate, VirtualLink, VirtualNode
 from embedders.model.ledger import Ledger
+from embedders.model.problem import Problem
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Reconfigure, generator
 from embedders.scheduling.policy import Choice, Policy
@@ -20,14 +24,18 @@ def warm(policy: Policy) -> None:
         Admit((request,), algorithm).decide(_fragmented_ring())
     nodes = VirtualNode("a", 1, host="0"), VirtualNode("b", 1, host="3")
     too_slow = Request("too-slow", nodes, (VirtualLink("a", "b", 1, max_delay=1),))
-    Admit((too_slow,), algorithm).decide(_fragmented_ring())
+    for request in (too_slow, replace(_pair("protected", 10, 10), protect=True)):
+        Admit((request,), algorithm).decide(_fragmented_ring())
     if policy.reconfigurer and registry.is_built_in(policy.reconfigurer.name):
         _warm_reconfigurer(policy.reconfigurer)
 
 
 def warm_relocation() -> None:
     """Run what migrations on request and repairs need, whichever algorithm made the embedding."""
-    Migrate("0123", "b").decide(_fragmented_ring())
+    Migrate("0123", "b").decide(ledger := _fragmented_ring())
+    protected = replace(_pair("protected", 10, 10), protect=True)
+    backed_up(problem := Problem.of(ledger, protected), _along("012").routes)
+    link_without_ring(problem, problem.demand.bw)
 
 
 def main() -> None:

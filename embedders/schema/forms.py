@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    StrictBool,
     Tag,
     field_validator,
     model_validator,
@@ -187,6 +188,9 @@ class VirtualLinkForm(JoiningForm):
     max_delay: Delay | None = Field(
         None, description="The most that the delays on its path may add up to, in ms."
     )
+    protect: StrictBool | None = Field(
+        None, description="Whether it needs a backup, whatever its request says."
+    )
 
 
 class LinkForm(JoiningForm):
@@ -275,8 +279,34 @@ class RequestForm(LabelledForm):
     lifetime: Amount | None = None
     arrival: Amount | None = None
     share_hosts: bool = Field(False, strict=True)
+    protect: StrictBool = Field(False, description="Whether each link needs a backup.")
     nodes: list[VirtualNodeForm] = Field(min_length=1, max_length=MOST_NODES)
     links: list[VirtualLinkForm] = Field([], max_length=MOST_LINKS)
+
+
+class PartForm(Form):
+    """A host, or a link by its two hosts."""
+
+    host: Name | None = None
+    link: Annotated[list[Name], Field(min_length=2, max_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _is_one(self) -> "PartForm":
+        if (self.host is None) == (self.link is None):
+            raise ValueError("must have either a host or a link")
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The host's name, or the link's two."""
+        return tuple(self.link or [str(self.host)])
+
+
+class FailureForm(PartForm):
+    """A time for which a host or a link is down."""
+
+    at: Amount
+    duration: Amount
 
 
 class WorkloadForm(Form):
@@ -285,6 +315,7 @@ class WorkloadForm(Form):
     version: int = VERSION
     substrate: Any
     requests: list[Any]
+    failures: list[Any] | None = None
 
 
 def check_version(data: object, where: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from embedders.errors import InputError
 from embedders.model import (
     Attachment,
+    Failure,
     Host,
     Link,
     Request,
@@ -21,6 +22,7 @@ from embedders.model import (
 from embedders.schema.faults import checked, shown, suggestion
 from embedders.schema.forms import (
     MOST_RESOURCES,
+    FailureForm,
     HostForm,
     JoiningForm,
     LabelledForm,
@@ -90,7 +92,24 @@ def parse_workload(data: object, where: str) -> Workload:
         request = timed(parse_request(item, f"{where}: requests[{index}]"), f"{where}: requests[{index}]")
         requests.append(replace(request, id=f"vn-{index}") if item.get("id") is None else request)
     _check_unique((request.id for request in requests), "requests", "id", where)
-    return Workload(substrate, tuple(requests))
+    return Workload(substrate, tuple(requests), parse_failures(form.failures or (), substrate, f"{where}: "))
+
+
+def parse_failures(items: Iterable[object], substrate: Substrate, prefix: str = "") -> tuple[Failure, ...]:
+    """Check that each is a failure of a part of this substrate. Messages begin with the `prefix`."""
+    failures = []
+    for index, item in enumerate(items):
+        form = checked(FailureForm, item, where := f"{prefix}failures[{index}]")
+        for name in form.names:
+            if name not in substrate.host_index:
+                raise InputError(
+                    f"{where}.{'link' if form.link else 'host'}: the substrate has no host "
+                    f"{shown(name)}{suggestion(name, list(substrate.host_index))}"
+                )
+        if form.link and form.names not in substrate.link_index:
+            raise InputError(f"{where}.link: the substrate has no link {'-'.join(map(shown, form.names))}")
+        failures.append(Failure(form.at, form.duration, form.names))
+    return tuple(failures)
 
 
 def timed(request: Request, where: str) -> Request:

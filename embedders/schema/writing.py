@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from embedders.model import Request, Substrate, VirtualNode, Workload
+from embedders.model import Failure, Request, Substrate, VirtualNode, Workload
 from embedders.schema.forms import VERSION
 from embedders.schema.profiles import profile_json
 
@@ -21,6 +21,7 @@ def request_json(request: Request) -> dict[str, Any]:
         "id": request.id,
         **{key: time for key, time in times.items() if time is not None},
         **({"share_hosts": True} if request.share_hosts else {}),
+        **({"protect": True} if request.protect else {}),
         **({"labels": dict(request.labels)} if request.labels else {}),
         "nodes": list(map(_node_json, request.nodes)),
         "links": [_given(link) for link in request.links],
@@ -30,7 +31,19 @@ def request_json(request: Request) -> dict[str, Any]:
 def workload_json(workload: Workload) -> dict[str, Any]:
     """Return a workload in our format, with the format's version."""
     requests = [request_json(request) for request in workload.requests]
-    return {"version": VERSION, "substrate": _graph_json(workload.substrate), "requests": requests}
+    failures = {"failures": list(map(failure_json, workload.failures))} if workload.failures else {}
+    return {
+        "version": VERSION,
+        "substrate": _graph_json(workload.substrate),
+        "requests": requests,
+        **failures,
+    }
+
+
+def failure_json(failure: Failure) -> dict[str, Any]:
+    """Return a failure in our format."""
+    part = {"link": list(failure.part)} if failure.part[1:] else {"host": failure.part[0]}
+    return {"at": failure.at, "duration": failure.duration, **part}
 
 
 def _node_json(node: VirtualNode) -> dict[str, Any]:

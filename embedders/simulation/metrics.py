@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from embedders.algorithms.ilp import Solved
-from embedders.model import Request, Workload, ends
+from embedders.model import Request, Workload, ends, label_text
 from embedders.model.arrays import TICKS, Floats, Ints
 from embedders.model.energy import EnergyModel
 from embedders.model.ledger import Booking, Ledger
+from embedders.model.outages import timeline_of
 from embedders.scheduling.decisions import Decision
 from embedders.simulation.classes import Classes
 from embedders.simulation.meter import Meter, Needs
+from embedders.simulation.survival import Survival, total
 
 REASONS_SHOWN = 3
 
@@ -53,7 +55,8 @@ class Metrics:
     def __init__(self, workload: Workload, energy: EnergyModel | None = None, itemised: bool = False) -> None:
         self.horizon = max((request.arrival or 0.0 for request in workload.requests), default=0.0)
         self.samples: list[Sample] = []
-        self.classes = Classes()
+        self.timeline = timeline_of(workload.failures)
+        self._classes, self._survival, self._failures = Classes(), Survival(self.timeline), workload.failures
         self._ledger = Ledger(workload.substrate, energy)
         self.meter = Meter(self._ledger.ratings, itemised)
         self._totals: defaultdict[str, float] = defaultdict(float)
@@ -63,14 +66,14 @@ class Metrics:
         self._levels = Levels()
         self._areas: Floats = np.zeros(len(self._levels))
 
-    def decided(self, decision: Decision, now: float) -> None:
-        """Count a decision that took effect at `now`."""
+    def decided(self, decision: Decision, now: float, ready: float = 0.0) -> None:
+        """Count a decision that took effect at `now`. An accepted VN may be `ready` only later."""
         request, totals = decision.request, self._totals
         self._advance(now)
         if decision.event != "migrate":
             totals["requests"] += 1
             totals["wait"] += now - (request.arrival or 0.0)
-            self.classes.count(request, decision.event == "accept")
+            self._classes.count(request, decision.event == "accept")
         if decision.event == "reject":
             self._rejections[decision.cause] += 1
             if decision.cause == "other" and decision.reason:
@@ -80,6 +83,9 @@ class Metrics:
             booking = self._ledger.restore(request, decision.embedding)
             moves = len(booking.embedding.moved_from(before.embedding)) if before else 0
             self._follow(moves)
+            self._survival.place(
+                request, decision.embedding, now if before else max(now, ready), self.horizon
+            )
             self._count(booking, moves if before else None)
             self._levels = _levels(self._ledger, totals["earning"])
         self._sample()
@@ -87,6 +93,7 @@ class Metrics:
     def departed(self, name: str, now: float) -> None:
         """Count a VN that left at `now`."""
         self._advance(now)
+        self._survival.end(name, now, self.horizon)
         self._totals["earning"] -= self._ledger.release(name).request.revenue
         self._follow()
         self._levels = _levels(self._ledger, self._totals["earning"])
@@ -141,6 +148,23 @@ class Metrics:
             "least_joules": power.least_watts * seconds,
             "boots": self.meter.servers.boots,
             "boot_wait": _ratio(totals["boot_wait"], totals["accepted"]),
+            "failures": sum(failure.at <= self.horizon for failure in self._failures),
+            **total(uptime for _, uptime in self._survival.uptimes(self.horizon)).figures(),
+        }
+
+    def labels(self) -> list[str]:
+        """Return the names of the labels that requests have had."""
+        return self._classes.labels()
+
+    def by(self, key: str) -> dict[str, dict[str, float]]:
+        """Return the figures for each value of one label. With failures, they include how its VNs came through."""
+        uptimes = defaultdict(list)
+        for request, uptime in self._survival.uptimes(self.horizon):
+            if key in (labels := dict(request.labels)):
+                uptimes[label_text(labels[key])].append(uptime)
+        return {
+            value: figures | (total(uptimes[value]).figures() if self._failures else {})
+            for value, figures in self._classes.by(key).items()
         }
 
     def rejections(self) -> dict[str, int]:

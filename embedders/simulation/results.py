@@ -77,6 +77,6 @@ def results_json(
         "joules_per_revenue": joules_per_revenue(summary),
         "rejections": metrics.rejections(),
         "other_reasons": metrics.other_reasons(),
-        **({} if by is None else {"by": metrics.classes.by(by)}),
+        **({} if by is None else {"by": metrics.by(by)}),
     }
     return {"version": RESULTS_VERSION, "seed": policy.seed, "settings": settings, **figures}

@@ -1,16 +1,18 @@
 """The controller's scheduler on a simulated clock: no root, no Mininet, no waiting."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from embedders.errors import InputError
 from embedders.model import Request, Workload
 from embedders.model.energy import EnergyModel
 from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.scheduling.decisions import Admit, Decision, Task
 from embedders.scheduling.policy import Policy
-from embedders.scheduling.scheduler import Expire, Scheduler
+from embedders.scheduling.repair import repairs
+from embedders.scheduling.scheduler import Expire, Mend, Scheduler
 from embedders.scheduling.warmup import warm
 from embedders.simulation.metrics import Metrics
 from embedders.simulation.results import Trace
@@ -40,7 +42,7 @@ def simulate(
     _check_rounds(policy, metrics.horizon)
     if decide is None:
         warm(policy)
-    scheduler = Scheduler(Ledger(workload.substrate, energy), policy)
+    scheduler = Scheduler(Ledger(workload.substrate, energy), policy, timeline=metrics.timeline)
     run = _Run(scheduler, metrics, decide or _decide_here, trace, progress)
     scheduler.tend_servers(0.0)
     for now, request in timetable:
@@ -91,7 +93,11 @@ class _Run:
     def catch_up(self, now: float) -> None:
         while due := self.scheduler.take_due(now):
             when, task = due
-            if isinstance(task, Expire):
+            if isinstance(task, Outage):
+                self.scheduler.suffer(task, when)
+            elif isinstance(task, Mend):
+                self._commit(repairs(self.scheduler, when), when)
+            elif isinstance(task, Expire):
                 self.scheduler.remove(task.id, min(when, now))
                 self.metrics.departed(task.id, min(when, now))
             else:
@@ -102,9 +108,12 @@ class _Run:
         decisions = self.decide(task, self.scheduler.ledger_at(now))
         if isinstance(task, Admit):
             self.metrics.timed(time.perf_counter() - started)
+        self._commit(decisions, now)
+
+    def _commit(self, decisions: Iterable[Decision], now: float) -> None:
         for decision in decisions:
             ready = self.scheduler.commit(decision, now)
-            self.metrics.decided(decision, now)
+            self.metrics.decided(decision, now, ready)
             if self.trace:
                 self.trace(decision.to_json(now, ready))
             if self.progress and decision.event != "migrate":

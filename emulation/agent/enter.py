@@ -125,9 +125,11 @@ class Entry:
         if "cgroup" in self.descriptors:
             os.write(self.descriptors["cgroup"], b"0")
 
-    def exit_reason(self) -> str | None:
-        """Say why the node or the lab has ended, or None if it has not."""
-        return exit_reason(self.state, self.facts.get("number"))
+    def exit_reason(self, killed: bool = False) -> str | None:
+        """Say why the node or the lab has ended, or None if it has not. For what was `killed`, a crash counts too."""
+        return exit_reason(
+            self.state, self.facts.get("number"), self.facts.get("entered") if killed else None
+        )
 
 
 def _show_partition(number: int) -> None:
@@ -137,10 +139,10 @@ def _show_partition(number: int) -> None:
     linux.mount(folder_of(number), mounts.OVS_FOLDER, flags=linux.BIND)
 
 
-def exit_reason(state: StateFolder, number: int | None) -> str | None:
-    """Say why the node of this number or the lab has ended, or None if it has not."""
+def exit_reason(state: StateFolder, number: int | None, since: float | None = None) -> str | None:
+    """Say why the node of this number or the lab has ended, or why its host has crashed `since` a time."""
     try:
-        return AgentClient(state).call("exit_reason", number=number)
+        return AgentClient(state).call("exit_reason", number=number, since=since)
     except UnavailableError:
         return "the lab has stopped"
 

@@ -1,6 +1,7 @@
 """The virtual nodes of every VN: making them, changing them while they run, and removing them."""
 
 import os
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
@@ -37,6 +38,8 @@ class Networks:
         self.by_id: dict[str, NodeSet] = {}
         self.exit_reasons: dict[int, str] = {}
         """Why each of the latest nodes to end did, by its number."""
+        self.crashes: dict[int, tuple[float, str]] = {}
+        """When the processes of a node were last ended while it stayed, and why, by its number."""
         self.steps = 0
         """A count that rises as long as work on nodes goes on."""
         self._numbers: set[int] = set()
@@ -133,6 +136,18 @@ class Networks:
             self._end(name, list(self.by_id[name].nodes), f"{name} {exit_reason}")
             del self.by_id[name]
 
+    def crash(self, dpid: int, exit_reason: str) -> None:
+        """End whatever runs in the nodes that send by a host's uplink."""
+        nodes = [
+            node
+            for network in self.by_id.values()
+            for node in network.nodes.values()
+            if node.sends_by == dpid
+        ]
+        for node in nodes:
+            self.crashes[node.number] = time.monotonic(), exit_reason
+        end_processes(nodes)
+
     def _end(self, network: str, names: list[str], exit_reason: str) -> None:
         if not (nodes := [self.by_id[network].nodes.pop(name) for name in names]):
             return
@@ -143,6 +158,7 @@ class Networks:
             os.close(node.namespace)
             self._cgroups.remove(node.number)
             self._numbers.remove(node.number)
+            self.crashes.pop(node.number, None)
             self._progress()
             self.exit_reasons[node.number] = exit_reason
         for oldest in list(self.exit_reasons)[:-EXIT_REASONS_KEPT]:

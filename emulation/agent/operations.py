@@ -3,6 +3,7 @@
 import os
 import socket
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass, field
@@ -50,7 +51,7 @@ class Agent:
 
     OPERATIONS = (
         *("report", "provide_uplinks", "keep", "remove", "drops", "mtus", "find_machine", "partitions"),
-        *("ping", "stream", "link", "host", "exit_reason"),
+        *("ping", "stream", "link", "host", "crash", "exit_reason"),
         *("entry", "open_socket", "open_stream", "open_netlink"),
     )
 
@@ -166,10 +167,15 @@ class Agent:
         with self._lock:
             self._networks.remove(network, exit_reason)
 
-    def exit_reason(self, number: int | None) -> str | None:
-        """Say why the node that `entry` gave this number has ended, or None if it has not."""
+    def exit_reason(self, number: int | None, since: float | None = None) -> str | None:
+        """Say why the node that `entry` gave this number has ended, or else has crashed `since` a monotonic time."""
+        if number is None:
+            return None
         with self._lock:
-            return None if number is None else self._networks.exit_reasons.get(number)
+            crashed, why = self._networks.crashes.get(number, (0.0, None))
+            return self._networks.exit_reasons.get(
+                number, why if since is not None and crashed > since else None
+            )
 
     def drops(self, networks: list[str]) -> dict[str, Any]:
         """For each of these VNs, each node and each neighbour's MAC: the name and the figure of a count of drops."""
@@ -240,6 +246,11 @@ class Agent:
                 self.uplinks.set_carrier(dpid, up)
         return plugs.change(links, dpid, up)
 
+    def crash(self, dpid: int, exit_reason: str) -> None:
+        """End whatever runs in the nodes on a host. The nodes themselves stay."""
+        with self._lock:
+            self._networks.crash(dpid, exit_reason)
+
     def _own_plugs(self) -> Plugs:
         if self._plugs is None:
             raise NotFoundError("links and hosts can be failed and restored only in vnelive's own lab")
@@ -270,6 +281,7 @@ class Agent:
                     "hostname": found.spec.hostname,
                     "number": found.number,
                     "life": found.life,
+                    "entered": time.monotonic(),
                     "cpu": found.spec.cpu,
                 }
             descriptors |= {kind: linux.open_namespace(kind) for kind in ("pid", "mnt")}

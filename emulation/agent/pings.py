@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from emulation import linux
 
@@ -34,10 +35,16 @@ _IP_MTU_DISCOVER, _NEVER_FRAGMENT = 10, 2
 class Pings:
     """The counts of one run of pings. A ping that is answered twice is received once, and has one duplicate."""
 
-    sent: int = 0
     duplicates: int = 0
+    left: list[float] = field(default_factory=list, repr=False)
+    """When each ping left, by the monotonic clock."""
     round_trips: dict[int, float] = field(default_factory=dict, repr=False)
     """The seconds until each ping, by its number, had its first answer."""
+
+    @property
+    def sent(self) -> int:
+        """How many were sent."""
+        return len(self.left)
 
     @property
     def received(self) -> int:
@@ -48,6 +55,13 @@ class Pings:
     def lost(self) -> int:
         """How many got no answer."""
         return self.sent - self.received
+
+    def longest_silence(self) -> tuple[float, float]:
+        """The start and the end of the longest time with no answer, from when the first was due until the last was."""
+        least = min(self.round_trips.values(), default=0.0)
+        answers = (self.left[number] + trip for number, trip in self.round_trips.items())
+        times = sorted((self.left[0] + least, *answers, self.left[-1] + least))
+        return max(pairwise(times), key=lambda span: span[1] - span[0])
 
     def unanswered(self, first: int) -> int:
         """How many of the `first` pings have no answer. Another thread may be sending meanwhile."""
@@ -78,7 +92,7 @@ def send_pings(
                 request = _ECHO.pack(_ECHO_REQUEST, result.sent & 0xFFFF, result.sent, now)
                 with suppress(OSError):  # what cannot leave is lost too
                     icmp.sendto(request.ljust(_ICMP_HEADER + size, b"\0"), (address, 0))
-                result.sent += 1
+                result.left.append(now)
                 due = max(due + interval, now - MOST_OVERDUE * interval)
         while result.lost and selector.select(timeout):
             _receive(icmp, result)

@@ -9,6 +9,8 @@ from emulation.agent import enter
 
 TIME_LIMIT = 10
 
+_BUCKET = re.compile(r"bucket=watch_port:([^,]+),actions=(.*?)(?=,bucket=|$)")
+
 
 @dataclass(frozen=True)
 class DumpedFlow:
@@ -39,27 +41,37 @@ class DumpedFlow:
 
 @dataclass(frozen=True)
 class Dump:
-    """The flows, meters and ports of one switch.
+    """The flows, meters, ports and groups of one switch.
 
     `meters` are rates in kbit/s by id, and `enabled` tells for each interface whether it is switched on.
+    `groups` have, for each bucket of a fast-failover group, the interface that it watches and its actions.
     """
 
     flows: list[DumpedFlow]
     meters: dict[int, int]
     enabled: dict[str, bool]
+    groups: dict[int, list[tuple[str, str]]] = field(default_factory=dict)
 
 
-def dump(state: StateFolder, bridge: str) -> Dump:
+def dump(state: StateFolder, bridge: str, groups: bool = True) -> Dump:
     """Raises ToolError if the switch cannot be read."""
     flows = _ofctl(state, "--names", "--stats", "dump-flows", bridge).replace('"', "")
     meters = re.findall(r"meter=(\d+) .*?rate=(\d+)", _ofctl(state, "dump-meters", bridge), re.DOTALL)
     ports = re.findall(
-        r"^ *\d+\((.+?)\):.*\n +config: +(.*)", _ofctl(state, "dump-ports-desc", bridge), re.MULTILINE
+        r"^ *(\d+)\((.+?)\):.*\n +config: +(.*)", _ofctl(state, "dump-ports-desc", bridge), re.MULTILINE
     )
+    listed = _ofctl(state, "--names", "dump-groups", bridge).replace('"', "") if groups else ""
+    names = {number: name for number, name, _ in ports}
     return Dump(
         [_flow(line) for line in flows.splitlines() if "actions=" in line],
         {int(meter): int(rate) for meter, rate in meters},
-        {name: "PORT_DOWN" not in config for name, config in ports},
+        {name: "PORT_DOWN" not in config for _, name, config in ports},
+        {
+            int(group): [
+                (names.get(port, port), actions) for port, actions in _BUCKET.findall(rest) if kind == "ff"
+            ]
+            for group, kind, rest in re.findall(r"group_id=(\d+),type=(\w+)(.*)", listed)
+        },
     )
 
 

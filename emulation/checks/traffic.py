@@ -19,6 +19,9 @@ from emulation.agent import enter
 from emulation.agent.pings import FULL_SIZE, TOO_LATE, Pings, send_pings
 from emulation.linux import ToolError, widen_buffer
 
+PING_SIZE = 56
+PING_BITS = 8 * (PING_SIZE + 42)
+
 TIMEOUT = 60.0
 TRIES = 4
 
@@ -72,7 +75,9 @@ class Pair:
     def _icmp(self) -> socket.socket:
         return enter.open_socket(self.state, self.network["id"], self.source, icmp=True)
 
-    def ping(self, packets: int, interval: float = 0.01, size: int = 56, timeout: float = TOO_LATE) -> Pings:
+    def ping(
+        self, packets: int, interval: float = 0.01, size: int = PING_SIZE, timeout: float = TOO_LATE
+    ) -> Pings:
         """Send a number of echo requests that may not be fragmented, and count the answers."""
         result = Pings()
         with self._icmp() as icmp:
@@ -80,7 +85,7 @@ class Pair:
         return result
 
     @contextmanager
-    def pinging(self, per_second: int) -> Iterator[Pings]:
+    def pinging(self, per_second: float, timeout: float = TOO_LATE) -> Iterator[Pings]:
         """Ping throughout a block. The counts are complete when it ends."""
         result, started, over = Pings(), threading.Event(), threading.Event()
 
@@ -90,7 +95,9 @@ class Pair:
             return not (over.is_set() and result.sent)
 
         with self._icmp() as icmp, ThreadPoolExecutor(1) as pool:
-            sending = pool.submit(send_pings, icmp, self.address, 1 / per_second, 56, result, go_on)
+            sending = pool.submit(
+                send_pings, icmp, self.address, 1 / per_second, PING_SIZE, result, go_on, timeout
+            )
             try:
                 started.wait(TIMEOUT)
                 yield result

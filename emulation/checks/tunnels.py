@@ -23,6 +23,7 @@ class TracedTunnel(NamedTuple):
     target: str
     path: list[str]
     bw: float
+    backup: list[str]
 
 
 def tunnels_of(network: Network) -> Iterator[TracedTunnel]:
@@ -30,8 +31,9 @@ def tunnels_of(network: Network) -> Iterator[TracedTunnel]:
     bw = {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
     for link in network["links"]:
         source, target, path = link["source"], link["target"], link["path"]
-        yield TracedTunnel(source, target, path, bw[frozenset((source, target))])
-        yield TracedTunnel(target, source, path[::-1], bw[frozenset((source, target))])
+        own, backup = bw[frozenset((source, target))], link.get("backup", [])
+        yield TracedTunnel(source, target, path, own, backup)
+        yield TracedTunnel(target, source, path[::-1], own, backup[::-1])
 
 
 def interfaces_facing(status: Status) -> dict[tuple[str, str], str]:
@@ -48,6 +50,7 @@ class Flows:
 
     def __init__(self, network: Network, dumps: dict[str, Dump], facing: dict[tuple[str, str], str]) -> None:
         self._macs, self._dumps, self._facing = network["macs"], dumps, facing
+        self._no_failover = set(network.get("no_failover", ()))
         cookie = int(network["cookie"], 16)
         self._on = {
             host: [flow for flow in dump.flows if flow.cookie == cookie] for host, dump in dumps.items()
@@ -57,18 +60,45 @@ class Flows:
         return sum(map(len, self._on.values()))
 
     def follow(self, tunnel: TracedTunnel) -> tuple[DumpedFlow, DumpedFlow]:
-        """Return a tunnel's first flow and its last, or raise MismatchError where a frame would go astray."""
+        """Return a tunnel's first flow and its last, or raise MismatchError where a frame would go astray.
+
+        A protected tunnel is followed once more for each link of its path, as if that link were down.
+        """
         path = tunnel.path
-        first = flow = self._find(path[0], dl_src=self._macs[tunnel.source], dl_dst=self._macs[tunnel.target])
+        first = self._find(path[0], dl_src=self._macs[tunnel.source], dl_dst=self._macs[tunnel.target])
+        last = self._walk(first, path)
+        for hop, down in (
+            enumerate(pairwise(path)) if tunnel.backup and self._no_failover.isdisjoint(path) else ()
+        ):
+            try:
+                self._walk(first, [*path[:hop], *path[hop:0:-1], *tunnel.backup], self._facing.get(down))
+            except MismatchError as mismatch:
+                raise MismatchError(f"with link {'-'.join(down)} down, {mismatch}") from None
+        return first, last
+
+    def _walk(self, flow: DumpedFlow, hosts: list[str], down: str | None = None) -> DumpedFlow:
+        """Return the flow that delivers a frame which takes these hosts from its first flow on."""
         label = str(int(flow.argument(r"set_field:(\d+)->vlan_vid") or 0) & 0xFFF)
-        for here, there in pairwise(path):
+        for here, there in pairwise(hosts):
             leaves = self._facing.get((here, there), "")
-            if flow.argument(r"output:([^,]+)$") != leaves or not self._dumps[here].enabled.get(leaves):
+            if self._output(here, flow, down) != leaves or not self._dumps[here].enabled.get(leaves):
                 raise MismatchError(f"{here} does not send it on to {there}")
             flow = self._find(there, in_port=self._facing.get((there, here)), dl_vlan=label, dl_dst=None)
-        if not re.match("pop_vlan,output:" if path[1:] else r"(meter:\d+,)?(output:|IN_PORT$)", flow.actions):
-            raise MismatchError(f"{path[-1]} does not deliver it")
-        return first, flow
+        if not re.match(
+            "pop_vlan,output:" if hosts[1:] else r"(meter:\d+,)?(output:|IN_PORT$)", flow.actions
+        ):
+            raise MismatchError(f"{hosts[-1]} does not deliver it")
+        return flow
+
+    def _output(self, host: str, flow: DumpedFlow, down: str | None) -> str | None:
+        """The interface by which a flow sends a frame on, while the interface `down` is so."""
+        action, came_by = flow.actions.rpartition(",")[2], flow.match.get("in_port")
+        if action.startswith("group:"):
+            buckets = self._dumps[host].groups.get(int(action.removeprefix("group:")), [])
+            action = next((actions for watched, actions in buckets if watched != down), "")
+        if action == "IN_PORT":
+            return came_by
+        return port if (port := action.removeprefix("output:")) != came_by else None
 
     def overriding(self) -> Iterator[tuple[str, DumpedFlow]]:
         """Yield each flow of another app that can forward what one of this VN's flows is to get, with its host."""

@@ -14,7 +14,7 @@ from controller.protocol.client import Client
 from controller.protocol.errors import ChangeError, NotFoundError
 from controller.protocol.shapes import Network, Status
 from controller.protocol.state import StateFolder
-from controller.substrate.flows import COOKIE
+from controller.substrate.flows import COOKIE, GROUPS
 from embedders.errors import UnavailableError
 from embedders.schema.faults import listed
 from emulation.checks import switches
@@ -90,11 +90,16 @@ class _Verification:
         dumps = {}
         for node in self.status["nodes"]:
             try:
-                dumps[node["id"]] = switches.dump(self.state, node["bridge"])
+                dumps[node["id"]] = switches.dump(
+                    self.state, node["bridge"], not self._lacks(node["id"], "fast-failover groups")
+                )
             except ToolError as error:
                 if node["state"] != "failed":
                     raise UnavailableError(f"cannot read switch {node['id']}: {error}") from None
         return dumps
+
+    def _lacks(self, host: str, what: str) -> bool:
+        return any(f"switch {host} has no {what}" in warning for warning in self.status["warnings"])
 
     def findings(self) -> Iterator[Finding]:
         counts = self._counts(self.dumps)
@@ -133,9 +138,7 @@ class _Verification:
         for tunnel in tunnels_of(network):
             try:
                 first, _ = flows.follow(tunnel)
-                if any(
-                    f"switch {tunnel.path[0]} has no meters" in warning for warning in self.status["warnings"]
-                ):
+                if self._lacks(tunnel.path[0], "meters"):
                     unmetered.add(tunnel.path[0])
                 else:
                     self._check_meter(first, tunnel.path[0], tunnel.bw)
@@ -145,9 +148,15 @@ class _Verification:
         if found != wanted:
             faults.append(f"{found} flows where there should be {wanted}")
         gaps = [f"bandwidth, as {listed(sorted(unmetered))} has no meters"] if unmetered else []
-        return _finding(
-            network["id"], "flows", faults, f"each path{'' if gaps else ' and meter'} is as booked", gaps
-        )
+        backups = any("backup" in link for link in network["links"]) and "no_failover" not in network
+        kinds = listed(["path", *["backup"] * backups, *["meter"] * (not gaps)])
+        if "no_failover" in network:
+            gaps.append(f"failover, as {listed(network['no_failover'])} has no fast-failover groups")
+        if network.get("unprotected"):
+            gaps.append(
+                f"failover of {listed(list(map('-'.join, network['unprotected'])), 3)}, which has no backup"
+            )
+        return _finding(network["id"], "flows", faults, f"each {kinds} is as booked", gaps)
 
     def _isolation(self, network: Network) -> Finding:
         faults = [
@@ -231,7 +240,7 @@ class _Verification:
                 for name, amount in node.get("resources", {}).items():
                     taken[network["nodes"][node["id"]], name] += amount
             for tunnel in (tunnel for tunnel in tunnels_of(network) if tunnel.source < tunnel.target):
-                for hop in pairwise(tunnel.path):
+                for hop in (*pairwise(tunnel.path), *pairwise(tunnel.backup)):
                     taken[frozenset(hop)] += tunnel.bw
         books = [
             (node["id"], taken[node["id"]], node["cpu_used"], node["cpu"]) for node in self.status["nodes"]
@@ -283,6 +292,12 @@ class _Verification:
                 yield f"{host} has {len(stale)} flows of no VN"
             used = {int(flow.argument(r"meter:(\d+)") or 0) for flow in dump.flows}
             yield from (f"{host} has meter {meter} of no VN" for meter in dump.meters.keys() - used)
+            unused = dump.groups.keys() - {int(flow.argument(r"group:(\d+)") or 0) for flow in dump.flows}
+            yield from (
+                f"{host} has group {group} of no VN"
+                for group in unused
+                if group >> 16 == GROUPS >> 16 or not self.status["apps"]
+            )
 
 
 def _our_nodes(network: Network) -> set[str]:

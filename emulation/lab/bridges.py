@@ -166,9 +166,11 @@ class Bridges:
         if (link := ends(source, target)) not in self._links:
             raise NotFoundError(f"the lab has no link {source}-{target}")
         (self._failed.discard if up else self._failed.add)(link)
-        for partition, name in self._links[link]:
-            partition.batch("tc", [self._shaping(link, name)])
-            partition.batch("ip", [f"link set dev {name} {'up' if up else 'down'}"])
+        # It never drops frames while it has carrier, or the switches would not turn to a backup.
+        for tool in ("tc", "ip") if up else ("ip", "tc"):
+            for partition, name in self._links[link]:
+                switching = f"link set dev {name} {'up' if up else 'down'}"
+                partition.batch(tool, [switching if tool == "ip" else self._shaping(link, name)])
 
 
 def _queueing(interface: str, discipline: str) -> str:

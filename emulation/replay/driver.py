@@ -12,7 +12,7 @@ from controller.protocol.errors import ConflictError, NotFoundError
 from controller.protocol.shapes import Event, Network
 from embedders.errors import UnavailableError, VneliveError
 from embedders.model import Request, Workload
-from embedders.scheduling.scheduler import SAME_INSTANT
+from embedders.model.outages import SAME_INSTANT
 from embedders.schema import request_json
 from embedders.simulation.simulator import arrivals
 from emulation.replay.journal import Journal
@@ -77,6 +77,7 @@ class Driver:
     stopped: bool = False
     steps: list[Step] = field(default_factory=list)
     _booting: set[str] = field(default_factory=set)
+    _degraded: set[str] = field(default_factory=set)
     _due: float = math.inf
     _heard: float = 0.0
     _asked: float = math.inf
@@ -153,7 +154,9 @@ class Driver:
                 self._departures[name] = math.inf if lifetime is None else ready + lifetime
                 if "ready" in event:
                     self._booting.add(name)
-            if event["event"] in ("accept", "migrate", "start"):
+            if event["event"] in ("degrade", "recover", "migrate", "expire"):
+                (self._degraded.add if event["event"] == "degrade" else self._degraded.discard)(name)
+            if event["event"] in ("accept", "migrate", "start", "recover"):
                 placed.add(name)
             if event["event"] in ("start", "expire"):
                 self._booting.discard(name)
@@ -161,7 +164,10 @@ class Driver:
                 del self._departures[name]
                 self._networks.pop(name, None)
         self._take_up(self._departures.keys() - self._networks.keys() - self._booting)
-        self.spot_checks.check(now, self._networks, placed)
+        down = self._degraded if self.journal.metrics.timeline else ()
+        self.spot_checks.check(
+            now, {name: one for name, one in self._networks.items() if name not in down}, placed
+        )
 
     def _take_up(self, newcomers: set[str]) -> None:
         for name in sorted(newcomers):

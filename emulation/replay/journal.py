@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.protocol.shapes import Event
 from embedders.algorithms.ilp import Solved
-from embedders.model import Embedding, Route, Workload
+from embedders.model import Embedding, Workload
 from embedders.model.energy import EnergyModel
 from embedders.scheduling.decisions import Decision
 from embedders.simulation.metrics import Metrics
@@ -45,8 +45,8 @@ class Journal:
         decision = Decision(
             kind, self._requests[event["id"]], embedding, event.get("reason"), event.get("cause", "other")
         )
-        self.metrics.decided(decision, now)
-        self.lines.append(decision.to_json(now, event.get("ready", 0.0)))
+        self.metrics.decided(decision, now, ready := event.get("ready", 0.0))
+        self.lines.append(decision.to_json(now, ready))
         if self._trace:
             self._trace(self.lines[-1])
         if kind == "accept":
@@ -60,7 +60,5 @@ class Journal:
 
 
 def _embedding(event: Event) -> Embedding:
-    routes = tuple(Route(link["source"], link["target"], tuple(link["path"])) for link in event["links"])
-    if "optimal" in event:
-        return Solved(event["nodes"], routes, event["optimal"])
-    return Embedding(event["nodes"], routes)
+    embedding = Embedding.from_json(event)
+    return Solved(embedding.nodes, embedding.routes, event["optimal"]) if "optimal" in event else embedding

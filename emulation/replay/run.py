@@ -12,7 +12,9 @@ from controller.protocol.shapes import describe_datapath
 from controller.protocol.state import StateFolder
 from embedders.errors import InputError
 from embedders.model import Workload
+from embedders.model.outages import SAME_INSTANT
 from embedders.scheduling.policy import require_unsplit
+from embedders.schema.writing import failure_json
 from embedders.simulation import runs
 from embedders.simulation.marks import blind_run
 from embedders.simulation.meter import Curve, Level
@@ -99,7 +101,10 @@ class ReplayRun:
         curves = self.prediction.curve, *self.stages
         predicted, *stages = (curve.mean(span) if span else curve.at(self.driver.now) for curve in curves)
         stages = [level._replace(watts=level.watts + journal.metrics.move_watts) for level in stages]
-        meant_to_agree = self.power_down or settings.energy.sleep_after == 0
+        # The simulator charges a part that has failed as it is booked, and its ports are on or off for other reasons.
+        meant_to_agree = (
+            self.power_down or settings.energy.sleep_after == 0
+        ) and not journal.metrics.timeline
         energy = energy_json(
             predicted, stages, self.all_on, meant_to_agree and bool(span or not journal.undecided)
         )
@@ -134,7 +139,7 @@ def prepared(
             client, state = lab.client, lab.state
         tell(f"datapath: {describe_datapath(client.status())}")
         tell("setting every port to its state at time 0")
-        begun = stack.enter_context(replay_on(client, _opening(experiment)))
+        begun = stack.enter_context(replay_on(client, _opening(experiment, prediction)))
         observer = stack.enter_context(observing(state, workload.substrate))
         traffic = stack.enter_context(_traffic(experiment, state, client)) if experiment.traffic else None
         journal = Journal(workload, settings.energy, trace, progress)
@@ -173,7 +178,8 @@ def _predict(experiment: Experiment) -> Prediction:
     return Prediction(lines, metrics.meter.curve)
 
 
-def _opening(experiment: Experiment) -> dict[str, object]:
+def _opening(experiment: Experiment, prediction: Prediction) -> dict[str, object]:
+    end = max((line["t"] for line in prediction.lines), default=0.0) + SAME_INSTANT
     settings, policy = experiment.settings, experiment.settings.policy
     return {
         "algorithm": policy.algorithm.name,
@@ -183,6 +189,7 @@ def _opening(experiment: Experiment) -> dict[str, object]:
         "seed": policy.seed,
         **energy_settings(settings.energy),
         "power_down": settings.power_down if "power_down" in experiment.chosen else None,
+        "failures": [failure_json(one) for one in experiment.workload.failures if one.at <= end],
     }
 
 

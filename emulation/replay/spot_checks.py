@@ -22,7 +22,7 @@ class SpotChecks:
     def check(self, now: float, networks: Mapping[str, Network], placed: Collection[str]) -> None:
         """Ping one link of each VN in `placed`, and one of the VN that has gone unchecked for longest."""
         linked = [name for name, network in networks.items() if _own_links(network)]
-        older = sorted(set(linked).difference(placed), key=self._last_checked.__getitem__)
+        older = sorted(set(linked).difference(placed), key=lambda name: self._last_checked.get(name, 0))
         for name in [name for name in linked if name in placed] + older[:1]:
             links = _own_links(networks[name])
             source, target = links[self._turns[name] % len(links)]

@@ -10,6 +10,7 @@ from emulation.agent import enter
 from tests.live.rig import pair, until
 
 EVERY_PROTOCOL, SO_RCVBUFFORCE = 3, 33
+SOL_PACKET, PACKET_QDISC_BYPASS = 263, 20
 
 
 def raw_socket(lab, name, node):
@@ -24,10 +25,11 @@ def octets(mac):
     return bytes.fromhex(mac.replace(":", ""))
 
 
-def send(lab, network, node, target, kind=0x88B5, payload=bytes(50), count=1):
+def send(lab, network, node, target, kind=0x88B5, payload=bytes(50), count=1, past_shaper=False):
     """Returns the frame."""
     frame = octets(target) + octets(network["macs"][node]) + kind.to_bytes(2, "big") + payload
     with raw_socket(lab, network["id"], node) as raw:
+        raw.setsockopt(SOL_PACKET, PACKET_QDISC_BYPASS, past_shaper)
         for _ in range(count):
             with suppress(OSError):  # the node's queue is full
                 raw.send(frame)

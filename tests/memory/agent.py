@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from controller.protocol.errors import InfrastructureError
 from controller.substrate.topology import UPLINK_PREFIX
+from emulation.agent.plugs import Plugs
 
 
 @dataclass(eq=False)
@@ -25,6 +26,7 @@ class Agent:
         self._switches = {switch.dpid: switch for switch in switches}
         self.running, self.rates, self.delays, self.elsewhere = True, {}, {}, set()
         self.uplinks, self.networks, self.stamps, self.refuses = {}, {}, {}, set()
+        self._plugs = Plugs(self._set_link)
 
     def stop(self):
         for port in self.uplinks.values():
@@ -39,6 +41,7 @@ class Agent:
         facts = {"lab": True, "cpu_limits": True, "datapath": "user", "datapath_reason": None, "warnings": []}
         return facts | {
             "uplinks": list(self.uplinks),
+            "unplugged": self._plugs.hosts(),
             "rates": dict(self.rates),
             "delays": dict(self.delays),
             "networks": networks,
@@ -66,6 +69,20 @@ class Agent:
 
     def remove(self, network, exit_reason=""):
         self.networks.pop(network, None)
+
+    def link(self, source, target, up):
+        return self._plugs.change([(source, target)], "itself", up)
+
+    def host(self, dpid, links, up):
+        if dpid in self.uplinks:
+            self.uplinks[dpid].change(plugged=up)
+        return self._plugs.change(links, dpid, up)
+
+    def _set_link(self, source, target, up):
+        (switch,) = (one for one in self._switches.values() if one.name == source)
+        for port in switch.ports.values():
+            if port.peer and port.peer.switch.name == target:
+                port.change(plugged=up)
 
     def drops(self, networks):
         return {}

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from controller.core import store
 from controller.install.rules import BACK_OUT
-from controller.substrate.flows import COOKIE, Flow
+from controller.substrate.flows import COOKIE, Flow, Group
 from controller.substrate.survey import Survey
 from controller.substrate.topology import LOCAL_PORT
 
@@ -20,7 +20,7 @@ def carries(lab, network):
 def _arrives(lab, nodes, source, target):
     port = lab.agent.uplinks.get(nodes[source].sends_by) if source in nodes else None
     frame, metered = {"eth_src": source, "eth_dst": target, "vlan_vid": 0}, False
-    for _ in lab.switches:
+    for _ in range(3 * len(lab.switches)):
         if port is None or not port.live or port.deaf:
             return False
         switch, fields = port.switch, (frame | {"in_port": port.number}).items()
@@ -30,6 +30,11 @@ def _arrives(lab, nodes, source, target):
         actions = {action[0]: action[-1] for action in max(flows, key=lambda flow: flow.priority).actions}
         frame["vlan_vid"] = 0 if "pop" in actions else actions.get("set", frame["vlan_vid"])
         metered |= "meter" in actions
+        if "group" in actions:
+            buckets = switch.rules[switch.dpid, "group", actions["group"]].buckets
+            actions["output"] = next(
+                (output for watched, output in buckets if switch.ports[watched].live), None
+            )
         out = port if actions.get("output") == BACK_OUT else switch.ports.get(actions.get("output"))
         if out is port and actions["output"] != BACK_OUT:
             return False
@@ -92,7 +97,7 @@ def _stored(lab):
 
 
 def _paths(links):
-    return [(link["source"], link["target"], link["path"]) for link in links]
+    return [(link["source"], link["target"], link["path"], link.get("backup")) for link in links]
 
 
 def _booked(status):
@@ -109,14 +114,21 @@ def _demanded(networks):
             amounts[network["nodes"][node["id"]]] += node["cpu"]
         bw = {frozenset((link["source"], link["target"])): link["bw"] for link in network["request"]["links"]}
         for link in network["links"]:
-            hops = map(frozenset, pairwise(link["path"]))
+            hops = map(frozenset, (*pairwise(link["path"]), *pairwise(link.get("backup", ()))))
             amounts.update(dict.fromkeys(hops, bw[frozenset((link["source"], link["target"]))]))
     return amounts
 
 
 def _rules(lab):
     return Counter(
-        (name, f"{rule.cookie:#x}" if isinstance(rule, Flow) else f"{rule.kbps} kbit/s")
+        (
+            name,
+            f"{rule.cookie:#x}"
+            if isinstance(rule, Flow)
+            else "group"
+            if isinstance(rule, Group)
+            else f"{rule.kbps} kbit/s",
+        )
         for name, switch in lab.switches.items()
         for rule in switch.rules.values()
     )
@@ -131,6 +143,12 @@ def _rules_called_for(lab, networks):
             rules.update((host, network["cookie"]) for host in link["path"] * 2)
             rules.update((link["path"][end], network["cookie"]) for end in (0, -1))  # for broadcast
             rules.update((link["path"][end], f"{kbps} kbit/s") for end in (0, -1))
+            if "backup" in link and all(lab.switches[host].groups for host in link["path"]):
+                path, backup = link["path"], link["backup"]
+                rules.update((host, "group") for host in (*path[1:], *path[:-1]))
+                rules.update(
+                    (host, network["cookie"]) for host in (*backup[1:], *backup[:-1], *path[2:], *path[:-2])
+                )
     return rules
 
 

@@ -9,7 +9,7 @@ import eventlet
 from controller.install.rules import base_rules
 from controller.protocol.errors import InfrastructureError, NoRoomError
 from controller.substrate.connection import Confirmation
-from controller.substrate.flows import Flow, Meter
+from controller.substrate.flows import Flow, Group, Meter
 from controller.substrate.topology import LOCAL_PORT, Port, PortReport
 
 LATENCY = 0.001
@@ -53,6 +53,7 @@ class Switch:
         self.counts = {}
         """What each meter has counted, by its id. Tests fill it in."""
         self.room, self.meters = 10_000, 1000
+        self.groups = True
         self.reachable, self.stalled = True, False
         self.connection = None
         self._last_port = 0
@@ -78,10 +79,14 @@ class Switch:
         for rule in sorted(rules, key=lambda rule: isinstance(rule, Flow)):
             if isinstance(rule, Meter) and rule.id > self.meters:
                 refusals.append(NoRoomError(f"switch {self.name} has run out of meters"))
-            elif isinstance(rule, Meter) and (rule.key in self.rules) != (rule.key in replacing):
-                refusals.append(InfrastructureError(f"switch {self.name} refused meter {rule.id}"))
-            elif any((self.dpid, meter) not in self.rules for meter in meters_of(rule)):
-                refusals.append(InfrastructureError(f"switch {self.name} refused a flow with no meter"))
+            elif isinstance(rule, Group) and not self.groups:
+                refusals.append(InfrastructureError(f"switch {self.name} has no groups"))
+            elif not isinstance(rule, Flow) and (rule.key in self.rules) != (rule.key in replacing):
+                refusals.append(InfrastructureError(f"switch {self.name} refused {rule}"))
+            elif any(key not in self.rules for key in needs_of(rule)):
+                refusals.append(
+                    InfrastructureError(f"switch {self.name} refused a flow with no meter or group")
+                )
             elif rule.key not in self.rules and len(self.rules) >= self.room:
                 refusals.append(NoRoomError(f"switch {self.name} has run out of flow table space"))
             else:
@@ -91,17 +96,18 @@ class Switch:
         return next(iter(refusals), None)
 
     def take(self, rules):
-        """A meter takes the flows that use it along."""
-        keys, meters = {rule.key for rule in rules}, {rule.id for rule in rules if isinstance(rule, Meter)}
+        """A meter or a group takes the flows that use it along."""
+        keys = {rule.key for rule in rules}
         self.rules = {
-            key: rule
-            for key, rule in self.rules.items()
-            if key not in keys and meters.isdisjoint(meters_of(rule))
+            key: rule for key, rule in self.rules.items() if keys.isdisjoint((key, *needs_of(rule)))
         }
 
 
-def meters_of(rule):
-    return [action[1] for action in getattr(rule, "actions", ()) if action[0] == "meter"]
+def needs_of(rule):
+    """The keys of a flow's meter and groups."""
+    actions = getattr(rule, "actions", ())
+    meters = [(rule.dpid, action[1]) for action in actions if action[0] == "meter"]
+    return meters + [(rule.dpid, *action) for action in actions if action[0] == "group"]
 
 
 class Connection:
@@ -148,13 +154,17 @@ class Connection:
         delay = self.switch.ports[port].delay if port in self.switch.ports else 0
         self._post((lambda: eventlet.spawn_after(delay, cross)) if delay else cross)
 
-    def dump(self, meters):
+    def dump(self, meters, groups):
         self.barrier().wait()
         return dict(self.switch.rules)
 
     def count_meters(self):
         self.barrier().wait()
         return self.switch.meters
+
+    def can_fail_over(self):
+        self.barrier().wait()
+        return self.switch.groups
 
     def sent_bytes(self, timeout):
         return dict.fromkeys(self.switch.ports, 0)

@@ -67,7 +67,9 @@ def decide(ledger: Ledger, wanted: Request, algorithm: Choice | str, seed: int =
     return decision
 
 
-def assert_valid(network: Substrate, embedded: Iterable[tuple[Request, Embedding]]) -> None:
+def assert_valid(
+    network: Substrate, embedded: Iterable[tuple[Request, Embedding]], may_lack_backups: bool = False
+) -> None:
     """The embeddings are whole, keep their own rules, and fit the substrate together."""
     left: dict[object, float] = {host.id: host.cpu for host in network.hosts}
     left |= {frozenset((link.source, link.target)): link.bw for link in network.links}
@@ -80,10 +82,11 @@ def assert_valid(network: Substrate, embedded: Iterable[tuple[Request, Embedding
             (link,) = (
                 link for link in wanted.links if {link.source, link.target} == {route.source, route.target}
             )
-            assert (
-                link.max_delay is None
-                or sum(delays[frozenset(hop)] for hop in pairwise(route.path)) <= link.max_delay + 1e-9
-            )
+            protected = (wanted.protect if link.protect is None else link.protect) and len(route.path) > 1
+            assert bool(route.backup) == bool(protected) or (protected and may_lack_backups)
+            for way in (route.path, route.backup):
+                delay = sum(delays[frozenset(hop)] for hop in pairwise(way))
+                assert link.max_delay is None or delay <= link.max_delay + 1e-9
         for node in wanted.nodes:
             host = next(host for host in network.hosts if host.id == embedding.nodes[node.id])
             assert node.host in (None, host.id)
@@ -120,12 +123,12 @@ def _carried(wanted: Request, embedding: Embedding) -> Counter:
         assert routes
         assert math.isclose(sum(shares), link.bw, abs_tol=1e-9)
         for route, share in zip(routes, shares, strict=True):
-            assert (route.path[0], route.path[-1]) == (
-                embedding.nodes[route.source],
-                embedding.nodes[route.target],
-            )
-            assert len(set(route.path)) == len(route.path)
-            carried.update(dict.fromkeys(map(frozenset, pairwise(route.path)), share))
+            hops = [frozenset(hop) for way in (route.path, route.backup) for hop in pairwise(way)]
+            for way in filter(None, (route.path, route.backup)):
+                assert (way[0], way[-1]) == (embedding.nodes[route.source], embedding.nodes[route.target])
+                assert len(set(way)) == len(way)
+            assert len(set(hops)) == len(hops)
+            carried.update(dict.fromkeys(hops, share))
     return carried
 
 
@@ -156,7 +159,7 @@ def substrates(draw: st.DrawFn, least: int = 1, most: int = 6) -> Substrate:
 
 
 @st.composite
-def requests(draw: st.DrawFn, name: str = "vn", most: int = 4) -> Request:
+def requests(draw: st.DrawFn, name: str = "vn", most: int = 4, protection: bool = False) -> Request:
     limits = st.sampled_from(
         [{}] * 6
         + [{"host": "s0"}, {"host": "s2"}, {"x": 1, "y": 0, "radius": 1}, {"hosts": ("s1", "s3", "s0")}]
@@ -168,7 +171,12 @@ def requests(draw: st.DrawFn, name: str = "vn", most: int = 4) -> Request:
     ]
     delays = st.sampled_from([None, None, 0, 0.3, 1, 2])
     links = [VirtualLink(*link, draw(delays)) for link in draw(_links([node.id for node in nodes], AMOUNTS))]
-    return Request(name, tuple(nodes), tuple(links), share_hosts=draw(st.sampled_from([False, False, True])))
+    seldom = st.sampled_from([False, False, True])
+    wanted = Request(name, tuple(nodes), tuple(links), share_hosts=draw(seldom))
+    if not protection:
+        return wanted
+    links = [replace(link, protect=draw(st.sampled_from([None, None, True, False]))) for link in links]
+    return replace(wanted, links=tuple(links), protect=draw(seldom))
 
 
 @st.composite
@@ -189,4 +197,4 @@ def trivially_feasible(draw: st.DrawFn) -> tuple[Substrate, Request]:
 
 
 def request_lists(count: int) -> st.SearchStrategy:
-    return st.tuples(*(requests(f"vn{number}") for number in range(count)))
+    return st.tuples(*(requests(f"vn{number}", protection=True) for number in range(count)))

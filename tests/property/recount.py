@@ -44,6 +44,39 @@ def recount(workload, lines):
     }
 
 
+def recount_survival(workload, lines):
+    """Assert that no line uses what is down, and return the availability and the interruptions."""
+    failures, lifetimes = workload["failures"], {one["id"]: one["lifetime"] for one in workload["requests"]}
+    horizon = max(request["arrival"] for request in workload["requests"])
+
+    def works(way, now):
+        parts = {*way, *map(frozenset, pairwise(way))}
+        present = (one for one in failures if one["at"] <= now < one["at"] + one["duration"])
+        return not any((one.get("host") or frozenset(one["link"])) in parts for one in present)
+
+    def is_up(line, now):
+        carried = all(any(works(way, now) for way in _ways(route)) for route in line["links"])
+        return carried and all(works([host], now) for host in line["nodes"].values())
+
+    wanted = up = interruptions = 0
+    for first in (line for line in lines if line["event"] == "accept"):
+        own = [line for line in lines if line["id"] == first["id"]]
+        assert all(works(way, line["t"]) for line in own for route in line["links"] for way in _ways(route))
+        start = first.get("ready", first["t"])
+        end = min(start + lifetimes[first["id"]], horizon)
+        times = {start, end, *(line["t"] for line in own)}
+        times |= {time for one in failures for time in (one["at"], one["at"] + one["duration"])}
+        for since, until in pairwise(sorted(time for time in times if start <= time <= end)):
+            line = [line for line in own if line["t"] <= since][-1]
+            wanted, up = wanted + until - since, up + (until - since) * is_up(line, since)
+            interruptions += is_up(line, since) and not is_up(line, until)
+    return {"availability": up / wanted if wanted else 1, "interruptions": interruptions}
+
+
+def _ways(route):
+    return [route[key] for key in ("path", "backup") if key in route]
+
+
 def _pair(link):
     return frozenset((link["source"], link["target"]))
 
@@ -70,10 +103,11 @@ def _taken(hosts, request, line):
             assert math.dist((node["x"], node["y"]), (host["x"], host["y"])) <= node["radius"] + SLACK
     wanted = {_pair(link): link["bw"] for link in request["links"]}
     for route in line["links"]:
-        path, bw = route["path"], route.get("bw", wanted[_pair(route)])
-        assert (path[0], path[-1]) == (places[route["source"]], places[route["target"]])
+        bw = route.get("bw", wanted[_pair(route)])
         carried[_pair(route)] += bw
-        taken.update(dict.fromkeys(map(frozenset, pairwise(path)), bw))
+        for way in _ways(route):
+            assert (way[0], way[-1]) == (places[route["source"]], places[route["target"]])
+            taken.update(dict.fromkeys(map(frozenset, pairwise(way)), bw))
     assert all(link in carried and abs(carried[link] - bw) < SLACK for link, bw in wanted.items())
     return taken
 

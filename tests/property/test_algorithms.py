@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from embedders.model import Host, Link, Substrate, ends
-from embedders.model.ledger import Ledger, Outage
+from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Admit, Reconfigure
 from embedders.scheduling.policy import Policy

@@ -45,6 +45,7 @@ class Story:
             ],
             "lifetime": lifetime,
             "share_hosts": draw.random() < 0.4,
+            "protect": draw.random() < 0.4,
         }
         try:
             if self.client.submit(request, **choices)["state"] != "rejected" and not lifetime:

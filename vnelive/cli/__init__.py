@@ -15,7 +15,7 @@ import typer
 from vnelive._packages import claim
 
 _IN_HELP_ORDER = (
-    *("demo", "serve", "networks", "execute", "forward", "packets", "faults", "inspect"),
+    *("demo", "serve", "networks", "execute", "forward", "packets", "probe", "faults", "inspect"),
     *("generate", "simulate", "replay", "compare", "convert", "algorithms"),
 )
 

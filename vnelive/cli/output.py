@@ -109,8 +109,13 @@ def write_json(value: object, output: Path | None) -> None:
         sys.stdout.buffer.write(text.encode())
         sys.stdout.flush()
         return
+    write_bytes(text.encode(), output)
+
+
+def write_bytes(content: bytes, output: Path) -> None:
+    """Write a file, or raise InputError with the cause."""
     try:
-        output.write_text(text, "utf-8")
+        output.write_bytes(content)
     except OSError as error:
         raise InputError(f"{output}: cannot write it: {str(error.strerror).lower()}") from None
 

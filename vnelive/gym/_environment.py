@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from embedders.errors import InputError
 from embedders.model import Embedding, Label, Request, Workload
 from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage, timeline_of
 from embedders.model.problem import Problem
 from embedders.scheduling.decisions import Decision
 from embedders.scheduling.policy import Policy
+from embedders.scheduling.repair import repairs
 from embedders.scheduling.scheduler import Expire, Scheduler
 from embedders.simulation.simulator import arrivals
 from vnelive import _graphs
@@ -88,7 +90,9 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
             raise InputError(
                 "workload: the scenario must give every seed the same hosts, as those are the actions"
             )
-        self._scheduler = Scheduler(Ledger(workload.substrate), Policy.of())
+        self._scheduler = Scheduler(
+            Ledger(workload.substrate), Policy.of(), timeline=timeline_of(workload.failures)
+        )
         self._arrivals: Iterator[tuple[float, Request]] = iter(arrivals(workload))
         self._totals = dict.fromkeys(("requests", "accepted", "revenue", "cost"), 0.0)
         self._placing = None
@@ -136,8 +140,14 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
         scheduler = self._scheduler
         for now, request in self._arrivals:
             while due := scheduler.take_due(now):
-                assert isinstance(due[1], Expire)
-                scheduler.remove(due[1].id, min(due[0], now))
+                when, task = due
+                if isinstance(task, Expire):
+                    scheduler.remove(task.id, min(when, now))
+                elif isinstance(task, Outage):
+                    scheduler.suffer(task, when)
+                else:
+                    for repair in repairs(scheduler, when):
+                        scheduler.commit(repair, when)
             return Placing(Problem.of(scheduler.ledger_at(now), request), self._kind)
         return None
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from embedders.errors import InputError
+from embedders.kernels.backups import with_backups
 from embedders.kernels.ranking import candidates
 from embedders.kernels.routing import map_links
 from embedders.model.arrays import PINNED, SLACK
@@ -63,7 +64,7 @@ class Placing:
     def _turn_to_next(self) -> None:
         node, problem = next(self._order, None), self.problem
         if node is None:
-            self.answer = map_links(problem, self._hosts, widest_first=True)
+            self.answer = with_backups(problem, map_links(problem, self._hosts, widest_first=True))
             return
         self.node, self.mask = node, self._candidates[node].copy()
         if problem.request.share_hosts:

@@ -14,6 +14,7 @@ from vnelive.sweep.grid import FIRST_RELEASE, Run, Sweep
 from vnelive.sweep.plots import plots_of
 from vnelive.sweep.presentation import Presentation
 from vnelive.sweep.report import report_of
+from vnelive.sweep.spreadsheet import as_csv
 
 Executor = Callable[[Sequence[Run], Mapping[str, bytes]], Outcomes]
 
@@ -84,16 +85,16 @@ class Progress:
         groups = groups_of(self.sweep.runs, self.records)
         differences = differences_of(groups, shown.against)
         files = {
-            "runs.csv": tables.as_csv(tables.run_rows(groups)),
-            "summary.csv": tables.as_csv(tables.summary_rows(groups)),
+            "runs.csv": as_csv(tables.run_rows(groups)),
+            "summary.csv": as_csv(tables.summary_rows(groups)),
             "summary.tex": latex.table_of(groups, shown),
         }
         if shown.against:
-            files["differences.csv"] = tables.as_csv(tables.summary_rows(differences))
+            files["differences.csv"] = as_csv(tables.summary_rows(differences))
             files["differences.tex"] = latex.table_of(differences, shown)
         for name, content in files.items():
             self.folder.write(name, content)
-        self.folder.write("series.csv", tables.as_csv(tables.series_rows(groups)))
+        self.folder.write("series.csv", as_csv(tables.series_rows(groups)))
         plots = list(plots_of(groups, shown))
         for plot in plots:
             self.folder.write(f"plots/{plot.name}.png", plot.png)

@@ -14,6 +14,7 @@ from vnelive.sweep.figures import (
     CLASS_TITLES,
     ENERGY_TITLES,
     PER_REVENUE,
+    SURVIVAL_TITLES,
     TITLES,
     Record,
     figures_in,
@@ -131,6 +132,20 @@ class Group:
         return texts_of(
             self.figures(), ENERGY_TITLES if "kwh" in self.figures() and not self.is_instant else ()
         )
+
+    @property
+    def has_failures(self) -> bool:
+        """Whether anything has failed in any of its runs."""
+        return any(record["results"].get("failures") for _, record in self.runs)
+
+    def survival(self) -> list[list[str]]:
+        """The figures of `SURVIVAL_TITLES` as text, for all requests and then for each class. They need failures."""
+        classes = {
+            f"{self.runs[0][0].by} {value}": [of_class(value, metric) for metric in SURVIVAL_TITLES]
+            for value in self.runs[0][0].classes
+        }
+        rows = {"all": list(SURVIVAL_TITLES), **classes} if self.has_failures else {}
+        return [[which, *texts_of(self.figures(), names)] for which, names in rows.items()]
 
     def blind_mark(self) -> str:
         """What the power-blind algorithm itself came to, for a group that has `savings`."""

@@ -27,6 +27,9 @@ TITLES = {
 }
 """The figures that are shown. The CSV files have all of them."""
 
+SURVIVAL_TITLES = {"availability": "Availability", "interruptions": "Interruptions"}
+"""The figures that are shown where anything has failed."""
+
 PLOTTED = TITLES | {
     "revenue": "Revenue",
     "cost_per_vn": "Cost of an accepted VN",
@@ -39,6 +42,7 @@ PLOTTED = TITLES | {
     "bw_variance": "Variance of link utilisation",
     "node_moves": "Nodes moved",
     PER_REVENUE: "Joules per unit of revenue",
+    **SURVIVAL_TITLES,
 }
 """The figures that are plotted against a scenario's parameter."""
 
@@ -73,6 +77,7 @@ _FORMS |= dict.fromkeys(("cpu_utilisation", "bw_utilisation", "cpu_variance", "b
 _FORMS |= dict.fromkeys(("active_nodes", "boot_wait", "requests", PER_REVENUE), ",.1f")
 _FORMS |= dict.fromkeys(("watts", "boots", "node_moves", "revenue"), ",.0f")
 _FORMS |= dict.fromkeys(("all_on_saving", "blind_saving", "least_saving"), ".1%")
+_FORMS |= {"availability": ".5f", "interruptions": ",.1f"}
 
 _NO_FIGURES = ("version", "seed", "settings", "rejections", "other_reasons", PER_REVENUE)
 _ENERGY_RESULTS = ("joules", "transition_joules", "all_on_joules", "least_joules", "boots", "boot_wait")
@@ -101,6 +106,8 @@ def figures_in(record: Record, by: str = "", classes: Sequence[str] = ()) -> dic
     figures = {name: results[name] for name in results if name not in _NO_FIGURES}
     counts = {f"rejected_{cause}": rejections.get(cause, 0) for cause in CAUSES}
     later = {name: figures.pop(name) for name in _ENERGY_RESULTS if name in figures}  # no older column moves
+    latest = {"rejected_protection": counts.pop("rejected_protection")}
+    latest |= {name: figures.pop(name) for name in ("failures", *SURVIVAL_TITLES) if name in figures}
     derived = {
         "cost_per_vn": results["cost"] / max(results["accepted"], 1),
         PER_REVENUE: joules_per_revenue(results) if "joules" in results else None,
@@ -110,5 +117,5 @@ def figures_in(record: Record, by: str = "", classes: Sequence[str] = ()) -> dic
         for value in classes
         for metric, figure in record.get("by", {}).get(by, {}).get(value, no_requests()).items()
     }
-    every = figures | counts | later | record.get("marks", {}) | derived | split
+    every = figures | counts | later | record.get("marks", {}) | derived | latest | split
     return {name: figure for name, figure in every.items() if figure is not None}

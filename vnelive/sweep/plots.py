@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from vnelive.sweep.estimates import Group
-from vnelive.sweep.figures import PLOTTED, of_class, whole_metric
+from vnelive.sweep.figures import PLOTTED, SURVIVAL_TITLES, of_class, whole_metric
 from vnelive.sweep.grid import in_words
 from vnelive.sweep.presentation import Presentation
 from vnelive.sweep.worker import CURVES, LATER_CURVES, RATIOS
@@ -91,7 +91,7 @@ def plots_of(groups: Sequence[Group], shown: Presentation) -> Iterator[Plot]:
 
 def is_plot(name: str) -> bool:
     """Whether a file has the kind of name that a sweep gives its plots."""
-    curves = "|".join(("summary", "trade-off", *CURVES, *LATER_CURVES))
+    curves = "|".join(("summary", "trade-off", "survival", *CURVES, *LATER_CURVES))
     against = "|".join((*PLOTTED, r"acceptance-of-[\w-]+"))
     return bool(re.fullmatch(rf"[\w-]+-({curves}|({against})-against-[\w-]+)\.(png|pdf)", name))
 
@@ -109,7 +109,15 @@ def _figures(sheet: _Sheet) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
     """Where a parameter varies, each metric against it, unless that is always 0. Else a summary, and the curves."""
     groups, titles = sheet.groups, sheet.shown.axis_labels
     if groups[0].point and (axis := groups[0].point.axis):
-        metrics, stems = {metric: metric for metric in PLOTTED}, set[str]()
+        failing = [group for group in groups if group.has_failures and group.savings()]
+        metrics = {metric: metric for metric in PLOTTED if failing or metric not in SURVIVAL_TITLES}
+        if failing:
+            yield (
+                "survival",
+                "Interruptions against energy",
+                partial(_survival, replace(sheet, groups=failing), axis),
+            )
+        stems = set[str]()
         for value in groups[0].runs[0][0].classes:
             metrics[of_class(value, "acceptance")] = f"acceptance-of-{_stem(value, stems)}"
         for metric, name in metrics.items():
@@ -219,6 +227,28 @@ def _trade_off(sheet: _Sheet) -> Figure:
     )
 
 
+def _survival(sheet: _Sheet, axis: str) -> Figure:
+    """A line for each variant, through the values of the parameter. Each point is marked with its value."""
+    figure, labels = Figure(layout="constrained"), list(dict.fromkeys(group.label for group in sheet.groups))
+    axes, lines = figure.subplots(), []
+    for label in labels:
+        look, means = _look(sheet.places[label]), []
+        for group in sheet.groups:
+            if group.label == label and group.point:
+                kwh, count = group.figures()["kwh"], group.figures()["interruptions"]
+                means.append((float(kwh.mean), float(count.mean)))
+                axes.errorbar(*means[-1], count.margin, kwh.margin, color=look["color"], lw=0.6, alpha=0.3)
+                axes.annotate(
+                    group.point.values[axis], means[-1], (3, 3), textcoords="offset points", fontsize=6
+                )
+        lines += axes.plot(*zip(*means, strict=True), linewidth=1, markersize=3, **look)
+    lines += axes.plot([], [], linestyle="none")
+    sheet.label(axes, "kwh", "interruptions")
+    axes.set_ylim(bottom=0)
+    names = [*map(sheet.shown.legend, labels), f"at each point: {sheet.shown.axis_labels[axis]}"]
+    return _with_legend(figure, lines, names)
+
+
 def _with_legend(figure: Figure, lines: Sequence[Any], names: Sequence[str]) -> Figure:
     """Size a figure for one column, with room below for its legend."""
     labels, longest = [_wrapped(name, 50) for name in names], max(map(len, names))
@@ -255,7 +285,10 @@ def _possible(limits: tuple[float, float], metric: str) -> tuple[float, float]:
     """An axis stops where its metric does, with just room for a marker."""
     low, high = limits
     room = (high - low) / 25
-    return max(low, -room), min(high, 1 + room) if whole_metric(metric) == "acceptance" else high
+    return max(low, -room), min(high, 1 + room) if whole_metric(metric) in (
+        "acceptance",
+        "availability",
+    ) else high
 
 
 def _look(place: int) -> dict[str, Any]:

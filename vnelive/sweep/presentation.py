@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from embedders.errors import InputError, unknown
-from vnelive.sweep.figures import CLASS_TITLES, PER_REVENUE, TITLED, of_class
+from vnelive.sweep.figures import CLASS_TITLES, PER_REVENUE, SURVIVAL_TITLES, TITLED, of_class
 from vnelive.sweep.grid import Run
 from vnelive.sweep.workloads import TOGETHER
 
@@ -44,7 +44,7 @@ class Presentation:
         metrics = TITLED | {
             of_class(value, metric): f"{words}, {first.by} {value}"
             for value in first.classes
-            for metric, words in CLASS_TITLES.items()
+            for metric, words in (CLASS_TITLES | SURVIVAL_TITLES).items()
         }
         parameters = {
             key: key.replace(TOGETHER, " and ") for key in (first.point.values if first.point else ())

@@ -10,7 +10,7 @@ from jinja2 import Environment, StrictUndefined
 
 from embedders.simulation.marks import BLIND
 from vnelive.sweep.estimates import Group
-from vnelive.sweep.figures import CLASS_TITLES, ENERGY_TITLES, TITLES
+from vnelive.sweep.figures import CLASS_TITLES, ENERGY_TITLES, SURVIVAL_TITLES, TITLES
 from vnelive.sweep.plots import Plot
 
 
@@ -38,6 +38,7 @@ def report_of(
         titles=list(TITLES.values()),
         energy_titles=list(ENERGY_TITLES.values()),
         class_titles=list(CLASS_TITLES.values()),
+        survival_titles=list(SURVIVAL_TITLES.values()),
         blind=BLIND,
     )
     return page.encode(errors="backslashreplace")

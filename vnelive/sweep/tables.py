@@ -1,7 +1,5 @@
 """A sweep as tidy rows, and its settings."""
 
-import csv
-import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -42,17 +40,6 @@ def series_rows(groups: Sequence[Group]) -> Iterator[Row]:
             start = _names(group) | {"seed": run.seed} | dict.fromkeys(("t", *CURVES, *LATER_CURVES), "")
             for point in zip(*record["series"].values(), strict=True):
                 yield start | dict(zip(record["series"], point, strict=True))
-
-
-def as_csv(rows: Iterator[Row]) -> bytes:
-    """Return rows as CSV in which no text can act as a spreadsheet's formula."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    for number, row in enumerate(rows):
-        if number == 0:
-            writer.writerow(map(_inert, row))
-        writer.writerow(map(_inert, row.values()))
-    return text.getvalue().encode()
 
 
 def settings_of(runs: Sequence[Run]) -> dict[str, Any]:
@@ -102,8 +89,3 @@ def _parameters(group: Group) -> Row:
 def _names(group: Group) -> Row:
     against = {"against": group.baseline.label} if group.baseline else {}
     return {"workload": group.workload, "variant": group.label, **against}
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula, and takes a leading quote to mean text."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

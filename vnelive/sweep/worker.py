@@ -52,11 +52,7 @@ def perform(run: Run, content: bytes) -> Record:
         "libraries": libraries(),
         "imports": run.imports,
     }
-    by = {
-        key: split
-        for key in metrics.classes.labels()
-        if len(split := metrics.classes.by(key)) <= MOST_CLASSES
-    }
+    by = {key: split for key in metrics.labels() if len(split := metrics.by(key)) <= MOST_CLASSES}
     return {"results": results, "marks": marks, "series": series_of(metrics), "by": by, **made_by}
 
 

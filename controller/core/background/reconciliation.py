@@ -99,6 +99,8 @@ class Reconciliation:
             self._fabric.changed.set()
             warning = f"switch {switch.name} has no meters, so it cannot enforce bandwidth"
             self._events.warn(f"meters {dpid}", None if switch.meters else warning)
+            warning = f"switch {switch.name} has no fast-failover groups, so a protected link there waits for a repair"
+            self._events.warn(f"groups {dpid}", None if switch.groups else warning)
 
     def _try_to_start(self) -> None:
         fabric, topology = self._fabric, self._topology

@@ -1,4 +1,7 @@
-"""Getting VNs off what has failed. It has a solver of its own, so a slow one elsewhere cannot delay it."""
+"""Getting VNs off what has failed, and giving them backups again.
+
+It has a solver of its own, so a slow one elsewhere cannot delay it.
+"""
 
 import time
 from collections.abc import Sequence
@@ -7,6 +10,7 @@ from typing import NamedTuple
 
 from controller.core.books import Books
 from controller.core.plans import NotBootedError, StaleError
+from controller.core.records import Record
 from controller.core.turns import Readiness
 from controller.core.writer import Writer
 from controller.install.allocation import is_sound
@@ -14,12 +18,12 @@ from controller.substrate.fabric import Fabric
 from controller.substrate.topology import Switch
 from embedders.errors import InfeasibleError
 from embedders.model import Embedding
-from embedders.model.ledger import Ledger, Outage
+from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.plugins.worker import Worker
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Decision
-from embedders.scheduling.policy import choose_algorithm
-from embedders.scheduling.relocation import Repair
+from embedders.scheduling.repair import Repair, in_need
 
 TIME_LIMIT = 5.0
 """For each VN, so that one that is hard to mend costs no other its repair."""
@@ -43,12 +47,11 @@ class Repairs:
     def __init__(self, writer: Writer, solver: Worker, fabric: Fabric, readiness: Readiness) -> None:
         self._writer, self._solver, self._readiness = writer, solver, readiness
         self._changed, self._topology = fabric.changed, fabric.topology
-        self._algorithm = choose_algorithm(registry.DEFAULT_ALGORITHM, {})
         self._backoffs: dict[str, _Backoff] = {}
 
     def warm(self) -> None:
         """Load the solver now, so that the next repair is quick."""
-        self._solver.warm(self._algorithm.name)
+        self._solver.warm(registry.DEFAULT_ALGORITHM)
 
     def watch(self) -> None:
         """Wait for a change, or until it is time to try again, and mend what needs it."""
@@ -57,36 +60,45 @@ class Repairs:
             0.1 if self._given_time() else min([RETRY, *(pause for pause in pauses if pause > 0)])
         )
         self._changed.clear()
-        if not self._readiness.started:
+        if not self._readiness.started or self._writer.books.plays_failures:
             return
         noticed, hurt = time.monotonic(), self._hurt()
         self._backoffs = {name: backoff for name, backoff in self._backoffs.items() if name in hurt}
         due = sorted(
             (backoff.until, name) for name, backoff in self._backoffs.items() if backoff.until <= noticed
         )
-        if others := [name for name in hurt if name not in self._backoffs]:
-            self._mend(others, noticed)
+        for urgent in (True, False):  # what a backup carries can wait for what is down
+            if others := [name for name in hurt if hurt[name] == urgent and name not in self._backoffs]:
+                self._mend(others, noticed)
         for _, name in due:
             self._mend([name], noticed)
             if self._changed.is_set():
                 return
 
-    def _hurt(self) -> list[str]:
-        """The VNs that cannot carry all their traffic. Those that can again stop being degraded."""
+    def mend_in_turn(self) -> None:
+        """Try each repair once, each after the one before has been made, as the simulator does."""
+        for name in self._hurt():
+            self._mend([name], time.monotonic())
+
+    def _hurt(self) -> dict[str, bool]:
+        """The VNs to mend, in order, and whether each is down. Those that are whole again stop being degraded."""
         # The snapshot waits for a VN that is being installed, which the failure may have hit too.
-        books, hurt, whole = self._writer.snapshot(), [], []
-        outage, spared = books.ledger().outage, Outage(frozenset(self._given_time()))
-        for name, record in books.records.items():
-            embedding, deployment = record.embedding, record.deployment
-            if not (embedding and deployment) or (spared.hosts and spared.touches(embedding)):
-                continue
-            if (outage.hosts and outage.touches(embedding)) or not is_sound(deployment, self._topology):
-                hurt.append(name)
+        books, spared = self._writer.snapshot(), Outage(frozenset(self._given_time()))
+        ledger = books.ledger()
+        hurt = {name: ledger.outage.takes_down(ledger.bookings[name].embedding) for name in in_need(ledger)}
+        for name, booking in ledger.bookings.items():
+            if spared.touches(booking.embedding):
+                hurt.pop(name, None)
+            elif self._is_cut(books.records[name], ledger.outage):
+                hurt.setdefault(name, True)
             elif name in books.degraded:
-                whole.append(name)
-        for name in whole:
-            self._writer.degrade(name, None)
+                self._writer.degrade(name, None)
         return hurt
+
+    def _is_cut(self, record: Record, outage: Outage) -> bool:
+        """Whether a VN's rules or nodes use anything that has failed."""
+        assert record.embedding and record.deployment
+        return outage.touches(record.embedding) or not is_sound(record.deployment, self._topology)
 
     def _given_time(self) -> list[str]:
         switches, now = self._topology.switches.values(), time.monotonic()
@@ -106,7 +118,7 @@ class Repairs:
         ledger = books.ledger()
         for name in filter(ledger.bookings.__contains__, names):
             try:
-                decision = self._decide(name, ledger)
+                decision = self._decide(name, ledger, self._is_cut(books.records[name], ledger.outage))
             except InfeasibleError as error:
                 pause = self._backoffs[name].pause if name in self._backoffs else 0.0
                 self._put_last(name, min(max(RETRY, 2 * pause), LONGEST_RETRY))
@@ -124,13 +136,14 @@ class Repairs:
                 self._degrade(name, books, why or "no room was found for it on what still works")
         self._move(decisions, books, noticed)
 
-    def _decide(self, name: str, ledger: Ledger) -> Decision | None:
+    def _decide(self, name: str, ledger: Ledger, is_cut: bool) -> Decision | None:
         """The decision is booked on `ledger`, for the next VN to see."""
         booking = ledger.bookings[name]
         with suppress(InfeasibleError):
-            ledger.check(booking.request, booking.embedding)
-            return Decision("migrate", booking.request, booking.embedding)  # a spare cable will do
-        for decision in self._solver.decide(Repair(name, self._algorithm), ledger):
+            if is_cut:
+                ledger.check(booking.request, booking.embedding)
+                return Decision("migrate", booking.request, booking.embedding)  # a spare cable will do
+        for decision in self._solver.decide(Repair(name), ledger):
             if decision.embedding:
                 ledger.book(decision.request, decision.embedding)
             return decision
@@ -151,13 +164,17 @@ class Repairs:
         self._backoffs[name] = _Backoff(pause, time.monotonic() + pause)
 
     def _degrade(self, name: str, books: Books, why: str) -> None:
-        outage, embedding = books.ledger().outage, books.records[name].embedding
-        if embedding and self._topology.outage() == outage:  # or else the next attempt is about to begin
-            self._writer.degrade(name, f"{_what_failed(outage, embedding)}, and {why}")
+        outage, record = books.ledger().outage, books.records[name]
+        # If the outage has changed, the next attempt is about to begin.
+        if record.embedding and self._topology.outage() == outage and self._is_cut(record, outage):
+            self._writer.degrade(name, f"{_what_failed(outage, record.embedding)}, and {why}")
 
 
 def _what_failed(outage: Outage, embedding: Embedding) -> str:
-    hosts = {*embedding.nodes.values(), *(host for route in embedding.routes for host in route.path)}
+    hosts = {
+        *embedding.nodes.values(),
+        *(host for route in embedding.routes for way in route.ways for host in way),
+    }
     if failed := sorted(hosts & outage.hosts):
         return f"host {failed[0]} has failed"
     hops = sorted(hop for route in embedding.routes for hop in route.hops() if hop in outage.links)

@@ -34,7 +34,7 @@ class Timekeeping:
         while self._on_duty() and (due := self._writer.take_due()):
             if isinstance(task := due[1], Expire):
                 self._writer.expire(task.id)
-            else:
+            elif isinstance(task, Admit | Reconfigure):
                 eventlet.spawn_n(self._decide, task)
 
     def tidy(self) -> None:

@@ -64,7 +64,9 @@ def add_routes(routes: Blueprint, core: Controller) -> None:
         form = forms.filled(Ping)
         embedding, deployment = core.operations.embedded(form.network, *form.nodes())
         ip = deployment.endpoints[form.target].ip
-        delay = sum(core.topology.substrate().delay_of(route.path) for route in embedding.routes)
+        delay = sum(
+            core.topology.substrate().delay_of(way) for route in embedding.routes for way in route.ways
+        )
         return core.agent.call(
             "ping", network=form.network, node=form.source, ip=ip, count=form.count, delay=delay
         )

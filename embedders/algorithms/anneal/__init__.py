@@ -8,6 +8,8 @@ one get in each other's way, `untangling` moves its nodes further.
 A step takes time in proportion to the hosts, and memory is in proportion to nodes times hosts.
 """
 
+from dataclasses import replace
+
 from numpy.random import Generator
 from pydantic import Field
 
@@ -36,11 +38,14 @@ def anneal(problem: Problem, options: AnnealOptions, rng: Generator) -> Answer:
     """Price the substrate for this request, and search for the cheapest embedding at those prices.
 
     Where waking is dear, the search may never leave the awake hosts. So after a failure it tries once without power.
+    Its paths may block every backup, so at last it leaves those to `with_backups`, which can lay both anew.
     """
     prices = prices_of(problem, options.power)
     embedding = cheapest_embedding(problem, prices, options.effort, rng)
     if embedding is None and prices.wake_host.max(initial=0) > UNIT:
         embedding = cheapest_embedding(problem, prices_of(problem, 0), options.effort, rng)
+    if embedding is None and problem.request.protected:
+        return anneal(replace(problem, request=problem.request.without_backups()), options, rng)
     return embedding or _dead_end(problem, prices)
 
 

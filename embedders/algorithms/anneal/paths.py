@@ -17,6 +17,7 @@ def route(router: Router, hosts: Ints, bound: int) -> int:
     _release(router, hosts)
     router.tally[FILLED] = price = least_to_come = 0
     for link in router.order:
+        router.first[link] = router.last[link] = 0
         least_to_come += _least_price(router, link, hosts)
     for link in router.order:
         source = hosts[router.ends[link, 0]]
@@ -60,7 +61,8 @@ def _order_links(router: Router, hosts: Ints) -> None:
     """Links that can take a single hop go first, so that no detour takes it from them; then the widest."""
     direct, rest = 0, 0
     for link in router.widest_first:
-        if _are_adjacent(router, hosts[router.ends[link, 0]], hosts[router.ends[link, 1]], router.bw[link]):
+        source, target = hosts[router.ends[link, 0]], hosts[router.ends[link, 1]]
+        if not 0 <= router.twin[link] < link and _are_adjacent(router, source, target, router.bw[link]):
             router.order[direct] = link
             direct += 1
         else:

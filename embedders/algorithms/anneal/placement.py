@@ -43,7 +43,8 @@ def new_placement(problem: Problem, prices: Prices, classes: Classes) -> Placeme
     nodes, hosts = shape = prices.place.shape
     weight, lane = np.zeros((2, nodes, nodes), np.int64)
     one, other = problem.demand.graph.link_ends.T
-    weight[one, other] = weight[other, one] = prices.hop
+    np.add.at(weight, (one, other), prices.hop)
+    weight = weight + weight.T
     lane[one, other] = lane[other, one] = LANE_BITS * classes.of_link
     return Placement(
         prices.place,

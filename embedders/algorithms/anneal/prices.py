@@ -49,7 +49,7 @@ EMPTINESS = 0.5
 class Prices(NamedTuple):
     """The price of each choice.
 
-    `place[node, host]` is `FORBIDDEN` where the node cannot go; `hop` is for each virtual link.
+    `place[node, host]` is `FORBIDDEN` where the node cannot go; `hop` is for each virtual link and backup.
     A place includes `wake_host`, once for each node. A path pays `wake_switch` for a host that it only crosses.
     That is priced as the whole host, since later paths take the switch as free and so keep it awake.
     """
@@ -62,7 +62,8 @@ class Prices(NamedTuple):
 
 
 def prices_of(problem: Problem, power: float, surcharge: Floats | None = None) -> Prices:
-    """`surcharge`, in mean hops and not negative, is added for each node and host."""
+    """`surcharge`, in mean hops and not negative, is added for each node and host. A backup is priced as a link."""
+    problem = problem.doubled
     residual, demand = problem.residual, problem.demand
     mean_bw = _mean(demand.bw) or 1.0
     needed, around = bw_leaving(problem)[:, None], adjacent_bw(residual.graph, residual.bw_free)

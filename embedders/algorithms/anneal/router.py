@@ -36,11 +36,14 @@ class Frontier(NamedTuple):
 class Router(NamedTuple):
     """The paths of one request, and what they leave free.
 
-    Virtual link e runs over the substrate links `hops[first[e]:last[e]]`.
+    Virtual link e runs over the substrate links `hops[first[e]:last[e]]`. A link and its backup are each other's
+    `twin`, and while one is laid, the other's hops count as failed in `bw_free`. Any other link's twin is -1.
     """
 
     graph: Graph
     bw_free: Floats
+    bw_offered: Floats
+    twin: Ints
     wake_switch: Ints
     wake_link: Ints
     ends: Ints
@@ -58,15 +61,19 @@ class Router(NamedTuple):
     frontier: Frontier
 
 
-def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
-    """Return the working arrays for routing one request's links."""
+def new_router(residual: Residual, demand: Demand, prices: Prices, protected: Ints) -> Router:
+    """Return the working arrays for routing one request's links, the last of which back the `protected` ones up."""
     graph, hosts, links = residual.graph, len(residual.cpu), len(demand.bw)
     seen, beside, price, came_by, host_uses = np.zeros((5, hosts), np.int64)
     order, first, last = np.zeros((3, links), np.int64)
     heap = np.empty(len(graph.via) + 2, np.int64)
+    twin, backups = np.full(links, -1), np.arange(links - len(protected), links)
+    twin[protected], twin[backups] = backups, protected
     return Router(
         graph,
+        residual.bw_free.copy(),
         residual.bw_free,
+        twin,
         prices.wake_switch,
         prices.wake_link,
         demand.graph.link_ends,
@@ -97,6 +104,18 @@ def new_router(residual: Residual, demand: Demand, prices: Prices) -> Router:
 @long_step
 def lay(router: Router, link: int, source: int, target: int) -> bool:
     """Write down the link's cheapest path, without booking it. False, with no change, if there is none."""
+    twin = router.twin[link]
+    barred = router.hops[router.first[twin] : router.last[twin] if twin >= 0 else 0]
+    for hop in barred:
+        router.bw_free[hop] = -1
+    found = _lay(router, link, source, target)
+    for hop in barred:
+        router.bw_free[hop] = router.bw_offered[hop]
+    return found
+
+
+@step
+def _lay(router: Router, link: int, source: int, target: int) -> bool:
     graph, first = router.graph, router.tally[FILLED]
     if first + len(router.host_uses) > len(router.hops):
         return False

@@ -53,7 +53,7 @@ class Schedule(NamedTuple):
 
 def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Generator) -> Embedding | None:
     """The cheapest embedding that the search finds at these prices, if any."""
-    residual, demand = problem.residual, problem.demand
+    residual, demand = problem.residual, problem.doubled.demand
     choices = (prices.place < FORBIDDEN).sum(axis=1)
     if not choices.all():
         return None
@@ -62,11 +62,11 @@ def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Gen
     speed = max(1, MANY_HOSTS / len(residual.cpu), MANY_LINKS / max(len(residual.bw), 1))
     runs = max(1, round(effort * SWEEPS / sweeps * min(5, speed)))
     classes, found = classes_of(demand), nothing_found(len(choices))
-    router = new_router(residual, demand, prices)
+    router = new_router(residual, demand, prices, problem.protected)
     fits = _anneal(
-        new_placement(problem, prices, classes),
+        new_placement(problem.doubled, prices, classes),
         new_distances(residual, prices, classes),
-        new_growth(problem, choices),
+        new_growth(problem.doubled, choices),
         router,
         new_noise(rng, len(residual.cpu)),
         Schedule(runs, sweeps, HEAT, PERSISTENCE),
@@ -79,11 +79,15 @@ def cheapest_embedding(problem: Problem, prices: Prices, effort: float, rng: Gen
 def _named(problem: Problem, hosts: Ints, router: Router) -> Embedding:
     names = (problem.substrate.hosts[host].id for host in hosts.tolist())
     nodes = {node.id: name for node, name in zip(problem.request.nodes, names, strict=True)}
-    spans = zip(problem.request.links, router.first.tolist(), router.last.tolist(), strict=True)
-    routes = (
-        Route(link.source, link.target, problem.walk(nodes[link.source], router.hops[first:last]))
-        for link, first, last in spans
-    )
+    first, last, routes = router.first.tolist(), router.last.tolist(), []
+    for index, (link, twin) in enumerate(zip(problem.request.links, router.twin.tolist(), strict=False)):
+        ways = [
+            problem.walk(nodes[link.source], router.hops[first[way] : last[way]])
+            for way in (index, twin)
+            if way >= 0
+        ]
+        path, *others = sorted(ways, key=len)
+        routes.append(Route(link.source, link.target, path, backup=others[0] if others and path[1:] else ()))
     return Embedding(nodes, tuple(routes))
 
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from embedders.algorithms.maxmatch import NodeRankOptions, node_ranks
 from embedders.algorithms.vine import rounded
 from embedders.algorithms.wine import WindowOptions, balanced_fractions, by_revenue
+from embedders.kernels.backups import with_backups
 from embedders.kernels.jit import kernel
 from embedders.kernels.matching import UNPLACED, settle
 from embedders.kernels.ranking import candidates
@@ -65,7 +66,7 @@ def shortlists(
         request = requests[index]
         problem = Problem.of(left, request)
         fractions = _fractions(problem, options)
-        greedy = rounded(problem, fractions) if options.start == "greedy" else None
+        greedy = with_backups(problem, rounded(problem, fractions)) if options.start == "greedy" else None
         bookings = [left.book(request, greedy)] if isinstance(greedy, Embedding) else []
         drawn, dead_end = _candidates(problem, fractions, options.k - len(bookings), rng)
         if not bookings and not drawn and options.start == "greedy":
@@ -91,7 +92,7 @@ def _candidates(
     draws = rng.random((TRIES * count, len(fractions)))
     placements = _round_at_random(fractions, candidates(problem), problem.demand.ties, draws)
     for hosts in dict.fromkeys(map(tuple, placements.tolist())):
-        answer = map_links(problem, np.array(hosts))
+        answer = with_backups(problem, map_links(problem, np.array(hosts)))
         if isinstance(answer, Embedding):
             bookings.append(
                 Booking(problem.request, answer, footprint(problem.substrate, problem.request, answer))

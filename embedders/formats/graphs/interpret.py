@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from embedders.formats.graphs.declared import Declared
 from embedders.formats.graphs.limits import check_size
 from embedders.formats.graphs.links import bandwidth_key, merged_links
-from embedders.formats.graphs.optional import Fields, labels_of, with_places, with_roles
+from embedders.formats.graphs.optional import Fields, labels_of, protection_of, with_places, with_roles
 from embedders.formats.graphs.raw_graph import Item, RawGraph
 from embedders.formats.graphs.unused import unused_numbers
 from embedders.formats.reading import Reading
@@ -69,9 +69,8 @@ def request_of(raw: RawGraph, reading: Reading, name: str | None = None) -> Requ
             for item, node in zip(raw.nodes, names.values(), strict=True)
         ]
         links = merged_links(raw, names, once, demands=True)
-        own = {key: facts.amount(key) for key in ("arrival", "lifetime")} | labels_of(
-            [facts], raw.where, once
-        )
+        own = {key: facts.amount(key) for key in ("arrival", "lifetime")}
+        own |= labels_of([facts], raw.where, once) | protection_of([facts], raw.where, once)
     _tell_unenforced(raw, reading)
     for items, field, things in ((nodes, "cpu", "nodes"), (links, "bw", "links")):
         lacking = [item for item in items if item[field] is None]
@@ -160,10 +159,11 @@ def _unused(
 def _tell_unenforced(raw: RawGraph, reading: Reading) -> None:
     """One remark for each attribute, so that those of many requests add up to one."""
     own = unused_numbers(
-        [raw.facts], lambda facts: (facts.key_for("arrival"), facts.key_for("lifetime"), "share_hosts")
+        [raw.facts],
+        lambda facts: (facts.key_for("arrival"), facts.key_for("lifetime"), "share_hosts", "protect"),
     )
     for things, keys in {
-        **_unused(raw, ("radius", "host", "hosts", "attach"), (), "max_delay"),
+        **_unused(raw, ("radius", "host", "hosts", "attach"), ("protect",), "max_delay"),
         "its": own,
     }.items():
         for key in keys:

@@ -6,7 +6,7 @@ from typing import Any
 
 from embedders.formats.graphs.declared import Declared
 from embedders.formats.graphs.limits import check_links
-from embedders.formats.graphs.optional import labels_of
+from embedders.formats.graphs.optional import labels_of, protection_of
 from embedders.formats.graphs.raw_graph import Item, RawGraph
 from embedders.formats.graphs.units import speed_unit
 from embedders.formats.reading import Reading
@@ -53,6 +53,7 @@ def merged_links(
                 **_merged(ways, reading, demands),
                 **_delay(forth + back, declared, demands, unitless),
                 **labels_of(forth + back, raw.where, reading),
+                **(protection_of(forth + back, raw.where, reading) if demands else {}),
             }
     for kind, remark in _REMARKS.items():
         # Without a count, the remarks on many requests add up to one.

@@ -12,6 +12,17 @@ from embedders.schema.forms import LabelledForm
 
 Fields = dict[str, Any]
 
+_TRUTHS = {
+    "true": True,
+    "yes": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "0": False,
+    "": None,
+    "none": None,
+}
+
 _LIST_START = "_networkx_list_start"
 """In GML, networkx writes this before the only item of a list."""
 
@@ -31,6 +42,17 @@ def labels_of(items: Iterable[Item], where: str, reading: Reading) -> Fields:
             reading.tell(where, "links that were merged differ in a label; kept that of the first")
         found = labels | found
     return {"labels": found} if found else {}
+
+
+def protection_of(items: Iterable[Item], where: str, reading: Reading) -> Fields:
+    """Return the `protect` of a request, or of the links that merge into one. It is true if any of those is."""
+    given = {
+        str(item.attributes["protect"]).strip().lower() for item in items if "protect" in item.attributes
+    }
+    if given - _TRUTHS.keys():
+        reading.tell(where, "did not use a 'protect' that is neither true nor false")
+    truths = [truth for text in given if (truth := _TRUTHS.get(text)) is not None]
+    return {"protect": any(truths)} if truths else {}
 
 
 def with_roles(nodes: list[Fields], links: list[Fields], raw: RawGraph, reading: Reading) -> list[Fields]:

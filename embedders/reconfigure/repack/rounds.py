@@ -81,7 +81,7 @@ def _vacate(draft: DraftPlan, host: int, closed: Flags) -> bool:
     users = [
         booking
         for booking in draft.ledger.untouched()
-        if host in booking.footprint.cpu or any(name in route.path for route in booking.embedding.routes)
+        if host in booking.footprint.cpu or any(route.crosses(name) for route in booking.embedding.routes)
     ]
     users.sort(key=lambda booking: -booking.footprint.cpu.get(host, -1))
     return (
@@ -94,7 +94,7 @@ def _leave(draft: DraftPlan, name: str, host: str, closed: Flags) -> bool:
     """Take one VN off `host`: move only what is on it, or else more of the VN, or else others first."""
     embedding = draft.ledger.bookings[name].embedding
     nodes = [node for node, place in embedding.nodes.items() if place == host]
-    links = {ends(route.source, route.target) for route in embedding.routes if host in route.path}
+    links = {ends(route.source, route.target) for route in embedding.routes if route.crosses(host)}
     if draft.relocate(name, nodes, links, closed) or draft.relocate(
         name, embedding.nodes.keys(), links, closed
     ):

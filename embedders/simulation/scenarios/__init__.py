@@ -1,11 +1,11 @@
 """Seeded workloads for the papers' experiments.
 
-The substrate, the times and the requests each have their own random stream, so that changing the
-parameters of one leaves the others as they were.
+The substrate, the times, the requests, their protection and the failures each have their own random stream, so that
+changing the parameters of one leaves the others as they were.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,17 @@ from numpy.random import Generator
 
 from embedders.errors import InputError
 from embedders.formats import load_substrate
-from embedders.model import Host, Link, Request, Resources, Substrate, VirtualLink, VirtualNode, Workload
+from embedders.model import (
+    Failure,
+    Host,
+    Link,
+    Request,
+    Resources,
+    Substrate,
+    VirtualLink,
+    VirtualNode,
+    Workload,
+)
 from embedders.model.arrays import Floats
 from embedders.schema import MOST_LINKS
 from embedders.simulation.scenarios import graphs
@@ -24,6 +34,8 @@ __all__ = ["SCENARIOS", "Parameters", "generate", "stream_of"]
 
 MOST_ITEMS = 10_000_000
 """Virtual nodes and links in one workload."""
+
+MOST_FAILURES = 100_000
 
 
 def stream_of(seed: int) -> Generator:
@@ -37,7 +49,7 @@ def generate(
     """The workload of a scenario, on `substrate` if one is given. `options` are fields of `Parameters`."""
     chosen = parameters_of(scenario, options or {}, own_substrate=substrate is not None)
     _check_size(chosen)
-    for_substrate, for_times, for_requests, *for_extras = stream_of(seed).spawn(5)
+    for_substrate, for_times, for_requests, *for_extras = stream_of(seed).spawn(8)
     area = np.array([[0, 0], [chosen.side, chosen.side]])
     is_real = substrate is not None or chosen.topology in REAL_TOPOLOGIES
     substrate = _equipped(substrate or _substrate(chosen, for_substrate), chosen, for_extras[0])
@@ -49,11 +61,38 @@ def generate(
         )
         for number, (arrival, lifetime) in enumerate(_times(chosen, for_times))
     ]
+    protected = for_extras[2].random(len(requests)) < chosen.protect
+    requests = [
+        replace(one, protect=True) if own else one for one, own in zip(requests, protected, strict=True)
+    ]
     if chosen.arrivals == "batches":
         requests = _sampled(requests, chosen)
     if not requests:
         raise InputError("no request is alive at any sample; raise the option rate or lifetime")
-    return Workload(substrate, tuple(requests))
+    end = max(request.arrival or 0.0 for request in requests)
+    failures = [
+        *_failures(substrate.link_names, chosen.link_mtbf, chosen.repair_time, end, for_extras[3]),
+        *_failures(
+            [(host.id,) for host in substrate.hosts], chosen.host_mtbf, chosen.repair_time, end, for_extras[4]
+        ),
+    ]
+    return Workload(substrate, tuple(requests), tuple(sorted(failures, key=lambda failure: failure.at)))
+
+
+def _failures(
+    parts: Sequence[tuple[str, ...]], mtbf: float, repair_time: float, end: float, rng: Generator
+) -> Iterator[Failure]:
+    """Each part works and is down in turn, for exponential times, until the `end`."""
+    if mtbf and len(parts) * end / (mtbf + repair_time) > MOST_FAILURES:
+        raise InputError(
+            f"the workload would have over {MOST_FAILURES:,} failures; raise link_mtbf or host_mtbf"
+        )
+    for part, own in zip(parts, rng.spawn(len(parts)), strict=True) if mtbf else ():
+        at = own.exponential(mtbf)
+        while at <= end:
+            duration = own.exponential(repair_time)
+            yield Failure(round(at, 6), round(duration, 6), part)
+            at += duration + own.exponential(mtbf)
 
 
 def _check_size(chosen: Parameters) -> None:

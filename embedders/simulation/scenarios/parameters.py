@@ -55,6 +55,7 @@ class Parameters(BaseModel):
     max_delay_min: float = _amount(0, "Tightest limit on a virtual link's delay, in ms")
     max_delay_max: float = _amount(0, "Loosest such limit; 0 for no limits")
     share_hosts: bool = Field(False, description="Whether a request's nodes may share a host")
+    protect: float = Field(0, ge=0, le=1, description="Share of the requests whose links need backups")
     radius: float = _amount(0, "How far a node may lie from its location; 0 for anywhere")
     decimals: int = Field(2, ge=0, le=6, description="Decimal places of the amounts that are drawn")
     arrivals: Literal["poisson", "static", "batches"] = Field(
@@ -68,6 +69,9 @@ class Parameters(BaseModel):
     batches: int = Field(20, ge=1, le=10_000, description="Samples of the requests that are alive")
     interval: float = Field(1000, gt=0, le=1e7, description="Time between samples")
     warmup: float = _amount(30_000, "Time before sampling starts")
+    link_mtbf: float = _amount(0, "Mean time for which one link works before it fails; 0 for never")
+    host_mtbf: float = _amount(0, "The same for one host")
+    repair_time: float = Field(100, gt=0, le=1e9, description="Mean time for which a part then stays down")
 
     @property
     def servers(self) -> int | None:
@@ -188,6 +192,8 @@ def parameters_of(scenario: str, given: Mapping[str, Any], own_substrate: bool =
     ):
         for key in sorted(_UNUSED[reason] & given.keys()):
             raise InputError(f"option {key} has no effect with {reason}; leave it out")
+    if "repair_time" in given and given.keys().isdisjoint(("link_mtbf", "host_mtbf")):
+        raise InputError("option repair_time has no effect while nothing fails; add link_mtbf or host_mtbf")
     if "hosts" in given and "links" not in given:
         scaled = round(usual.links * chosen.hosts / usual.hosts)
         chosen = chosen.model_copy(update={"links": min(scaled, chosen.hosts * (chosen.hosts - 1) // 2)})

@@ -14,7 +14,7 @@ from embedders.plugins.user_code import Plugin, Spec
 from embedders.scheduling.policy import Policy
 from embedders.simulation.simulator import simulate
 from tests.places import FILES
-from vnelive.sweep import executors, folder, tables
+from vnelive.sweep import executors, folder, spreadsheet, tables
 from vnelive.sweep.conduct import Progress
 from vnelive.sweep.estimates import Estimate, Group, groups_of
 from vnelive.sweep.grid import sweep_of, variants_of, with_idling
@@ -125,7 +125,7 @@ def test_a_run_that_was_stored_without_its_energy_is_found_and_stands_beside_a_n
 
 
 def test_csv_text_cannot_be_a_formula_and_numbers_stay_numbers():
-    content = tables.as_csv(iter([{"=a": "=1+1", "b": "\t@x", "c": -1.5, "d": "plain, text"}])).decode()
+    content = spreadsheet.as_csv(iter([{"=a": "=1+1", "b": "\t@x", "c": -1.5, "d": "plain, text"}])).decode()
     assert list(csv.reader(io.StringIO(content))) == [
         ["'=a", "b", "c", "d"],
         ["'=1+1", "'\t@x", "-1.5", "plain, text"],

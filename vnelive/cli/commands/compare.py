@@ -170,7 +170,7 @@ def _report(state: "Progress", shown: "Presentation", page: Path, as_json: bool)
 def _print_tables(
     groups: Sequence["Group"], differences: Sequence["Group"], by: str, against: str | None
 ) -> None:
-    from vnelive.sweep.figures import CLASS_TITLES, ENERGY_TITLES, TITLES
+    from vnelive.sweep.figures import CLASS_TITLES, ENERGY_TITLES, SURVIVAL_TITLES, TITLES
 
     tables = (
         (["Variant", *TITLES.values()], [(one, one.headline()) for one in groups]),
@@ -178,6 +178,10 @@ def _print_tables(
         (
             ["Variant", by, *CLASS_TITLES.values()],
             [(one, cells) for one in groups for cells in one.classes()],
+        ),
+        (
+            ["Variant", "Requests", *SURVIVAL_TITLES.values()],
+            [(one, cells) for one in groups for cells in one.survival()],
         ),
         (["Variant", *ENERGY_TITLES.values()], [(one, cells) for one in groups if (cells := one.savings())]),
         (

@@ -92,7 +92,7 @@ def execute(
         status = process.wait()
     killed = status == (-signal.SIGKILL if image is None else 128 + signal.SIGKILL)
     before.take_back(killed)
-    if killed and (exit_reason := entry.exit_reason()):
+    if killed and (exit_reason := entry.exit_reason(killed=True)):
         note(
             f"the {'container' if image else 'command' if command else 'shell'} has been ended, as {exit_reason}"
         )

@@ -17,9 +17,16 @@ Part = Annotated[list[str], typer.Argument(metavar="link A B | host H", show_def
 
 
 @app.command(short_help="Fail a link or a host of the lab.")
-def fail(part: Part, as_json: options.Json = False, state: options.State = None) -> None:
+def fail(
+    part: Part,
+    crash: Annotated[
+        bool, typer.Option("--crash", help="Also end the processes of the host's nodes.")
+    ] = False,
+    as_json: options.Json = False,
+    state: options.State = None,
+) -> None:
     """Unplug a link, or a host with all its links. The virtual networks on it are then repaired."""
-    _print(options.connect(state).fail(*part), as_json)
+    _print(options.connect(state).fail(*part, crash=crash), as_json)
 
 
 @app.command(short_help="Restore a link or a host that was failed.")

@@ -199,6 +199,12 @@ def _print_network(network: "Network", as_json: bool) -> None:
     if "unmetered" in network:
         hosts = ", ".join(network["unmetered"])
         note(f"warning: {network['id']} has no meter on {hosts}, so it can exceed its bandwidth")
+    if network.get("unprotected"):
+        links = ", ".join(map("-".join, network["unprotected"]))
+        note(f"warning: {network['id']} has no backup for {links}, until there is a way for one")
+    if "no_failover" in network:
+        hosts = ", ".join(network["no_failover"])
+        note(f"warning: {network['id']} turns to a backup only by a repair, for lack of groups on {hosts}")
     if as_json:
         print_json(network)
         return
@@ -238,18 +244,20 @@ def _print_network(network: "Network", as_json: bool) -> None:
         asked = {frozenset((link["source"], link["target"])): link for link in request["links"]}
         labelled = ["Labels"] if any(map(labels_text, request["links"])) else []
         delays = ["Delay"] if any(link["delay"] for link in network["links"]) else []
+        backups = ["Backup"] if any("backup" in link for link in network["links"]) else []
         paths = (
             (
                 f"{link['source']} - {link['target']}",
                 own["bw"],
                 *(f"{link['delay']:g} ms" for _ in delays),
                 " > ".join(link["path"]),
+                *(" > ".join(link.get("backup", ())) for _ in backups),
                 *(labels_text(own) for _ in labelled),
             )
             for link in network["links"]
             for own in [asked[frozenset((link["source"], link["target"]))]]
         )
-        print_table(("Link", "Bandwidth", *delays, "Path", *labelled), paths)
+        print_table(("Link", "Bandwidth", *delays, "Path", *backups, *labelled), paths)
     if network.get("traffic"):
         say("")
         print_traffic(network["traffic"])

@@ -91,7 +91,7 @@ def replay(
         ]
         run, results, error = _play(Experiment(played, settings, speed, traffic, chosen, real_time), trace)
         if by is not None:
-            results["by"] = run.driver.journal.metrics.classes.by(by)
+            results["by"] = run.driver.journal.metrics.by(by)
         print_replay(results, as_json)
         if plot:
             _draw(run, plot)
@@ -103,7 +103,7 @@ def replay(
 
 
 def _check_outputs(workload: str, trace: Path | None, plot: Path | None) -> None:
-    from emulation.replay.plot import check_path
+    from emulation.checks.figures import check_path
 
     if plot:
         check_path(plot)

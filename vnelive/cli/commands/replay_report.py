@@ -81,6 +81,8 @@ def _live_rows(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for failure in checks["failures"][:3]:
         yield "", "at time {t:g}, {target} did not answer {source} in {id}".format(**failure)
     yield "Energy", _verdict(results["energy"])
+    if results["failures"]:
+        yield "", "a part that has failed draws by its bookings in the prediction, and by its ports here"
     yield from (
         ("", f"{share:+.2%} from {_CAUSES[cause]}")
         for cause, share in results["energy"]["causes"].items()

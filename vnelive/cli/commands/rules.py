@@ -1,4 +1,4 @@
-"""A virtual network's flows and meters as a table, with names in place of ports and MACs."""
+"""A virtual network's flows, meters and groups as a table, with names in place of ports and MACs."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +35,10 @@ def _row(rule: dict[str, Any], nodes: dict[str, str]) -> tuple[object, ...]:
         if key == "vlan_vid":
             return f"vlan={value & _LABEL_BITS if value else 'none'}"
         return f"{key}={'any group' if isinstance(value, list) else nodes.get(value, value)}"
+
+    if rule["kind"] == "group":
+        outputs = (field("output", bucket["watch_port"]) for bucket in rule["buckets"])
+        return rule["host"], "", "", f"group {rule['group']}", ", or if that is down ".join(outputs)
 
     def action(kind: str, *arguments: Any) -> str:
         return (

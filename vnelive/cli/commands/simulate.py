@@ -32,6 +32,7 @@ _BOOTS = (
     ("Boots", "{boots:,}, which with the shutdowns took {transition_kwh:,.3f} kWh"),
     ("Mean wait for a boot", "{boot_wait:,.1f}"),
 )
+_SURVIVAL = (("Availability", "{availability:.4%}"), ("Interruptions", "{interruptions:,}"))
 _IF_ANY = {"mean_wait": "Mean wait", "split_links": "Split links", "proved_optimal": "Proved optimal"}
 
 
@@ -81,6 +82,8 @@ def print_results(results: dict[str, Any], as_json: bool) -> None:
     forms: tuple[tuple[str, str], ...] = _TOTALS + _MEANS if results["horizon"] else _TOTALS
     if results["transition_joules"] or results["boot_wait"]:
         forms += _BOOTS
+    survival = _SURVIVAL if results["failures"] else ()
+    forms += (("Failures", "{failures:,}"), *survival) if survival else ()
     derived = {
         "kwh": results["joules"] / JOULES_A_KWH,
         "transition_kwh": results["transition_joules"] / JOULES_A_KWH,
@@ -94,10 +97,11 @@ def print_results(results: dict[str, Any], as_json: bool) -> None:
     print_table(("Metric", solvers), rows)
     if "by" in results:
         say("")
+        columns = (*_TOTALS[:2], *survival)
         classes = (
-            (value, *(form.format(**one) for _, form in _TOTALS[:2])) for value, one in results["by"].items()
+            (value, *(form.format(**one) for _, form in columns)) for value, one in results["by"].items()
         )
-        print_table(("Label", *(label for label, _ in _TOTALS[:2])), classes)
+        print_table(("Label", *(label for label, _ in columns)), classes)
     if results["other_reasons"]:
         say("")
         reasons = ((f"{count:,}", reason) for reason, count in results["other_reasons"].items())

@@ -3,7 +3,7 @@
 import pytest
 
 from embedders.scheduling.decisions import Reconfigure
-from embedders.scheduling.relocation import Repair
+from embedders.scheduling.repair import Repair
 from tests.builders import chain
 from tests.memory.agreement import wait_for_agreement
 from tests.memory.life import TOKEN

@@ -2,7 +2,7 @@
 
 import time
 
-from embedders.scheduling.relocation import Repair
+from embedders.scheduling.repair import Repair
 from tests.builders import chain, substrate
 from tests.memory.agreement import carries, wait_for_agreement
 from tests.memory.lab import memory_lab

@@ -162,6 +162,23 @@ def test_a_database_of_version_5_opens_whole_and_its_cables_sleep_on(tmp_path):
         assert (dict(blue.request.labels), blue.request.nodes[1].hosts) == ({"class": "gold"}, ("s2",))
 
 
+def test_a_network_of_version_6_runs_on_and_its_backup_is_stored_from_then_on():
+    with memory_lab(substrate("1231")) as lab:
+        lab.life.kill()
+        for file in lab.settings.state.path.glob(f"{lab.settings.state.database.name}*"):
+            file.unlink()
+        path = Path(shutil.copy(VERSION_1.with_name("state-v6.db"), lab.settings.state.database))
+        assert store.inspect(path, lab.settings.inventory).version == 6
+        lab.restart()
+        wait_for_agreement(lab)
+        assert (lab.path("blue"), store.inspect(path, lab.settings.inventory).version) == ("12", 7)
+        lab.client.apply(chain("blue", "s1", "s2", protect=True))
+        before = lab.client.show("blue", rules=True)
+        lab.restart()
+        after = lab.client.show("blue", rules=True)
+        assert (after["rules"], after["links"][0]["backup"]) == (before["rules"], ["s1", "s3", "s2"])
+
+
 def test_a_migration_that_cannot_be_written_leaves_version_1(path):
     with closing(sqlite3.connect(path)) as rival:
         rival.execute("PRAGMA journal_mode = WAL")

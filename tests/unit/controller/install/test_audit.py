@@ -118,7 +118,7 @@ def test_a_switch_that_comes_back_with_no_meters_carries_its_networks_and_says_s
 
 def test_a_network_that_was_stored_with_no_meters_is_said_to_have_none(lab, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(allocation, "Tunnel", lambda *fields: Tunnel(*fields[:-1], meter=None))
+        patch.setattr(allocation, "Tunnel", lambda *fields: Tunnel(*fields[:5], meter=None))
         lab.client.submit(chain("old", "s1", "s2"))
     lab.restart()
     assert lab.client.show("old")["unmetered"] == ["s1", "s2"]

@@ -12,7 +12,8 @@ from embedders.errors import InputError
 from embedders.model import Embedding, Host, Link, Request, Substrate
 from embedders.model.energy import EnergyModel
 from embedders.model.footprint import footprint
-from embedders.model.ledger import Ledger, Outage
+from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.model.problem import Problem
 from embedders.scheduling.policy import Policy
 from embedders.simulation.scenarios import generate

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from embedders.kernels.sampling import roulette
-from embedders.model.ledger import Ledger, Outage
+from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.scheduling.decisions import Admit, Reconfigure
 from embedders.scheduling.policy import Policy
 from embedders.simulation.scenarios import generate

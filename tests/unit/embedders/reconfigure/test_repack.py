@@ -6,7 +6,8 @@ from itertools import combinations, pairwise
 import pytest
 
 from embedders.model import Embedding, Host, Request, Substrate
-from embedders.model.ledger import Ledger, Outage
+from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.scheduling.decisions import Admit, Decision, Reconfigure, Task
 from embedders.scheduling.policy import Policy
 from embedders.simulation.scenarios import generate

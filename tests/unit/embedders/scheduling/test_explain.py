@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from embedders.model import Host, Request, Substrate, VirtualNode
-from embedders.model.ledger import Ledger, Outage
+from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.scheduling.decisions import Admit
 from embedders.scheduling.explain import CAUSES, hopeless
 from embedders.scheduling.policy import Policy

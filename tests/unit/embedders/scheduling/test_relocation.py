@@ -4,10 +4,12 @@ from itertools import pairwise
 import pytest
 
 from embedders.model import Embedding, Host, Link, Request, Route, Substrate, VirtualLink, VirtualNode, ends
-from embedders.model.ledger import Ledger, Outage
+from embedders.model.ledger import Ledger
+from embedders.model.outages import Outage
 from embedders.scheduling.decisions import Admit
 from embedders.scheduling.policy import choose_algorithm
-from embedders.scheduling.relocation import Migrate, Repair
+from embedders.scheduling.relocation import Migrate
+from embedders.scheduling.repair import Repair
 
 GREEDY = choose_algorithm("cb-maxmatch", {})
 
@@ -40,7 +42,7 @@ def with_pair(ledger, path):
 def test_a_repair_moves_as_little_as_will_do(outage, path):
     ledger = with_pair(ledger_of("12341"), "12")
     ledger.outage = outage
-    (decision,) = Repair("vn", GREEDY).decide(ledger)
+    (decision,) = Repair("vn").decide(ledger)
     assert "".join(decision.embedding.routes[0].path) == path
 
 
@@ -69,7 +71,7 @@ def test_every_repair_is_valid_once_those_before_it_are_made(seed):
     mended = [
         ledger.book(decision.request, decision.embedding).embedding
         for name in hurt
-        for decision in Repair(name, GREEDY).decide(ledger)
+        for decision in Repair(name).decide(ledger)
     ]
     assert mended
     assert not any(map(ledger.outage.touches, mended))

@@ -81,11 +81,15 @@ function ruleRows(network) {
     fetched = { key, rules: [] };
     if (network.cookie) fetchRules(network.id, fetched);
   }
-  return fetched.rules.map((rule) =>
-    rule.kind === "meter"
-      ? [rule.host, `meter ${rule.meter}`, rate(rule.kbps / 1000)]
-      : [rule.host, Object.entries(rule.match).map(field).join("\n"), rule.actions.map(action).join("\n")],
-  );
+  return fetched.rules.map((rule) => [rule.host, ...ruleCells(rule)]);
+}
+
+function ruleCells(rule) {
+  if (rule.kind === "meter") return [`meter ${rule.meter}`, rate(rule.kbps / 1000)];
+  if (rule.kind === "group") {
+    return [`group ${rule.group}`, rule.buckets.map((bucket) => `output ${bucket.watch_port}`).join("\nor else ")];
+  }
+  return [Object.entries(rule.match).map(field).join("\n"), rule.actions.map(action).join("\n")];
 }
 
 async function fetchRules(id, into) {

@@ -218,7 +218,7 @@ def execute(statement):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (execute("PRAGMA user_version = 7"), "version 7, which is newer"),
+        (execute("PRAGMA user_version = 8"), "version 8, which is newer"),
         (execute("PRAGMA application_id = 5"), "not a vnelive database"),
         (execute("UPDATE networks SET record = '{}'"), "damaged"),
         (

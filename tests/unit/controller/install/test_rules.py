@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations, pairwise, permutations
 
 import networkx as nx
@@ -10,7 +11,7 @@ import pytest
 from controller.install.addressing import addresses
 from controller.install.allocation import LABELS, Allocator
 from controller.install.rules import BACK_OUT, GROUP, TAGGED, UNTAGGED, network_rules
-from controller.substrate.flows import Flow
+from controller.substrate.flows import Flow, Group
 from controller.substrate.topology import Cable, Port, PortReport, Topology
 from embedders.errors import InfeasibleError
 from embedders.model import Attachment, Embedding, Request, Route, VirtualLink, VirtualNode
@@ -30,6 +31,20 @@ def full_mesh(size, meters=1000):
     for one, other in combinations(range(1, size + 1), 2):
         topology.add_cable(Cable((Port(one, other), Port(other, one)), ("mac", "mac")))
     return topology
+
+
+def failed_over(rules, *down):
+    """The flows, each with the output in place of its group that it has while the link between two hosts is down."""
+    groups = {(rule.dpid, rule.id): rule.buckets for rule in rules if isinstance(rule, Group)}
+
+    def resolved(dpid, action):
+        if action[0] != "group":
+            return action
+        live = (port for watched, port in groups[dpid, action[1]] if {f"s{dpid}", f"s{watched}"} != set(down))
+        return "output", next(live)
+
+    flows = (rule for rule in rules if isinstance(rule, Flow))
+    return [replace(flow, actions=tuple(resolved(flow.dpid, one) for one in flow.actions)) for flow in flows]
 
 
 def forward(topology, rules, at, source, target, meters=None):
@@ -223,3 +238,50 @@ def test_a_broadcast_leaves_once_at_each_neighbours_port_and_is_charged_to_every
         meters = {("meter", end.port.dpid, one.meter) for one in deployment.tunnels if one.source == node}
         ports = {("leaves", ends[neighbour].port, UNTAGGED) for neighbour in shape[node]}
         assert Counter(flood(topology, rules, end.port, end.mac)) == Counter(meters | ports)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whichever_link_is_down_protected_frames_arrive_once_and_pass_each_meter_once(seed):
+    """Several VNs share the switches. In every second, the switches relay between non-neighbours."""
+    draw, topology = random.Random(seed), full_mesh(6)
+    allocator, networks, rules = Allocator(topology), [], {}
+    for number in range(1, 5):
+        shape = nx.relabel_nodes(nx.random_labeled_tree(5, seed=seed + number), str)
+        placed, routes = {node: f"s{draw.randint(1, 4)}" for node in shape}, []
+        for link in shape.edges:
+            source, target = map(placed.get, link)
+            between = draw.sample(sorted(topology.named.keys() - {source, target}), draw.randint(1, 4))
+            cut = draw.randint(0, len(between))
+            path, backup = ((source, *part, target) for part in (between[:cut], between[cut:]))
+            routes.append(Route(*link, (source,)) if source == target else Route(*link, path, backup=backup))
+        machines = (
+            {"1": Attachment(placed["1"], EDGE, f"02:00:00:00:00:0{number}", "10.0.0.1")}
+            if number % 2
+            else {}
+        )
+        nodes = tuple(VirtualNode(node, 1, attach=machines.get(node)) for node in shape)
+        request = Request("vn", nodes, tuple(VirtualLink(*link, 5) for link in shape.edges), share_hosts=True)
+        allocator.hold(deployment := allocator.allocate(number, request, Embedding(placed, tuple(routes))))
+        assert rules.keys().isdisjoint(own := network_rules(deployment, 1.0))
+        rules |= own
+        networks.append((shape, deployment))
+    for down in combinations(topology.named, 2):
+        flows = failed_over(rules.values(), *down)
+        for shape, deployment in networks:
+            ends = deployment.endpoints
+            own = {
+                (one.source, one.target): (ends[one.source].port.dpid, one.meter)
+                for one in deployment.tunnels
+            }
+            for source, target in permutations(shape, 2) if deployment.relayed else own:
+                end, meters = ends[source], []
+                assert (
+                    forward(topology, flows, end.port, end.mac, ends[target].mac, meters)[1]
+                    == ends[target].port
+                )
+                assert meters == [own[link] for link in pairwise(nx.shortest_path(shape, source, target))]
+            for node, end in ends.items():
+                copies = [
+                    step[1] for step in flood(topology, flows, end.port, end.mac) if step[0] == "leaves"
+                ]
+                assert sorted(copies) == sorted({ends[neighbour].port for neighbour in shape[node]})

@@ -87,6 +87,7 @@ class Metrics:
                 request, decision.embedding, now if before else max(now, ready), self.horizon
             )
             self._count(booking, moves if before else None)
+            totals["boot_wait"] += 0.0 if before else max(ready - now, 0.0)
             self._levels = _levels(self._ledger, totals["earning"])
         self._sample()
 
@@ -191,8 +192,6 @@ class Metrics:
             totals["migrations"] += 1
             totals["node_moves"] += moves
         else:
-            booted = self.meter.servers.booted[list(booking.footprint.cpu)]
-            totals["boot_wait"] += float(booted.max(initial=self._now)) - self._now
             totals["accepted"] += 1
             totals["proved_optimal"] += isinstance(booking.embedding, Solved) and booking.embedding.optimal
             totals["revenue"] += booking.request.revenue

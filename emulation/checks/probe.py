@@ -81,9 +81,12 @@ class Probe:
         rows.sort(key=lambda row: row[0])
         return [dict(zip(("t", "kind", "rtt_ms", "message"), row, strict=True)) for row in rows]
 
+    def _named_events(self) -> list[Event]:
+        return sorted(self.events, key=lambda event: event["event"] in ("node", "link"))[:MOST_LABELS]
+
     def draw(self, path: Path) -> None:
-        """Draw each round trip and each loss over time, with a numbered line for each of the first events."""
-        pings, first, shown = self.pings, self.pings.left[0], self.events[:MOST_LABELS]
+        """Draw each round trip and each loss over time, with a line for each event. Changes of state are named last."""
+        pings, first, shown = self.pings, self.pings.left[0], self._named_events()
         start, end = pings.longest_silence()
         with drawing(path, (7.2, 2.8 + 0.16 * len(shown))) as figure:
             axes = figure.subplots()
@@ -102,15 +105,17 @@ class Probe:
             )
             silence = f"Longest silence: {1000 * (end - start):,.1f} ms"
             axes.axvspan(start - first, end - first, color="#e69f00", alpha=0.3, linewidth=0, label=silence)
-            for place, event in enumerate(self.events):
+            for event in self.events:
                 words = f"{event['t']:.3f} s: {textwrap.shorten(event['message'], 100)}"
                 axes.axvline(
                     event["t"],
                     color="0.4",
                     lw=0.5,
                     linestyle=":",
-                    label=words if place < len(shown) else None,
+                    label=words if event in shown else None,
                 )
+            if more := len(self.events) - len(shown):
+                axes.plot([], [], linestyle="none", label=f"and {more:,} more events")
             pair = self.pair
             axes.set(xlabel="Seconds", ylabel="Round trip (ms)", xlim=0, ylim=0)
             axes.set_title(textwrap.shorten(f"{pair.network['id']}: {pair.source} to {pair.target}", 100))
@@ -139,12 +144,15 @@ def probe(
     with pair.pinging(rate) as pings:
         tell(f"probing {pair.source} to {pair.target} for {seconds:g} s, {rate:g} times a second")
         stop.wait(seconds)
+        end = time.monotonic() - pings.left[0]
     timed = (
         {"t": round((event.get("began") or event["time"]) - ahead - pings.left[0], 6)}
         | {key: event[key] for key in ("event", "message")}
         for event in list(events)
     )
-    return Probe(pair, rate, pings, sorted((one for one in timed if one["t"] >= 0), key=lambda one: one["t"]))
+    return Probe(
+        pair, rate, pings, sorted((one for one in timed if 0 <= one["t"] <= end), key=lambda one: one["t"])
+    )
 
 
 def _pair(state: StateFolder, client: Client, name: str, source: str, target: str) -> Pair:

@@ -140,6 +140,14 @@ class TestOwnExperiment:
         assert "Reserve" in (tmp_path / "paper/summary.tex").read_text() and (tmp_path / "paper.pdf").exists()
 
 
+class TestFailures:
+    def test_the_link_that_it_breaks_is_in_use_and_it_ends_in_a_figure(self, shell, tmp_path):
+        assert "Denver > Kansas City" in follow("failures.md", shell).split("fail link")[0]
+        assert (tmp_path / "outage.png").exists() and (
+            tmp_path / "survival/plots/e-aco-light-survival.pdf"
+        ).exists()
+
+
 class TestOtherPages:
     @pytest.mark.parametrize(
         ("page", "made"),

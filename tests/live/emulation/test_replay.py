@@ -16,7 +16,7 @@ from embedders.schema import parse_workload
 from emulation.lab import Lab
 from emulation.replay.run import Experiment, prepared
 from tests.builders import PROFILE, chain, substrate, with_energy
-from tests.live.rig import VNELIVE, cli, foreground, link_status, sh, tenant_rules, until
+from tests.live.rig import VNELIVE, cli, foreground, link_status, saved, sh, tenant_rules, until
 from tests.places import EXAMPLES
 
 SUBSTRATE = substrate("123451", "13")
@@ -277,6 +277,29 @@ def test_others_are_refused_meanwhile_and_ctrl_c_keeps_the_results(lab, tmp_path
     assert (replay.returncode, results["complete"], results["accepted"]) == (130, False, 1)
     assert json.loads((tmp_path / "trace").read_text())["id"] == "soon"
     assert tenant_rules(lab) == 0
+
+
+def test_it_plays_failures_as_the_simulator_does_and_plugs_all_in_again(lab, tmp_path):
+    requests = [
+        chain("gold", "s1", "s2", protect=True, arrival=0, lifetime=99),
+        chain("plain", "s4", None, arrival=1, lifetime=99),
+        chain("refused", "s4", arrival=35, lifetime=1),
+        chain("last", "s2", "s3", arrival=50, lifetime=1),
+    ]
+    failures = [{"at": 10, "duration": 99, "link": ["s1", "s2"]}, {"at": 30, "duration": 10, "host": "s4"}]
+    path = saved(
+        tmp_path, "failing.json", {"substrate": SUBSTRATE, "requests": requests, "failures": failures}
+    )
+    done = cli(lab.state, "replay", path, "--speed", 1000, "--sleep-after", 0, "--json")
+    assert done.returncode == 0, done.stdout + done.stderr
+    results = json.loads(done.stdout)
+    assert (results["decisions"]["equal"], results["spot_checks"]["failed"], results["rejections"]) == (
+        True,
+        0,
+        {"failure": 1},
+    )
+    assert (results["interruptions"], results["availability"]) == (1, pytest.approx(1 - 10 / 99))
+    assert (results["migrations"] >= 1, link_status(lab, "s1", "s2")["state"] != "failed") == (True, True)
 
 
 def test_another_substrate_is_refused_with_the_difference(lab, tmp_path):

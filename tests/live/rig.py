@@ -125,6 +125,25 @@ def set_link(lab, source, target, up):
     AgentClient(StateFolder(lab.state)).call("link", source=source, target=target, up=up)
 
 
+@contextmanager
+def controller_stopped(lab):
+    pid = lab.client.status()["controller_pid"]
+    sh(lab, f"kill -STOP {pid}")
+    try:
+        yield
+    finally:
+        sh(lab, f"kill -CONT {pid}")
+
+
+@contextmanager
+def broken(lab, hop):
+    set_link(lab, *hop, up=False)
+    try:
+        yield
+    finally:
+        set_link(lab, *hop, up=True)
+
+
 def attached(number):
     """Mininet's host of this number, on the first port of its switch."""
     place = {"switch": f"s{number}", "port": 1, "mac": f"00:00:00:00:00:0{number}", "ip": f"10.0.0.{number}"}

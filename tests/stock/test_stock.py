@@ -221,6 +221,16 @@ class TestWithSudo:
         assert (lab.state / "nodes/heard/a/app.pcap").stat().st_size > 1000
         lab.client.delete("heard")
 
+    def test_the_switches_fail_over_with_the_controller_stopped(self, lab):
+        gold = lab.client.submit(chain("gold", "Seattle", "Kansas City", cpu=5, protect=True))
+        stream, hop = pair(lab, "gold"), gold["links"][0]["path"][1:3]
+        with rig.controller_stopped(lab), rig.broken(lab, hop), overhearing(lab, gold) as heard:
+            until(lambda: stream.ping(1).received, SLOW)
+            frame = send(lab, gold, "a", "ff:ff:ff:ff:ff:ff")
+            assert until(lambda: heard()["b"][frame], SLOW) == 1
+        lab.client.delete("gold")
+        until(lambda: all(link["state"] != "failed" for link in lab.client.status()["links"]), SLOW)
+
     def test_a_failed_link_is_gone_round(self, lab):
         repairs(lab, "New York", "Chicago")
 

@@ -3,38 +3,18 @@
 import csv
 import json
 import subprocess
-from contextlib import contextmanager
 from itertools import pairwise
 
 from controller.protocol.state import StateFolder
 from emulation.agent import enter
 from tests.builders import chain
 from tests.live.frames import beside_a_twin, overhearing, send
-from tests.live.rig import VNELIVE, cli, faults, pair, set_link, sh, until
+from tests.live.rig import VNELIVE, broken, cli, controller_stopped, faults, pair, sh, until
 
 BLUE = chain("blue", "s1", "s3", protect=True)
 """Its path is s1 s2 s3, and its backup s1 s5 s4 s3."""
 
 BROADCAST = "ff:ff:ff:ff:ff:ff"
-
-
-@contextmanager
-def controller_stopped(lab):
-    pid = lab.client.status()["controller_pid"]
-    sh(lab, f"kill -STOP {pid}")
-    try:
-        yield
-    finally:
-        sh(lab, f"kill -CONT {pid}")
-
-
-@contextmanager
-def broken(lab, hop):
-    set_link(lab, *hop, up=False)
-    try:
-        yield
-    finally:
-        set_link(lab, *hop, up=True)
 
 
 def await_health(lab):

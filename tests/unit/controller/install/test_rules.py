@@ -262,7 +262,8 @@ def test_whichever_link_is_down_protected_frames_arrive_once_and_pass_each_meter
         nodes = tuple(VirtualNode(node, 1, attach=machines.get(node)) for node in shape)
         request = Request("vn", nodes, tuple(VirtualLink(*link, 5) for link in shape.edges), share_hosts=True)
         allocator.hold(deployment := allocator.allocate(number, request, Embedding(placed, tuple(routes))))
-        assert rules.keys().isdisjoint(own := network_rules(deployment, 1.0))
+        own = network_rules(deployment, 1.0)
+        assert rules.keys().isdisjoint(own)
         rules |= own
         networks.append((shape, deployment))
     for down in combinations(topology.named, 2):

@@ -197,6 +197,13 @@ def test_all_agrees_throughout_a_long_run_of_operations_that_fail(seed):
             struck += bool(
                 story.go_through(operation, story.random.randrange(12), story.random.choice(MODES))
             )
+            # A switch that has left a message unanswered is cut off in the end, which would be a second fault.
+            lab.until(
+                lambda: all(
+                    one.connection and one.connection.waiting_for() < 1 for one in lab.switches.values()
+                )
+            )
+            wait_for_agreement(lab)
     assert struck >= 10
 
 

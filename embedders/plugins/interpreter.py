@@ -15,11 +15,13 @@ def python_module(name: str) -> list[str]:
     """The command that calls a module's `main`. Unlike `-m`, it never takes a user's `controller.py` for ours."""
     needed = _PACKAGES[: _PACKAGES.index(name.partition(".")[0]) + 1]
     steps = (
-        "import sys",
+        "import gc, sys",
+        "gc.disable()",  # imports make many objects and little garbage
         f"sys.path[:] = {str(Path(__file__).parents[2])!a}, *filter(None, sys.path)",
         f"import {', '.join(needed)}",
         "del sys.path[0]",
         f"from {name} import main",
+        "gc.enable()",
         "main()",
     )
     return [sys.executable, "-c", "; ".join(steps)]

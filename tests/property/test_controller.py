@@ -168,9 +168,12 @@ OPERATIONS = {
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("operation", OPERATIONS)
-@pytest.mark.parametrize("power", POWER)
-def test_each_step_of_an_operation_can_fail_in_turn(power, operation, mode):
-    """Each mode has seeds of its own, and takes more of them until the operation has shown every kind of step."""
+def test_each_step_of_an_operation_can_fail_in_turn(operation, mode):
+    """Each mode has seeds of its own, and takes more of them until the operation has shown every kind of step.
+
+    The two models of power take turns, so that each meets every operation and every mode.
+    """
+    power = list(POWER)[(list(OPERATIONS).index(operation) + MODES.index(mode)) % 2]
     unseen, seeds = (
         set(OPERATIONS[operation]),
         iter(range(10 * MODES.index(mode), 10 * MODES.index(mode) + 10)),

@@ -85,7 +85,9 @@ def plots_of(groups: Sequence[Group], shown: Presentation) -> Iterator[Plot]:
             with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing")
                 figure = draw()
-                png, pdf = _saved(figure, "png"), _saved(figure, "pdf")
+                png = _saved(figure, "png")
+                figure.set_layout_engine(None)  # it is laid out by now, which is much of the work
+                pdf = _saved(figure, "pdf")
             yield Plot(family, f"{stem}-{name}", title, png, pdf)
 
 

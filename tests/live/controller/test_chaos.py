@@ -13,7 +13,18 @@ def test_a_short_chaos_run_loses_no_network_and_ends_in_agreement():
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
-    kinds = {"accepted", "changed", "migrate", "link", "host", "restored", "switch", "kill", "verified"}
+    kinds = {
+        "accepted",
+        "protected",
+        "changed",
+        "migrate",
+        "link",
+        "host",
+        "restored",
+        "switch",
+        "kill",
+        "verified",
+    }
     assert kinds <= {kind for kind, count in report["operations"].items() if count}
     (footprint,) = report["footprints"]
     assert (report["tracebacks"], footprint["flows"], footprint["namespaces"]) == (0, 12, 4)

@@ -95,9 +95,10 @@ def dumps(lab):
 
 
 def tenant_rules(lab):
-    """How many flows and meters the switches hold, apart from the LLDP flow."""
+    """How many flows, meters and groups the switches hold, apart from the LLDP flow."""
     return sum(
-        len(dump.meters) + sum(flow.cookie != COOKIE for flow in dump.flows) for dump in dumps(lab).values()
+        len(dump.meters) + len(dump.groups) + sum(flow.cookie != COOKIE for flow in dump.flows)
+        for dump in dumps(lab).values()
     )
 
 

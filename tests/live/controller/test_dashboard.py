@@ -368,3 +368,12 @@ def test_a_lost_controller_shows_as_lost_and_then_recovers(page, lab):
     press(page, "Delete")
     expect(page.locator("#log li", has_text="kept is deleted")).to_have_count(1)
     expect(page.locator("#log li", has_text="kept is embedded")).to_have_count(1)
+
+
+def test_a_protected_networks_groups_are_among_its_rules(page, lab):
+    paste(page, chain("gold", "s1", "s2", protect=True))
+    press(page, "Submit")
+    page.get_by_label("Flow rules").check()
+    rows = page.locator("#table tbody tr")
+    expect(rows.filter(has_text="or else output")).to_have_count(2)
+    expect(rows).to_have_count(tenant_rules(lab))

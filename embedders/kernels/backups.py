@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -71,7 +70,7 @@ class _Finder:
         """The backup of fewest hops. Among those, one that wakes no host, and then one that avoids the path's."""
         hosts, link_ends = self._hosts(route.path), self._graph.link_ends
         wanted, free = (hosts[0], hosts[-1], self.bw_of(route), limit), self._free.copy()
-        free[self._links(route.path)] = -1
+        free[self._problem.substrate.links_along(route.path)] = -1
         if (best := one_quick_path(self._graph, free, wanted)) is None:
             return None
         apart = np.ones_like(self._awake)
@@ -119,11 +118,8 @@ class _Finder:
 
     def _book(self, route: Route, sign: int) -> None:
         for way in route.ways:
-            self._free[self._links(way)] -= sign * self.bw_of(route)
+            self._free[self._problem.substrate.links_along(way)] -= sign * self.bw_of(route)
             self._awake[self._hosts(way)] = True
 
     def _hosts(self, path: tuple[str, ...]) -> list[int]:
         return [self._problem.substrate.host_index[host] for host in path]
-
-    def _links(self, path: tuple[str, ...]) -> list[int]:
-        return [self._problem.substrate.link_index[hop] for hop in pairwise(path)]

@@ -113,7 +113,7 @@ def too_slow(substrate: Substrate, request: Request, embedding: Embedding) -> st
     for route in embedding.routes if limits else ():
         limit = limits.get(ends(route.source, route.target))
         for kind, way in zip(_WAYS, route.ways, strict=False):
-            delay = sum(ticks(substrate.links[substrate.link_index[hop]].delay) for hop in pairwise(way))
+            delay = sum(ticks(substrate.links[link].delay) for link in substrate.links_along(way))
             if limit is not None and delay > ticks(limit):
                 what = f"the {kind} of link {route.source}-{route.target}"
                 return f"{what} has a delay of {delay / TICKS:g} ms, and its max_delay is {limit:g}"

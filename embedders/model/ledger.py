@@ -93,8 +93,9 @@ class Ledger:
             raise InfeasibleError("it uses a host or a link that has failed")
         if fault := too_slow(self.substrate, request, embedding):
             raise InfeasibleError(fault)
-        if (bare := embedding.unprotected(request)) and (bare := sorted({*bare} - self.may_lack(request.id))):
-            raise InfeasibleError("link {}-{} is protected, and has no backup".format(*bare[0]))
+        bare = set(embedding.unprotected(request))
+        if bare and (refused := bare - self.may_lack(request.id)):
+            raise InfeasibleError("link {}-{} is protected, and has no backup".format(*min(refused)))
         present = self.bookings.get(request.id)
         held = present.footprint if present else Footprint({}, {})
         for node in request.nodes:

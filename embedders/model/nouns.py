@@ -132,9 +132,13 @@ class Substrate:
             return f"{name} is a switch, and hosts no virtual node"
         return None if node.pin else f"{name} has no CPU, and takes only nodes that are pinned to it"
 
+    def links_along(self, *paths: Iterable[str]) -> list[int]:
+        """The indexes of the links between the hosts of each path, in order."""
+        return [self.link_index[hop] for path in paths for hop in pairwise(path)]
+
     def delay_of(self, path: Iterable[str]) -> float:
         """The sum of the delays between the hosts of a path, each to a millionth of a millisecond."""
-        return round(sum(round(self.links[self.link_index[hop]].delay, 6) for hop in pairwise(path)), 6)
+        return round(sum(round(self.links[link].delay, 6) for link in self.links_along(path)), 6)
 
 
 @dataclass(frozen=True)

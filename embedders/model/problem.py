@@ -125,11 +125,13 @@ class Problem:
         links, protected = self.request.links, self.request.protected
         return np.flatnonzero([ends(link.source, link.target) in protected for link in links if protected])
 
-    @cached_property
+    @property
     def doubled(self) -> "Problem":
         """The same problem with each backup as one more link of its `demand`, after those of the request."""
-        if not len(self.protected):
-            return self
+        return self._doubled if len(self.protected) else self  # cached, `self` would be a reference cycle
+
+    @cached_property
+    def _doubled(self) -> "Problem":
         demand, graph = self.demand, self.demand.graph
         links = np.concatenate((np.arange(len(demand.bw)), self.protected))
         graph = graph_of(len(demand.cpu), graph.link_ends[links].tolist(), graph.delay[links].tolist())

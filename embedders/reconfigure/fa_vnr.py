@@ -5,7 +5,6 @@ The steps and algorithms are numbered as in the paper. The equations are our rea
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -99,8 +98,11 @@ def fa_vnr(ledger: Ledger, options: FaVnrOptions, _rng: Generator) -> list[Move]
         embedding = _best_migration(
             ledger, scale, _guest(ledger, booking, chosen.node), targets, options.wake
         )
-        if embedding and ledger.check(booking.request, embedding).footprint.cost <= _most_cost(booking):
-            ledger.book(booking.request, embedding)
+        if embedding is None:
+            continue
+        moved = ledger.check(booking.request, embedding)
+        if moved.footprint.cost <= _most_cost(booking):
+            ledger.enter(moved)
             moves.append(Move(chosen.vn, embedding))
     return moves
 
@@ -178,8 +180,8 @@ def _without_links(ledger: Ledger, booking: Booking, guest: Guest, wake: bool) -
     problem = Problem.of(ledger, replace(booking.request, links=links))
     bw_free, freed = problem.residual.bw_free, np.zeros(len(ledger.bw))
     for route, bw in _routes_of(booking, name):
-        freed[[ledger.substrate.link_index[hop] for hop in pairwise(route.path)]] += bw
-        bw_free[[ledger.substrate.link_index[hop] for hop in pairwise(route.backup)]] += bw
+        freed[ledger.substrate.links_along(route.path)] += bw
+        bw_free[ledger.substrate.links_along(route.backup)] += bw
     bw_free += freed
     if not wake:
         bw_free[~problem.residual.host_awake[ledger.graph.link_ends].all(axis=1)] = -1

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -57,14 +56,15 @@ class Draft:
         for link in filter(routes.__contains__, links):
             bw, limit = self.problem.demand.bw[link], self.problem.request.links[link].max_delay
             self._keep(link, routes[link], bw_free >= bw, limit)
-            bw_free[self._links(*self.routes[link].ways) if link in self.routes else []] -= bw
+            if kept := self.routes.get(link):
+                bw_free[self.problem.substrate.links_along(*kept.ways)] -= bw
 
     def _keep(self, link: int, route: Route, usable: Flags, limit: float | None = None) -> None:
         """Keep those of a route's ways that will do. A backup takes the place of a path that will not."""
         ways = [
             way
             for way in route.ways
-            if usable[self._links(way)].all()
+            if usable[self.problem.substrate.links_along(way)].all()
             and (limit is None or self.problem.substrate.delay_of(way) <= limit)
         ]
         if ways:
@@ -132,11 +132,8 @@ class Draft:
             graph, bw_free, self.problem.demand, self.hosts, order, self.search, self.paths, self.hops
         )
 
-    def _links(self, *ways: tuple[str, ...]) -> list[int]:
-        return [self.problem.substrate.link_index[hop] for way in ways for hop in pairwise(way)]
-
     def _bw_free(self) -> Floats:
         bw_free = self.problem.residual.bw_free.copy()
         for link, route in self.routes.items():
-            bw_free[self._links(*route.ways)] -= self.problem.demand.bw[link]
+            bw_free[self.problem.substrate.links_along(*route.ways)] -= self.problem.demand.bw[link]
         return bw_free

@@ -287,10 +287,8 @@ def _possible(limits: tuple[float, float], metric: str) -> tuple[float, float]:
     """An axis stops where its metric does, with just room for a marker."""
     low, high = limits
     room = (high - low) / 25
-    return max(low, -room), min(high, 1 + room) if whole_metric(metric) in (
-        "acceptance",
-        "availability",
-    ) else high
+    is_share = whole_metric(metric) in ("acceptance", "availability")
+    return max(low, -room), min(high, 1 + room) if is_share else high
 
 
 def _look(place: int) -> dict[str, Any]:

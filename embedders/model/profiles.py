@@ -1,4 +1,4 @@
-"""What servers, switches and links draw, and the profiles that ship. `docs/energy.md` gives their sources."""
+"""What servers, switches and links draw, and the profiles that ship. `docs/power.md` gives their sources."""
 
 import math
 from dataclasses import dataclass, field, replace

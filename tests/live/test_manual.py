@@ -161,6 +161,7 @@ class TestOtherPages:
             ("simulation.md", ["trace.jsonl"]),
             ("constraints.md", ["abilene.json"]),
             ("energy.md", ["short.json"]),
+            ("power.md", ["state/state.db"]),
         ],
         ids=lambda value: value if isinstance(value, str) else "",
     )

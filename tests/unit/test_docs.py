@@ -9,26 +9,39 @@ from tests.places import ROOT
 from vnelive.cli import build
 
 
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+def links(page):
+    """Each link within the repository, as its file and its anchor."""
+    for target in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text()):
+        path, _, anchor = target.partition("#")
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_link_leads_to_a_file_and_a_heading(page):
-    for target in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text()):
-        path, _, anchor = target.partition("#")
-        file = page.parent / path if path else page
-        assert file.exists(), target
-        assert not anchor or anchor in anchors(file), target
+    for file, anchor in links(page):
+        assert file.exists(), file
+        assert not anchor or anchor in anchors(file), f"{file}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
+@pytest.mark.parametrize(
+    ("index", "folder"), [("docs/README.md", "docs"), ("CONTRIBUTING.md", "docs/contributing")]
+)
+def test_every_page_is_listed_for_its_readers(index, folder):
+    listed = {ROOT / index, *(file for file, _ in links(ROOT / index))}
+    pages = {page for page in PAGES if page.parent == ROOT / folder}
+    assert pages and pages - listed == set()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_source_file_that_a_page_names_exists(page):
     named = re.findall(
         r"`((?:vnelive|emulation|controller|embedders|tests|benchmarks|docs)/[^` ]*)`", page.read_text()
@@ -44,10 +57,10 @@ def test_the_example_of_a_controller_test_passes():
     test()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_printed_command_exists_in_a_checkout_with_its_options(page):
     commands = typer.main.get_command(build()).commands
     script = "".join(blocks(page, "sh.*")).replace("\\\n", " ")
     assert not re.search(r"(?m)^(sudo )?vnelive ", script)
-    for name, words in re.findall(r"(?m)^(?:sudo )?\./run (?!test)(\w+)([^>&\n]*)", script):
-        commands[name].make_context(name, shlex.split(words, comments=True))
+    for command, words in re.findall(r"(?m)^(?:sudo )?\./run (?!test)(\w+)([^>&\n]*)", script):
+        commands[command].make_context(command, shlex.split(words, comments=True))

@@ -152,11 +152,11 @@ class TestOtherPages:
     @pytest.mark.parametrize(
         ("page", "made"),
         [
-            ("experiments.md", ["watts.pdf", "first-sweep/report.html"]),
             (
-                "sweeps.md",
-                ["energy/plots/e-aco-light-watts.pdf", "load/plots/geant-acceptance-against-rate.pdf"],
+                "experiments.md",
+                ["watts.pdf", "first-sweep/report.html", "first-sweep/plots/e-aco-light-watts.pdf"],
             ),
+            ("sweeps.md", ["load/plots/geant-acceptance-against-rate.pdf"]),
             ("extending.md", ["comparison/report.html"]),
             ("simulation.md", ["trace.jsonl"]),
             ("constraints.md", ["abilene.json"]),

@@ -93,11 +93,8 @@ def streaming(pair: Pair) -> Iterator[Pings]:
     """Ping `RATE` times a second throughout a block, and until a ping that left after it has been answered."""
 
     def await_answer() -> None:
-        first, deadline = pings.sent, time.monotonic() + TIMEOUT
-        while not any(number in pings.round_trips for number in range(first, pings.sent)):
-            if time.monotonic() > deadline:
-                raise TimeoutError(f"no ping was answered in {TIMEOUT:g} s")
-            time.sleep(RESEND)
+        if not pings.await_answer(TIMEOUT):
+            raise TimeoutError(f"no ping was answered in {TIMEOUT:g} s")
 
     with pair.pinging(RATE, LAST_ANSWERS) as pings:
         await_answer()

@@ -56,12 +56,26 @@ class Pings:
         """How many got no answer."""
         return self.sent - self.received
 
-    def longest_silence(self) -> tuple[float, float]:
-        """The start and the end of the longest time with no answer, from when the first was due until the last was."""
-        least = min(self.round_trips.values(), default=0.0)
-        answers = (self.left[number] + trip for number, trip in self.round_trips.items())
-        times = sorted((self.left[0] + least, *answers, self.left[-1] + least))
+    def longest_silence(self, numbers: range | None = None) -> tuple[float, float]:
+        """The start and the end of the longest time with no answer, from when the first was due until the last was.
+
+        `numbers` are the pings to look at, if not all.
+        """
+        numbers = numbers or range(self.sent)
+        trips = {number: self.round_trips[number] for number in numbers if number in self.round_trips}
+        least = min(trips.values(), default=0.0)
+        answers = (self.left[number] + trip for number, trip in trips.items())
+        times = sorted((self.left[numbers[0]] + least, *answers, self.left[numbers[-1]] + least))
         return max(pairwise(times), key=lambda span: span[1] - span[0])
+
+    def await_answer(self, timeout: float) -> bool:
+        """Wait until a ping that another thread sends from now on is answered. Returns whether one was in time."""
+        first, deadline = self.sent, time.monotonic() + timeout
+        while not any(number in self.round_trips for number in range(first, self.sent)):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.005)
+        return True
 
     def unanswered(self, first: int) -> int:
         """How many of the `first` pings have no answer. Another thread may be sending meanwhile."""

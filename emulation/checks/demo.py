@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from controller.protocol.agent_client import AgentClient
@@ -25,13 +26,13 @@ TOPOLOGY = "topozoo/Abilene"
 TIMEOUT = 60.0
 RESERVED, NARROWEST = 20, 10
 PINGS_A_SECOND = 200
+PINGS_A_SECOND_IN_A_FAILURE = 500
 
 
 @dataclass(frozen=True)
 class Claim:
-    """One claim: whether it held, the lines that say so, and the figures behind them."""
+    """The outcome of one claim: whether it held, the lines that say so, and the figures behind them."""
 
-    title: str
     ok: bool
     lines: list[str]
     measured: dict[str, Any]
@@ -56,6 +57,19 @@ _REQUESTS = {
         {("hub", "east"): 10, ("hub", "west"): 10, ("hub", "north"): 10},
     ),
 }
+_RIVALS = [
+    {
+        "id": name,
+        "protect": protect,
+        "nodes": [{"id": "west", "cpu": 1, "host": "Sunnyvale"}, {"id": "east", "cpu": 1, "host": "Chicago"}],
+        "links": [{"source": "west", "target": "east", "bw": NARROWEST}],
+    }
+    for name, protect in (("gold", True), ("plain", False))
+]
+
+
+def _hops(network: Network) -> list[tuple[str, str]]:
+    return [ends(*hop) for link in network["links"] for hop in pairwise(link["path"])]
 
 
 @contextmanager
@@ -87,18 +101,19 @@ class Demo:
         self.lab, self.client, self.state = lab, lab.client, lab.state
         self.bw_unit = lab.settings.bw_unit
 
-    def steps(self) -> list[Callable[[], Claim]]:
-        """Return the claims in their order. Calling one measures it."""
-        return [
-            self.discover,
-            self.embed,
-            self.talk,
-            self.isolate,
-            self.police,
-            self.save,
-            self.reconfigure,
-            self.delete,
-        ]
+    def steps(self) -> dict[str, Callable[[], Claim]]:
+        """Return the claims in their order, by their titles. Calling one measures it."""
+        return {
+            "Discover the substrate": self.discover,
+            "Embed three virtual networks": self.embed,
+            "Send packets inside them": self.talk,
+            "Keep them apart": self.isolate,
+            "Hold bandwidth to the reservation": self.police,
+            "Switch off what is idle": self.save,
+            "Migrate under traffic": self.reconfigure,
+            "Survive the failure of a link": self.survive,
+            "Delete them, and sleep": self.delete,
+        }
 
     def _pair(self, name: str, source: str, target: str) -> Pair:
         return Pair(self.state, self.client.show(name), source, target)
@@ -117,9 +132,7 @@ class Demo:
             f"Mininet built {len(built.hosts)} and {len(built.links)}"
         )
         measured = {"switches": len(status["nodes"]), "links": len(found)}
-        return Claim(
-            "Discover the substrate", same and len(status["nodes"]) == len(built.hosts), [line], measured
-        )
+        return Claim(same and len(status["nodes"]) == len(built.hosts), [line], measured)
 
     def embed(self) -> Claim:
         """Embed three VNs, each with another algorithm, and time them."""
@@ -132,7 +145,7 @@ class Demo:
             places = ", ".join(f"{node} on {host}" for node, host in network["nodes"].items())
             lines.append(f"{network['id']}, by {algorithm} in {took:.0f} ms: {network.get('reason', places)}")
             ok = ok and network["state"] == "active"
-        return Claim("Embed three virtual networks", ok, lines, measured)
+        return Claim(ok, lines, measured)
 
     def talk(self) -> Claim:
         """Send full-size pings across one VN, and TCP across another."""
@@ -144,7 +157,6 @@ class Demo:
             f"red: TCP carried {tcp:.3g} Mbit/s from client to server",
         ]
         return Claim(
-            "Send packets inside them",
             not pings.lost and tcp > 0,
             lines,
             {"sent": pings.sent, "received": pings.received, "duplicates": pings.duplicates, "tcp_mbps": tcp},
@@ -166,7 +178,7 @@ class Demo:
             f"red's nodes received {leaked} frames meanwhile",
         ]
         ok = blue.address == red["addresses"]["server"] and not (own.lost or forged.received or leaked)
-        return Claim("Keep them apart", ok, lines, {"sent": own.sent + forged.sent, "leaked": leaked})
+        return Claim(ok, lines, {"sent": own.sent + forged.sent, "leaked": leaked})
 
     def _aim(self, pair: Pair, mac: str) -> None:
         self._at_source(pair, "ip", "neighbour", "replace", pair.address, "lladdr", mac, "dev", "eth0")
@@ -215,7 +227,7 @@ class Demo:
         ok = kept_up and dropped > 0 and max(*udp_tries, tcp) <= 1.1 * reserved
         measured = {"udp_mbps": udp, "tcp_mbps": tcp, "udp_tries": udp_tries, "tcp_tries": tcp_tries}
         measured |= {"udp_sent_mbps": sent, "meter_dropped": dropped}
-        return Claim("Hold bandwidth to the reservation", ok, lines, measured)
+        return Claim(ok, lines, measured)
 
     def _dropped(self, pair: Pair) -> int:
         rows = self.client.traffic(pair.network["id"])
@@ -237,12 +249,12 @@ class Demo:
         ]
         watts, all_on = status["watts"], status["all_on_watts"]
         lines = [
-            f"{asleep[0]} of {len(status['nodes'])} nodes and {asleep[1]} of {len(status['links'])} links are asleep; "
+            f"{asleep[0]} of {len(status['nodes'])} hosts and {asleep[1]} of {len(status['links'])} links are asleep; "
             f"ovs-ofctl shows {len(off)} links down at both ends",
             f"modelled power is {watts:,.0f} W against {all_on:,.0f} W all-on: {1 - watts / all_on:.0%} saved",
         ]
         ok = len(off) == asleep[1] and watts < all_on
-        return Claim("Switch off what is idle", ok, lines, {"watts": watts, "all_on_watts": all_on})
+        return Claim(ok, lines, {"watts": watts, "all_on_watts": all_on})
 
     def reconfigure(self) -> Claim:
         """Run FA-VNR while every virtual link is pinged, and count what is lost."""
@@ -261,7 +273,7 @@ class Demo:
         if lost and self.client.status()["datapath"] == "user":
             lines.append(f"a switch in user space drops what it cannot keep up with; {self._if_too_slow()}")
         measured = {"moves": moves, "sent": sent, "lost": lost, "duplicates": twice}
-        return Claim("Migrate under traffic", bool(moves) and not (lost or twice), lines, measured)
+        return Claim(bool(moves) and not (lost or twice), lines, measured)
 
     def _every_link(self) -> Iterator[Pair]:
         for network in self.client.list():
@@ -269,10 +281,38 @@ class Demo:
                 Pair(self.state, network, link["source"], link["target"]) for link in network["links"]
             )
 
+    def survive(self) -> Claim:
+        """Unplug a link under a protected VN and an unprotected one at once, and time the silence of each."""
+        gold, plain = (self.client.submit(request) for request in _RIVALS)
+        if refused := [f"{one['id']}: {one['reason']}" for one in (gold, plain) if "reason" in one]:
+            return Claim(False, refused, {})
+        link = next((hop for hop in _hops(gold) if hop in _hops(plain)), None)
+        if link is None:
+            return Claim(False, ["gold and plain share no link that could fail under both"], {})
+        rate = pings_a_second(self.bw_unit, 56, PINGS_A_SECOND_IN_A_FAILURE)
+        with ExitStack() as stack:
+            pairs = (Pair(self.state, network, "west", "east") for network in (gold, plain))
+            streams = [stack.enter_context(pair.pinging(rate, timeout=1.0)) for pair in pairs]
+            before = all(pings.await_answer(TIMEOUT) for pings in streams)
+            down = self.client.fail("link", *link)["state"] == "failed"
+            after = all(pings.await_answer(TIMEOUT) for pings in streams)
+        lines = [f"{'-'.join(link)} was unplugged under two VNs, each pinged {rate:,} times a second"]
+        measured: dict[str, Any] = {"link": list(link)}
+        ways = {"protected": "gold is protected", "unprotected": "plain had to be repaired"}
+        for (key, words), pings in zip(ways.items(), streams, strict=True):
+            start, end = pings.longest_silence()
+            silence = 1000 * (end - start)
+            lines.append(f"{words}: it was silent for {silence:,.0f} ms, and lost {pings.lost} pings")
+            measured[key] = {"sent": pings.sent, "lost": pings.lost, "longest_silence_ms": silence}
+        return Claim(before and down and after, lines, measured)
+
     def delete(self) -> Claim:
-        """Delete the VNs, and show that no rule, node or live port remains."""
-        for request in _REQUESTS.values():
-            self.client.delete(request["id"])
+        """Delete every VN, and show that no rule, node or live port remains."""
+        for link in self.client.status()["links"]:
+            if link["state"] == "failed":
+                self.client.restore("link", link["source"], link["target"])
+        for network in self.client.list():
+            self.client.delete(network["id"])
         status = self._once(lambda status: status["watts"] == 0)
         dumps = self._dumps(status)
         rules = sum(len(dump.meters) + sum(flow.cookie != COOKIE for flow in dump.flows) for dump in dumps)
@@ -283,7 +323,7 @@ class Demo:
             f"modelled power is {status['watts']:g} W"
         )
         measured = {"rules": rules, "nodes": nodes, "ports": ports, "watts": status["watts"]}
-        return Claim("Delete them, and sleep", not any(measured.values()), [line], measured)
+        return Claim(not any(measured.values()), [line], measured)
 
     def _dumps(self, status: Status) -> list[switches.Dump]:
         return [switches.dump(self.state, node["bridge"]) for node in status["nodes"]]

@@ -164,7 +164,7 @@ class TestWithSudo:
         return RunningLab(Path("/root/.local/state/vnelive"))
 
     def test_every_claim_of_the_demo_holds_on_the_kernels_datapath(self, demo, lab):
-        demo.printed("datapath: kernel\n(?s:.*)All 8 claims held")
+        demo.printed("datapath: kernel\n(?s:.*)All 9 claims held")
         assert (lab.client.status()["datapath"], lab.client.status()["warnings"]) == ("kernel", [])
         assert int(re.search(r"hit:(\d+)", sh(lab, "ovs-dpctl show"))[1]) > 1000
 

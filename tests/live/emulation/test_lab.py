@@ -90,15 +90,41 @@ def test_any_name_works_as_a_host(tmp_path):
 
 
 @pytest.mark.alone
-@pytest.mark.parametrize("runtime", ["os-ken", "ryu"])
-def test_every_claim_of_the_demo_holds(runtime):
-    if runtime == "ryu" and not os.environ.get("CI"):
+def test_every_claim_of_the_demo_holds_on_ryu():
+    if not os.environ.get("CI"):
         pytest.importorskip("ryu")
     done = subprocess.run(
-        [VNELIVE, "demo", "--json", "--runtime", runtime], capture_output=True, text=True, check=False
+        [VNELIVE, "demo", "--json", "--runtime", "ryu"], capture_output=True, text=True, check=False
     )
     assert done.returncode == 0, done.stderr
-    assert [step["ok"] for step in json.loads(done.stdout)["steps"]] == [True] * 8
+    steps = json.loads(done.stdout)["steps"]
+    assert [(list(step), step["ok"]) for step in steps] == [(["title", "ok", "lines", "measured"], True)] * 9
+    unprotected = steps[-2]["measured"]["unprotected"]
+    assert 0 < unprotected["lost"] < unprotected["sent"] and unprotected["longest_silence_ms"] > 0
+
+
+@pytest.mark.alone
+def test_the_demo_waits_before_each_step_with_its_dashboard_up():
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([VNELIVE, "demo", "--step", "--port", "0"], text=True, **pipes) as demo:
+
+        def printed(start):
+            return next(line for line in demo.stderr if line.startswith(start)).strip()
+
+        try:
+            url, token = printed("watch at").split()[-1].split("/#token=")
+            client, seen = Client(url=url, token=token), []
+            for number in range(1, 10):
+                printed(f"Press Enter for step {number}: ")
+                seen.append(sorted(network["id"] for network in client.list()))
+                if number == 9:  # a presenter's own
+                    client.submit(chain("own", None, None))
+                print(file=demo.stdin, flush=True)
+            output, _ = demo.communicate(timeout=300)
+        finally:
+            demo.kill()
+    assert demo.returncode == 0 and "All 9 claims held" in output, output
+    assert seen == [[]] * 2 + [["blue", "green", "red"]] * 6 + [["blue", "gold", "green", "plain", "red"]]
 
 
 @pytest.mark.parametrize("example", ["live_experiment.py", "bird_ring.py"])

@@ -1,5 +1,6 @@
 """`vnelive demo` starts a lab and shows each claim with real packets."""
 
+import sys
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
@@ -24,6 +25,9 @@ def demo(
     live: options.Live,
     keep: Annotated[
         bool, typer.Option("--keep", help="Print the dashboard's link, and stay up afterwards.")
+    ] = False,
+    step: Annotated[
+        bool, typer.Option("--step", help="Print the dashboard's link, and wait for Enter before each step.")
     ] = False,
     datapath: options.Datapath = "auto",
     partitions: options.Partitions = "1",
@@ -64,32 +68,45 @@ def demo(
             )
         if lab.client.list():
             raise InputError(f"{lab.state.path} holds virtual networks, and the demo needs none; add --fresh")
-        if keep:
+        if keep or step:
             note(f"watch at {listening.dashboard_link(lab.url, lab.state.token())}")
-        status = 0 if _narrate(Demo(lab), as_json) else 1
+        status = 0 if _narrate(Demo(lab), as_json, step) else 1
         if keep:
             announce(lab, aside=as_json)
             lab.wait()
     raise typer.Exit(status)
 
 
-def _narrate(story: "Demo", as_json: bool) -> bool:
+def _narrate(story: "Demo", as_json: bool, pausing: bool) -> bool:
     from controller.protocol.shapes import describe_datapath
+    from embedders.errors import InfeasibleError, InputError
+    from emulation.checks.demo import Claim
 
     tell, steps, status = note if as_json else say, [], story.client.status()
     tell(f"Open vSwitch's datapath: {describe_datapath(status)}")
     for warning in status["warnings"]:
         note(f"warning: {warning}")
-    for number, take in enumerate(story.steps(), 1):
-        with progress("measuring"):
-            step = take()
-        steps.append(step)
-        tell(f"\n{number}. {step.title}: {'ok' if step.ok else 'FAILED'}")
-        tell("\n".join(f"   {line}" for line in step.lines))
-    failed = sum(not step.ok for step in steps)
+    for number, (title, measure) in enumerate(story.steps().items(), 1):
+        pausing = pausing and _await_enter(f"step {number}: {title}")
+        try:
+            with progress("measuring"):
+                claim = measure()
+        except (InputError, InfeasibleError) as error:  # as when someone has deleted its VN in the dashboard
+            claim = Claim(False, [str(error)], {})
+        steps.append({"title": title, **asdict(claim)})
+        tell(f"\n{number}. {title}: {'ok' if claim.ok else 'FAILED'}")
+        tell("\n".join(f"   {line}" for line in claim.lines))
+    failed = sum(not step["ok"] for step in steps)
     tell(f"\n{failed} of {len(steps)} claims failed." if failed else f"\nAll {len(steps)} claims held.")
     if as_json:
-        print_json(
-            {"ok": not failed, "datapath": status["datapath"], "steps": [asdict(step) for step in steps]}
-        )
+        print_json({"ok": not failed, "datapath": status["datapath"], "steps": steps})
     return not failed
+
+
+def _await_enter(step: str) -> bool:
+    """Wait for a line, and return whether there may be more."""
+    note(f"\nPress Enter for {step}")
+    if sys.stdin and sys.stdin.buffer.readline():
+        return True
+    note("standard input has ended, so the steps follow without a pause")
+    return False

@@ -1,9 +1,13 @@
+import io
+import json
 from unittest.mock import Mock
 
 import pytest
 
-from emulation.checks.demo import PINGS_A_SECOND, Demo, pings_a_second
+from controller.protocol.errors import NotFoundError
+from emulation.checks.demo import PINGS_A_SECOND, Claim, Demo, pings_a_second
 from emulation.checks.traffic import Flood, Pair
+from vnelive.cli.commands.demo import _narrate
 
 
 @pytest.mark.parametrize(("bw_unit", "rate"), [(10, 200), (1, 200), (0.05, 63), (1e-6, 1)])
@@ -40,3 +44,19 @@ def test_a_meter_counts_as_shown_only_if_it_has_held_back_a_flood(monkeypatch, a
     step = police(monkeypatch, [18], [(arrived, sent)] * 4, dropped)
     assert (step.ok, step.measured["udp_sent_mbps"]) == (ok, sent)
     assert f"sent UDP at {sent} Mbit/s" in step.lines[1]
+
+
+def test_a_paced_demo_goes_on_when_its_input_ends_or_a_step_has_lost_its_network(monkeypatch, capsys):
+    story = Mock()
+    story.client.status.return_value = {"datapath": "kernel", "datapath_reason": None, "warnings": []}
+    held = Mock(return_value=Claim(True, [], {}))
+    story.steps.return_value = {"One": Mock(side_effect=NotFoundError("no blue")), "Two": held, "Three": held}
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"\n")))
+    assert not _narrate(story, as_json=True, pausing=True)
+    out, err = capsys.readouterr()
+    assert [(step["ok"], step["lines"]) for step in json.loads(out)["steps"]] == [
+        (False, ["no blue"]),
+        (True, []),
+        (True, []),
+    ]
+    assert (err.count("Press Enter"), err.count("standard input has ended")) == (2, 1)

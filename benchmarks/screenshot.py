@@ -1,6 +1,5 @@
 """Retake docs/figures/dashboard.png from a real lab: `sudo .venv/bin/python -m benchmarks.screenshot`."""
 
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 from playwright.sync_api import Page, expect
 
 from emulation.lab.scripted import Lab
-from tests.live.browser import PROJECTOR, chromium, printed_link
-from tests.live.rig import pair
+from tests.live.browser import PROJECTOR, chromium, press, printed_link
 
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "dashboard.png"
 PACE_MS = 3500
@@ -18,8 +16,8 @@ PACE_MS = 3500
 TENANTS = {
     "shop": {"web": "Sunnyvale", "app": "Denver", "db": "Kansas City"},
     "video": {"origin": "New York", "cache": "Chicago", "edge": "Denver"},
-    "bank": {"branch": "Indianapolis", "vault": "Chicago"},
-    "backup": {"source": "Kansas City", "store": "Chicago"},
+    "bank": {"branch": "Sunnyvale", "vault": "Kansas City"},
+    "archive": {"source": "Indianapolis", "store": "Chicago"},
 }
 
 
@@ -34,17 +32,20 @@ def request(name: str, hosts: dict[str, str]) -> dict[str, Any]:
 
 
 def stage(lab: Lab, page: Page) -> None:
-    """Four tenants on pinned hosts, so that the picture is the same each time, and a link that has failed."""
+    """Four tenants on pinned hosts, so that the picture is the same each time. A link fails under two of them."""
     expect(page.locator("#watts strong")).to_have_text("0 W")
     for name, hosts in TENANTS.items():
         page.wait_for_timeout(PACE_MS)
-        lab.client.submit(request(name, hosts))
+        lab.client.submit(request(name, hosts) | {"protect": name == "bank"})
+    for name in ("shop", "bank"):
+        press(page, name)
+        press(page, "Traffic")
     page.wait_for_timeout(PACE_MS)
-    page.get_by_role("button", name="shop").click()
     page.get_by_label("Host or link").select_option(label="Denver \N{EN DASH} Sunnyvale")
-    page.get_by_role("button", name="Fail", exact=True).click()
+    press(page, "Fail")
     expect(page.locator("#log")).to_contain_text("(repair)")
     page.get_by_label("Host or link").select_option("")
+    page.get_by_label("Paths").check()
     page.mouse.move(0, 0)
 
 
@@ -55,11 +56,8 @@ def main() -> None:
         page.goto(printed_link(lab))
         stage(lab, page)
         expect(page.locator("#notice")).to_be_empty()
-        with ThreadPoolExecutor() as aside:
-            aside.submit(pair(lab, "shop", "web", "db").flood, seconds=8, mbps=8)
-            page.wait_for_timeout(PACE_MS)
-            expect(page.locator("#rates text").first).to_contain_text("Mbit/s")
-            page.screenshot(path=FIGURE)
+        expect(page.locator("#rates text").first).to_contain_text("bit/s")
+        page.screenshot(path=FIGURE)
 
 
 if __name__ == "__main__":

@@ -125,10 +125,10 @@ class Operations:
         if (part.state == "failed") == plugged:
             message += f", and still shows as {part.state}"
         if hosted and not plugged:
-            message += (
-                f"; the processes of its nodes {'have ended' if crash else 'live on (--crash ends them)'}"
-            )
+            message += f"; the processes of its nodes {'have ended' if crash else 'live on'}"
         self._events.publish("cable", message, up=plugged, began=began, **part.keys())
+        if hosted and not (plugged or crash):
+            message += " (--crash ends them)"
         return {"state": part.state, "message": message}
 
     def _has_processes(self, host: str) -> bool:

@@ -27,6 +27,7 @@ class Stream:
     def __init__(self, icmp: socket.socket, address: str, kbps: float) -> None:
         self._per_second = min(FASTEST, max(0.1, SHARE * 1000 * kbps / FRAME_BITS))
         self._pings, self._started = Pings(), time.monotonic()
+        self._last_answered, self._silence = 0, 0.0
         self.until = self._started + LEASE
         self._thread = threading.Thread(target=self._run, args=(icmp, address), daemon=True)
         self._thread.start()
@@ -47,8 +48,25 @@ class Stream:
         """While it runs, a ping counts as lost once it has had no answer for `TOO_LATE`."""
         running, sent = self._thread.is_alive(), self._pings.sent
         on_the_way = 1 + round(TOO_LATE * self._per_second) if running else 0
-        lost = self._pings.unanswered(max(0, sent - on_the_way))
-        return {"running": running, "sent": sent, "lost": lost, "per_second": self._per_second}
+        due = max(0, sent - on_the_way)
+        if sent:
+            self._note_silence(sent, due)
+        return {
+            "running": running,
+            "sent": sent,
+            "lost": self._pings.unanswered(due),
+            "longest_silence_ms": round(1000 * self._silence, 3),
+            "per_second": self._per_second,
+        }
+
+    def _note_silence(self, sent: int, due: int) -> None:
+        """Only the pings since the last report are looked at, as going through all would hold up the sender."""
+        first, answered = self._last_answered, self._pings.round_trips
+        self._last_answered = max(
+            (number for number in range(first, sent) if number in answered), default=first
+        )
+        start, end = self._pings.longest_silence(range(first, max(self._last_answered + 1, due)))
+        self._silence = max(self._silence, end - start)
 
 
 class Streams:
@@ -62,8 +80,8 @@ class Streams:
         """Return the stream of this name, started if need be, and let it run for another lease."""
         with self._lock:
             now = time.monotonic()
-            self._by_name = {key: one for key, one in self._by_name.items() if key == name or one.until > now}
             if name not in self._by_name:
+                self._by_name = {key: one for key, one in self._by_name.items() if one.until > now}
                 if len(self._by_name) >= MOST_STREAMS:
                     raise NoRoomError(f"{MOST_STREAMS} streams of traffic are running; stop one first")
                 self._by_name[name] = start()

@@ -53,11 +53,12 @@ class Accounting:
         self._hosts, self._links = hosts, links
 
     def _announce(self, names: tuple[str, ...], was: PowerState, state: PowerState) -> None:
-        kind = "node" if len(names) == 1 else "link"
+        part = Part(self._topology, names)
         words = "has failed" if state == "failed" else "works again" if was == "failed" else f"is {state}"
         level = logging.WARNING if "failed" in (was, state) else logging.DEBUG
-        which = Part(self._topology, names).keys()
-        self._events.publish(kind, f"{kind} {'-'.join(names)} {words}", level, state=state, **which)
+        self._events.publish(
+            "node" if part.is_host else "link", f"{part} {words}", level, state=state, **part.keys()
+        )
 
 
 def _changed(before: Mapping[Key, PowerState], now: Mapping[Key, PowerState]) -> list[Key]:

@@ -1,8 +1,8 @@
 """The dashboard in Chromium, against a real lab."""
 
 import json
-import os
 import re
+from contextlib import ExitStack
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
 
@@ -10,13 +10,11 @@ import pytest
 from playwright.sync_api import expect
 
 from emulation.lab.scripted import Lab
-from tests.builders import chain, substrate
-from tests.live.browser import CHROMIUM, PROJECTOR, chromium, printed_link, token_of
-from tests.live.rig import pair, reaches, sh, tenant_rules, until
+from tests.builders import PROFILE, chain, changed, substrate
+from tests.live.browser import paste, press, printed_link, token_of
+from tests.live.rig import broken, controller_stopped, pair, reaches, sh, tenant_rules, until
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
@@ -27,43 +25,6 @@ def running():
     square["links"].append({"source": "s4", "target": MARKUP, "bw": 100})
     with Lab(square, sleep_after=0.3, reconfigure="none") as lab:
         yield lab
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if CHROMIUM is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "Chromium is missing: apt-get install chromium"
-        )
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def tab(browser):
-    """A script's error or an alert fails any test."""
-    page, faults = browser.new_page(viewport=PROJECTOR), []
-    page.on("pageerror", faults.append)
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    yield page
-    page.close()
-    assert faults == []
-
-
-@pytest.fixture
-def page(tab, lab):
-    tab.goto(printed_link(lab))
-    expect(tab.locator("#connection")).to_have_text("Live")
-    return tab
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def paste(page, request):
-    page.select_option("#preset", "YAML or JSON")
-    page.fill("#pasted", request if isinstance(request, str) else json.dumps(request))
 
 
 def call(lab, path, body=None, token=None):
@@ -119,7 +80,7 @@ def test_a_network_lands_moves_is_repaired_and_leaves_the_substrate_asleep(tab, 
     expect(page.locator("#links .asleep")).to_have_count(6)
     expect(watts).to_have_text("0 W")
     assert tenant_rules(lab) == 0
-    expect(page.locator("#hosts .name").get_by_text(MARKUP)).to_be_visible()
+    expect(page.locator("#names .name").get_by_text(MARKUP)).to_be_visible()
     assert page.locator("main img").count() == 0
     assert errors == []
     assert [url for url in fetched if not url.startswith(lab.url)] == []
@@ -172,6 +133,65 @@ def test_a_rejection_and_a_faulty_request_show_their_reasons(page, lab):
         paste(page, text)
         press(page, "Submit")
         expect(page.locator("#notice")).to_contain_text(reason)
+        assert "body" not in page.inner_text("#notice")
+
+
+def test_a_preview_that_fails_leaves_no_old_one_and_says_what_to_press(page, lab):
+    paste(page, chain("blue", "s1", "s2"))
+    press(page, "Preview")
+    expect(page.locator("#guests .planned")).to_have_count(2)
+    lab.client.submit(chain("blue", "s3", "s4"))
+    expect(page.locator("#networks button")).to_have_text(["blue"])
+    for button in ("Preview", "Submit"):
+        press(page, button)
+        expect(page.locator("#notice")).to_contain_text("blue exists already. Select it and press Change")
+        expect(page.locator("#guests .planned")).to_have_count(0)
+
+
+def test_the_sketch_rounds_no_figure(page, lab):
+    lab.client.submit(changed(chain("blue", "s1", "s2", cpu=12.5, bw=0.04), {"b": {"cpu": 100}}))
+    press(page, "blue")
+    expect(page.locator("#sketch text")).to_have_text(["12.5", "100", "a", "b", "0.04"])
+
+
+def test_a_host_is_a_destination_only_for_the_network_that_was_selected(page, lab):
+    def click(host):
+        page.locator("#hosts .host", has_text=f"{host}: a").locator(".body").click(force=True)
+
+    click("s4")
+    page.keyboard.press("Escape")
+    paste(page, chain("blue", None, "s1"))
+    press(page, "Submit")
+    expect(page.locator("#name")).to_have_text("blue")
+    expect(page.locator("#destination")).to_have_value("")
+    own = lab.client.show("blue")["nodes"]["a"]
+    click(own)
+    expect(page.locator("#destination")).to_have_value(own)
+    press(page, "Migrate")
+    expect(page.locator("#notice")).to_have_text(f"a was on {own} already, and has not moved")
+
+
+def test_an_edit_outlives_escape_a_click_and_another_selection(page, lab):
+    for name in ("blue", "red"):
+        lab.client.submit(chain(name, "s1", "s2"))
+    press(page, "Start stream")
+    press(page, "blue")
+    press(page, "Change")
+    edited = page.input_value("#pasted").replace("bw: 10", "bw: 7")
+    page.fill("#pasted", edited.replace("id: blue", "id: green"))
+    press(page, "Stop stream")
+    press(page, "Apply")
+    expect(page.locator("#notice")).to_contain_text("the id must stay blue")
+    page.fill("#pasted", edited)
+    page.keyboard.press("Escape")
+    expect(page.locator("#inspector")).to_be_hidden()
+    page.locator("#map").click(position={"x": 3, "y": 200})
+    press(page, "red")
+    expect(page.locator("#change")).to_be_disabled()
+    expect(page.locator("#subject")).to_have_text("Changing blue")
+    press(page, "Apply")
+    expect(page.locator("#name")).to_have_text("blue")
+    assert [lab.client.show(name)["request"]["links"][0]["bw"] for name in ("blue", "red")] == [7, 10]
 
 
 def test_networks_with_awkward_ids_get_their_own_colours_and_can_be_deleted(page, lab):
@@ -219,18 +239,22 @@ def test_traffic_runs_through_a_migration_without_loss_and_is_counted(page, lab)
     lab.client.submit(chain("blue", "s1", None))
     press(page, "blue")
     press(page, "Traffic")
-    flow = page.locator("#flow output")
-    expect(flow).to_contain_text(re.compile(r"blue, a to b: [\d,]{3,} pings sent, 0 lost"))
+    expect(page.locator("#streams")).to_contain_text(re.compile(r"blue, a to b: [\d,]{3,} pings0 lost"))
     page.get_by_label("Counters").check()
     expect(page.locator("#table tbody tr")).to_contain_text([re.compile(r"\d{3} kbit/s")] * 2)
     page.get_by_label("Node to migrate").select_option("b")
     press(page, "Migrate")
-    expect(page.locator("#notice")).to_contain_text("b is on")
+    expect(page.locator("#notice")).to_contain_text("b has moved from")
+    page.route("**/stream", lambda route: route.abort())
+    expect(page.locator("#streams")).to_contain_text("waiting for news")
+    page.unroute("**/stream")
     press(page, "Stop traffic")
-    expect(page.locator("#notice")).to_contain_text(re.compile(r"has ended.* pings sent, 0 lost"))
-    sent = int(re.search(r"([\d,]+) pings", page.inner_text("#notice"))[1].replace(",", ""))
+    expect(page.locator("#streams")).to_contain_text("pings, ended0 lost")
+    sent = int(re.search(r"([\d,]+) pings", page.inner_text("#streams"))[1].replace(",", ""))
     # A new node also sends a few frames to join IPv6's groups.
     until(lambda: [0 <= row["packets"] - sent <= 10 for row in lab.client.traffic("blue")] == [True, True])
+    press(page, "Clear")
+    expect(page.locator("#traffic")).to_be_hidden()
 
 
 def test_lost_traffic_is_counted_and_a_closed_tab_ends_it(page, lab):
@@ -238,7 +262,8 @@ def test_lost_traffic_is_counted_and_a_closed_tab_ends_it(page, lab):
     sh(lab, "echo 1 > /proc/sys/net/ipv4/icmp_echo_ignore_all", "blue", "b")
     press(page, "blue")
     press(page, "Traffic")
-    expect(page.locator("#flow .lossy")).to_contain_text(re.compile(r", [1-9][\d,]* lost"))
+    expect(page.locator("#streams .lossy .lost")).to_have_text(re.compile(r"^[1-9][\d,]* lost"))
+    expect(page.locator("#streams .silence")).to_have_text(re.compile(r"\d,\d{3} ms"))
     page.goto("about:blank")
     until(lambda: sh(lab, "tail -n +2 /proc/net/icmp", "blue", "a").strip() == "")
 
@@ -265,7 +290,7 @@ def test_a_running_network_is_changed_in_place_or_told_why_not(page, lab):
     assert after["nodes"] == before["nodes"] | {"c": "s3"} and after["cookie"] == before["cookie"]
     assert reaches(lab, "null", "a", "c")
     expect(page.locator("#table")).to_contain_text(re.compile(r"5\sCPU, 3\sgpu"))
-    expect(page.locator("#hosts .resources", has_text="gpu")).to_have_text("gpu 3/4")
+    expect(page.locator("#names .resources", has_text="gpu")).to_have_text("gpu 3/4")
     expect(page.locator("#facts")).to_contain_text(f"{lab.client.show('null')['watts']:.0f} W")
     page.get_by_label("Paths").check()
     expect(page.locator("#table")).to_contain_text(re.compile(r"0 of 9\sms"))
@@ -280,6 +305,8 @@ def test_a_host_is_chosen_on_the_map_failed_and_restored(page, lab):
     assert reaches(lab, "blue")
     press(page, "Restore")
     expect(page.locator("#map .failed")).to_have_count(0)
+    expect(page.locator("#log")).to_contain_text(f"host {host} works again")
+    assert not re.search(r"node s\d|--crash", page.inner_text("#log"))
 
 
 def test_a_busy_map_colours_by_load_until_the_user_chooses(page, lab):
@@ -297,31 +324,55 @@ def test_a_busy_map_colours_by_load_until_the_user_chooses(page, lab):
     expect(page.locator("#links .strand")).to_have_count(33)
 
 
-def test_booting_servers_delays_and_both_layouts_are_shown(tab):
-    line = substrate("123")
-    for host, x in zip(line["nodes"], (0, 100, 50), strict=True):
-        host |= {"x": x, "y": 0}
-    line["links"][0]["delay"] = 4
+class TestWithServersThatBoot:
+    @pytest.fixture(scope="class")
+    @classmethod
+    def running(cls):
+        line = substrate("123456")
+        for host, x in zip(line["nodes"], (0, 100, 50, 150, 200, 250), strict=True):
+            host |= {"x": x, "y": 0}
+        for host in line["nodes"][2:]:
+            host["power_profile"] = {"server": PROFILE["server"] | {"boot_seconds": 300}}
+        line["links"][0]["delay"] = 4
+        with Lab(line, sleep_after=0, reconfigure="none") as lab:
+            yield lab
 
-    def from_the_left():
-        return sorted(
-            ("s1", "s2", "s3"),
-            key=lambda name: tab.locator("#hosts .host", has_text=name).bounding_box()["x"],
-        )
+    def test_boots_delays_and_both_layouts_are_shown(self, page):
+        def from_the_left():
+            return sorted(
+                ("s1", "s2", "s3"),
+                key=lambda name: page.locator("#hosts .host", has_text=name).bounding_box()["x"],
+            )
 
-    with Lab(line, power_profile="cluster") as lab:
-        tab.goto(printed_link(lab))
-        tab.select_option("#preset", "Pair")
-        expect(tab.locator("#connection")).to_have_text("Live")
-        press(tab, "Submit")
-        expect(tab.locator("#hosts .booting")).to_have_count(2)
-        expect(tab.locator("#awake")).to_contain_text("2 booting")
-        expect(tab.locator("#facts")).to_contain_text(re.compile(r"booting · ready in \d+ s"))
-        tab.select_option("#colouring", "delay")
-        expect(tab.locator("#rates text")).to_have_text(["4 ms"])
+        paste(page, chain("slow", "s5", "s6"))
+        press(page, "Submit")
+        expect(page.locator("#hosts .booting")).to_have_count(2)
+        expect(page.locator("#awake")).to_contain_text("2 booting")
+        expect(page.locator("#facts")).to_contain_text(re.compile(r"booting · ready in \d+ s"))
+        page.select_option("#colouring", "delay")
+        expect(page.locator("#rates text")).to_have_text(["4 ms"])
         assert from_the_left() == ["s1", "s3", "s2"]
-        tab.select_option("#placing", "connectivity")
+        page.select_option("#placing", "connectivity")
         until(lambda: from_the_left() == ["s1", "s2", "s3"])
+
+    def test_a_change_or_a_move_that_waits_for_a_boot_is_called_off(self, page, lab):
+        before = lab.client.submit(chain("blue", "s1", None))
+        waiting, dropped = (page.locator("#log li", has_text=words) for words in ("blue waits", "is dropped"))
+        press(page, "blue")
+        press(page, "Change")
+        page.fill("#pasted", json.dumps(chain("blue", "s1", "s3")))
+        press(page, "Apply")
+        expect(waiting).to_have_count(1)
+        press(page, "Cancel")
+        expect(dropped).to_have_count(1)
+        page.get_by_label("Node to migrate").select_option("b")
+        page.get_by_label("Host to migrate to").select_option("s4")
+        press(page, "Migrate")
+        expect(waiting).to_have_count(2)
+        press(page, "Call it off")
+        expect(dropped).to_have_count(2)
+        expect(page.locator("#waiting")).to_be_hidden()
+        assert lab.client.show("blue")["nodes"] == before["nodes"]
 
 
 def test_only_the_static_page_is_public_and_it_has_a_strict_policy(lab):
@@ -370,10 +421,43 @@ def test_a_lost_controller_shows_as_lost_and_then_recovers(page, lab):
     expect(page.locator("#log li", has_text="kept is embedded")).to_have_count(1)
 
 
-def test_a_protected_networks_groups_are_among_its_rules(page, lab):
-    paste(page, chain("gold", "s1", "s2", protect=True))
+def test_a_network_is_protected_as_it_is_submitted_or_while_it_runs(page, lab):
+    paste(page, chain("gold", "s1", "s2"))
+    page.get_by_label("Protected").check()
     press(page, "Submit")
+    backups, rows = page.locator("#links .backup"), page.locator("#table tbody tr")
+    expect(backups).to_have_count(2)
+    page.get_by_label("Paths").check()
+    expect(rows).to_contain_text(["Backup: s1 → s3 → s2"])
     page.get_by_label("Flow rules").check()
-    rows = page.locator("#table tbody tr")
     expect(rows.filter(has_text="or else output")).to_have_count(2)
     expect(rows).to_have_count(tenant_rules(lab))
+    press(page, "Unprotect")
+    expect(backups).to_have_count(0)
+    assert "backup" not in lab.client.show("gold")["links"][0]
+    press(page, "Protect")
+    expect(backups).to_have_count(2)
+    lab.client.fail("link", "s2", "s3")
+    expect(page.locator("#reason")).to_have_text("there is no backup for a \N{EN DASH} b")
+    lab.client.restore("link", "s2", "s3")
+
+
+@pytest.mark.alone
+def test_a_failover_is_shown_beside_a_repair_each_with_its_silence(page, lab):
+    """The controller is stopped for a while, so that the repair's silence is known to be long."""
+    for name in ("plain", "gold"):
+        lab.client.submit(chain(name, "s1", "s2", protect=name == "gold"))
+        press(page, name)
+        press(page, "Traffic")
+        expect(page.locator("#streams li", has_text=name)).to_contain_text(re.compile(r"\d{3} pings"))
+    with ExitStack() as mending:
+        with controller_stopped(lab):
+            mending.enter_context(broken(lab, ("s1", "s2")))
+            page.wait_for_timeout(2000)
+        until(lambda: reaches(lab, "plain"))
+        press(page, "Stop traffic")
+        expect(page.locator("#stop-traffic")).to_have_text("Clear")
+    gold, plain = (
+        int(re.sub(r"\D", "", text)) for text in page.locator("#streams .silence").all_inner_texts()
+    )
+    assert 5 <= gold < 1900 <= plain

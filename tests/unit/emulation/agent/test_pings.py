@@ -4,10 +4,11 @@ import socket
 import struct
 import threading
 from contextlib import contextmanager, suppress
+from unittest.mock import Mock
 
 import pytest
 
-from emulation.agent import pings
+from emulation.agent import pings, streams
 from emulation.agent.pings import Pings, probe, send_pings
 
 
@@ -55,3 +56,16 @@ def test_probes_fill_a_frame_and_are_timed(asked, sent):
         result = probe(own, "", asked, delay=5000)
     assert (result.sent, result.lost, sizes) == (sent, 0, [1500 - 20] * sent)
     assert all(0 < seconds < 60 for seconds in result.round_trips.values())
+
+
+def test_a_stream_finds_a_silence_that_spans_its_reports_and_ignores_pings_on_their_way(monkeypatch):
+    monkeypatch.setattr(streams.threading, "Thread", Mock())
+    stream, silences = streams.Stream(Mock(), "", kbps=1e6), []
+    record = stream._pings  # 200 a second, each answered after 0.4 s, but for a quarter of a second
+    for number in range(2000):
+        record.left.append(number / 200)
+        if number >= 80 and number - 80 not in range(990, 1040):
+            record.round_trips[number - 80] = 0.4
+        if number % 100 == 99:
+            silences.append(stream.report()["longest_silence_ms"])
+    assert silences == [5] * 11 + [255] * 9

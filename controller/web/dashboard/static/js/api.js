@@ -7,16 +7,18 @@ export function open(path, options = {}) {
   return fetch(`api/v1/${path}`, { headers, ...options });
 }
 
-// A rejected request is an answer like any other. A refusal is thrown, in the controller's words.
-export async function call(method, path, body) {
-  let answer;
+// A rejected request is an answer like any other. An error is thrown, and is `refused` if trying again is of no use.
+export async function call(method, path, body, signal) {
+  let response, answer;
   try {
-    answer = await (await open(path, { method, body: body && JSON.stringify(body) })).json();
+    response = await open(path, { method, body: body && JSON.stringify(body), signal });
+    answer = await response.json();
   } catch {
     throw new Error("The controller did not answer.");
   }
-  if (answer.error) throw new Error(answer.error);
-  return answer;
+  if (!answer.error) return answer;
+  // The API speaks of the body of a call, which to the page's user is the request.
+  throw Object.assign(new Error(answer.error.replace(/^the body/, "the request")), { refused: response.status < 500 });
 }
 
 // A browser resolves the segments "." and "..", even when escaped, so those ids get an escaped slash.

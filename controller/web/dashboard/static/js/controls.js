@@ -1,7 +1,10 @@
-// What the panels' controls share: running a button's action, telling its outcome, and filling a menu.
+// What the panels' controls share: running a button's action, telling its outcome, calling it off, and filling a menu.
 
 const NOTICE_MS = 6000;
 const PROBLEM_MS = 12000;
+const SLOW_MS = 1500;
+
+const slowCalls = new Set();
 
 let fading;
 
@@ -31,9 +34,33 @@ export function onPress(id, action) {
   });
 }
 
+// Runs a change that may have to wait for a boot. The controller drops one that waits once we hang up.
+export async function untilCalledOff(action, hangUp = new AbortController()) {
+  const offer = () => (element("waiting").hidden = !slowCalls.size);
+  const timer = setTimeout(() => {
+    slowCalls.add(hangUp);
+    offer();
+  }, SLOW_MS);
+  try {
+    await action(hangUp.signal);
+  } catch (error) {
+    if (!hangUp.signal.aborted) throw error;
+    notify("The change is called off, unless it was under way already. The events say which.");
+  } finally {
+    clearTimeout(timer);
+    slowCalls.delete(hangUp);
+    offer();
+  }
+}
+
+onPress("call-off", () => slowCalls.forEach((hangUp) => hangUp.abort()));
+
 // Only what differs is touched, so that a menu that is open stays as it is.
 export function fillMenu(id, choices) {
-  d3.select(element(id))
+  const [menu, filling] = [element(id), JSON.stringify(choices)];
+  if (menu.filling === filling) return;
+  menu.filling = filling;
+  d3.select(menu)
     .selectAll("option")
     .data(choices, ([value]) => value)
     .join((enter) => enter.append("option").attr("value", ([value]) => value))

@@ -19,6 +19,8 @@ export function shorten(text, most) {
 // Names an undirected link, whichever end comes first. No id holds a control character.
 export const linkKey = (one, other) => [one, other].sort().join("\n");
 
+export const labelsOf = ({ labels = {} }) => Object.entries(labels).map(([name, value]) => `${name}: ${value}`);
+
 // A network's share of the modelled power and energy, or nothing if it is not booked.
 export function powerOf({ id }, { shares }) {
   return Object.hasOwn(shares, id) ? [`${whole(shares[id].watts)} W`, energy(shares[id].joules)] : [];

@@ -15,7 +15,8 @@ export const state = {
   selected: null,
   draft: null, // a preview or a rejection: shown like a network, though the controller does not keep it
   part: null, // the host's id or the link's key that is chosen
-  changing: null, // the id of the network whose request is being edited
+  destination: "", // the host to which a node of the selected network is to move, if not to the best
+  changing: null, // the id of the network whose request is being edited, whichever is selected meanwhile
 };
 
 let redraw = () => {};
@@ -35,11 +36,11 @@ export function update(changes) {
 }
 
 export function select(id) {
-  update({ selected: id, draft: null, changing: null });
+  update({ selected: id, draft: null, destination: "" });
 }
 
 export function deselect() {
-  update({ selected: null, draft: null, part: null, changing: null });
+  update({ selected: null, draft: null, part: null, destination: "" });
 }
 
 export function inspected() {

@@ -1,10 +1,14 @@
 // Virtual nodes, as dots over their hosts. One that is selected or on the move shows its name.
 
 import { shorten } from "../format.js";
+import { sizeOf } from "../labels.js";
 import { select, update } from "../state.js";
 
 const MOVE_MS = 3500; // as long as the trail's animation in map.css
 const LONGEST_NAME = 32;
+const RINGS = 8;
+const BEARINGS = [0, 2, -2, 1, -1, 3, -3, 4].map((eighths) => (eighths * Math.PI) / 4);
+const TAG_FONT = 14; // as in map.css
 const TAG_HEIGHT = 20;
 
 let lastHosts = new Map();
@@ -14,7 +18,8 @@ export function drawGuests(hosts, guestsOn, view) {
   const present = hosts.flatMap((host) => guestsOn.get(host.id) ?? []);
   noteMoves(present);
   const named = (guest) => guest.focused || moves.has(guest.key);
-  const dot = view.radius * 0.25;
+  const dot = Math.max(2, view.radius * 0.25);
+  const tags = placeTags(guestsOn, named, view, dot);
   const drawn = d3
     .select("#guests")
     .selectAll(".guest")
@@ -24,16 +29,13 @@ export function drawGuests(hosts, guestsOn, view) {
     .classed("planned", (guest) => guest.planned)
     .classed("moving", (guest) => moves.has(guest.key));
   drawn.select("title").text((guest) => `${guest.node} of ${guest.network}, on ${guest.host}`);
-  drawn.select("text").text((guest) => (named(guest) ? shorten(guest.node, LONGEST_NAME) : ""));
   drawn.each((guest, index, groups) => {
     const group = d3.select(groups[index]);
-    const height = named(guest) ? TAG_HEIGHT : dot * 2;
-    const width = named(guest) ? group.select("text").node().getComputedTextLength() + 16 : height;
-    const tags = guestsOn.get(guest.host).filter(named);
-    const dots = guestsOn.get(guest.host).filter((peer) => !named(peer));
-    const [x, y] = named(guest) ? tagSpot(guest, tags, view, dots.length && dot) : dotSpot(guest, dots, view, dot);
-    const inView = x < 0 || x > view.width ? x : Math.max(width / 2, Math.min(view.width - width / 2, x));
-    group.style("transform", `translate(${inView}px, ${y}px)`);
+    const dots = guestsOn.get(guest.host).filter((peer) => !tags.has(peer));
+    const { text = "", size: [width, height] = [2 * dot, 2 * dot], spot } = tags.get(guest) ?? {};
+    const [x, y] = spot ?? dotSpot(guest, dots, view, dot);
+    group.style("transform", `translate(${x}px, ${y}px)`);
+    group.select("text").text(text);
     group
       .select("rect")
       .attr("x", -width / 2)
@@ -43,6 +45,7 @@ export function drawGuests(hosts, guestsOn, view) {
       .attr("rx", height / 2)
       .attr("fill", guest.colour);
   });
+  drawLeaders([...tags].filter(([, tag]) => tag.aside), view);
   drawTrails(present.filter((guest) => moves.has(guest.key)), view);
 }
 
@@ -75,9 +78,36 @@ function dotSpot(guest, peers, view, dot) {
   return [x + dx, y + dy];
 }
 
-function tagSpot(guest, peers, view, dot) {
-  const [x, y] = view.place(guest.host);
-  return [x, y - view.radius - 2 * dot - TAG_HEIGHT * (peers.indexOf(guest) + 0.55)];
+// Tags stand above their host, or else as near as they can, with a line to it. A node whose tag finds no room stays a dot.
+function placeTags(guestsOn, named, view, dot) {
+  const tags = new Map();
+  for (const [host, guests] of guestsOn) {
+    const [x, y] = view.place(host);
+    const dots = view.scale || guests.every(named) ? 0 : 2 * dot + 1; // a scale of colours hides them
+    if (dots) view.room.take([x, y - view.radius - dots / 2], [Math.min(2 * view.radius, dots * guests.length), dots]);
+    for (const guest of guests.filter(named)) {
+      const text = shorten(guest.node, LONGEST_NAME);
+      const size = [sizeOf(text, TAG_FONT, 700)[0] + 12, TAG_HEIGHT];
+      const above = [x, y - view.radius - dots - 0.55 * TAG_HEIGHT];
+      const rings = d3.cross(d3.range(RINGS), BEARINGS, (ring, bearing) => {
+        const [dx, dy] = d3.pointRadial(bearing, 1);
+        const reach = view.radius + 2 + ring * 0.6 * TAG_HEIGHT;
+        return [x + dx * (reach + size[0] / 2), y + dy * (reach + TAG_HEIGHT / 2)];
+      });
+      const spot = view.room.shows([x, y]) && view.room.find([above, ...rings], size);
+      if (spot) tags.set(guest, { text, size, spot, aside: spot[1] !== above[1] });
+    }
+  }
+  return tags;
+}
+
+function drawLeaders(tags, view) {
+  d3.select("#leaders")
+    .selectAll("path")
+    .data(tags)
+    .join("path")
+    .attr("stroke", ([guest]) => guest.colour)
+    .attr("d", ([guest, { spot }]) => `M${view.place(guest.host)}L${spot}`);
 }
 
 function drawTrails(moving, view) {

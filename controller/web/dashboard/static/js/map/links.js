@@ -1,6 +1,8 @@
 // Substrate links. One that is awake is a pipe, which the networks on it fill by their share of its bandwidth.
 
-import { amount, linkKey, percent, rate, share } from "../format.js";
+import { element } from "../controls.js";
+import { amount, labelsOf, linkKey, percent, rate, share, whole } from "../format.js";
+import { along, sizeOf } from "../labels.js";
 import { update } from "../state.js";
 
 const QUIET_MBPS = 0.01; // discovery's own frames stay below this
@@ -8,12 +10,19 @@ const INK = 0.07; // the share of the map that pipes may cover, so that a busy o
 const THINNEST_PIPE = 2;
 const THINNEST_STRAND = 1.2;
 const THINNEST_IN_FOCUS = 3.5;
-const RATE_LENGTH = 50;
+const MOST_DRAWN = 1000; // more would make a grey mat, and slow the page
+const CROSS = 18;
+const RATE_FONT = 13; // as in map.css
 const RATES_WHEN_ROOMY = 40;
 const RATES_WHEN_CROWDED = 5;
 
+// Returns the links that were drawn, and the width of their pipes.
 export function drawLinks(links, strandsOn, view) {
-  const placed = links.map((link) => measure(link, strandsOn, view));
+  const matters = ({ source, target, state }) =>
+    state === "failed" || strandsOn.has(linkKey(source, target)) || [source, target, linkKey(source, target)].includes(view.chosen);
+  const placed = (links.length > MOST_DRAWN ? links.filter(matters) : links).map((link) => measure(link, strandsOn, view));
+  element("left-out").hidden = placed.length === links.length;
+  element("left-out").textContent = `${whole(links.length - placed.length)} idle links are not drawn`;
   const length = d3.sum(placed, (link) => (link.strands.length ? 2 * link.reach : 0));
   const bore = Math.round(Math.max(THINNEST_PIPE, Math.min(view.radius * 0.8, (INK * view.area) / length)));
   const drawn = d3
@@ -23,6 +32,7 @@ export function drawLinks(links, strandsOn, view) {
     .join(create)
     .attr("class", (link) => `link ${link.state}`)
     .classed("chosen", (link) => link.key === view.chosen)
+    .classed("near", (link) => [link.source, link.target].includes(view.chosen))
     .classed("in-focus", (link) => link.focused)
     .classed("idle", (link) => !link.strands.length)
     .attr("transform", (link) => `translate(${link.middle}) rotate(${link.degrees})`);
@@ -38,14 +48,16 @@ export function drawLinks(links, strandsOn, view) {
   drawn
     .select(".strands")
     .selectAll("path")
-    .data((link) => bundle(link, bore, view), (strand) => strand.network)
+    .data((link) => bundle(link, bore, view), (strand) => `${strand.way} ${strand.network}`)
     .join((enter) => enter.append("path").attr("class", "strand tenant arriving"))
     .classed("in-focus", (strand) => strand.focused)
     .classed("planned", (strand) => strand.planned)
+    .classed("backup", (strand) => strand.way === "backup")
     .attr("d", (strand) => `M${-strand.reach} ${strand.offset}H${strand.reach}`)
     .attr("stroke", (strand) => strand.colour)
     .attr("stroke-width", (strand) => strand.width);
-  drawRates(placed, view, bore);
+  for (const link of placed) if (link.state === "failed") view.room.take(link.middle, [CROSS, CROSS]);
+  return { links: placed, bore };
 }
 
 function prominence(link) {
@@ -98,27 +110,38 @@ function bundle({ strands: all, bw, reach }, bore, { scale }) {
   }));
 }
 
-function drawRates(links, view, bore) {
+// A rate stands beside its link, wherever along it there is room.
+export function drawRates({ links, bore }, view) {
   const [figure, least, words] = view.scale?.ofDelay
     ? [(link) => link.delay, 0, (ms) => `${amount(ms)} ms`]
     : [(link) => link.busiest, QUIET_MBPS, rate];
-  const labelled = (link) => figure(link) > least && 2 * (link.reach - view.radius) > RATE_LENGTH;
-  const busy = d3.sort(links.filter(labelled), (link) => -figure(link));
+  const busy = d3.sort(links.filter((link) => figure(link) > least), (link) => -figure(link));
+  const labels = busy.slice(0, view.roomy ? RATES_WHEN_ROOMY : RATES_WHEN_CROWDED).map((link) => {
+    const text = words(figure(link));
+    const [width, height] = sizeOf(text, RATE_FONT, 700);
+    const angle = ((((link.degrees + 270) % 180) - 90) * Math.PI) / 180;
+    const [dx, dy] = [Math.sin(angle), -Math.cos(angle)];
+    const clearance = (bore + Math.abs(dx) * width + Math.abs(dy) * height) / 2;
+    const spots = along(view.place(link.source), view.place(link.target)).flatMap(([x, y]) =>
+      [clearance, -clearance].map((away) => [x + away * dx, y + away * dy]),
+    );
+    return { text, spot: view.room.find(spots, [width, height]) };
+  });
   d3.select("#rates")
     .selectAll("text")
-    .data(busy.slice(0, view.roomy ? RATES_WHEN_ROOMY : RATES_WHEN_CROWDED))
+    .data(labels.filter(({ spot }) => spot))
     .join("text")
     .attr("class", "rate")
-    .attr("transform", (link) => `translate(${link.middle}) rotate(${((link.degrees + 270) % 180) - 90})`)
-    .attr("y", -bore / 2 - 6)
-    .text((link) => words(figure(link)));
+    .attr("transform", ({ spot }) => `translate(${spot})`)
+    .text(({ text }) => text);
 }
 
-function describe({ source, target, state, bw, bw_used: used, delay, mbps }) {
+function describe({ source, target, state, bw, bw_used: used, delay, mbps, labels }) {
   return [
     `${source} – ${target}: ${state}`,
     `Bandwidth booked: ${amount(used)} of ${amount(bw)} (${percent(share(used, bw))})`,
     `Delay: ${amount(delay)} ms`,
     `Measured: ${rate(mbps[0])} to ${target}, ${rate(mbps[1])} back`,
+    ...labelsOf({ labels }),
   ].join("\n");
 }

@@ -13,7 +13,9 @@ export function tenancy(networks, focus) {
     for (const [node, host] of Object.entries(network.nodes)) {
       guests.push({ ...tenant, key: [network.id, node, planned].join("\n"), node, host, cpu: cpu.get(node) });
     }
-    for (const [link, bw] of bandwidthByLink(network)) strands.push({ ...tenant, link, bw });
+    for (const way of ["path", "backup"]) {
+      for (const [link, bw] of bandwidthByLink(network, way)) strands.push({ ...tenant, way, link, bw });
+    }
   }
   return { onHost: d3.group(guests, (guest) => guest.host), onLink: d3.group(strands, (strand) => strand.link) };
 }
@@ -26,7 +28,9 @@ export function demands(network) {
   });
 }
 
-function bandwidthByLink(network) {
-  const hops = demands(network).flatMap(({ path, bw }) => d3.pairs(path, linkKey).map((link) => ({ link, bw })));
+export const waysOf = ({ path, backup }) => (backup ? [path, backup] : [path]);
+
+function bandwidthByLink(network, way) {
+  const hops = demands(network).flatMap(({ [way]: hosts = [], bw }) => d3.pairs(hosts, linkKey).map((link) => ({ link, bw })));
   return d3.rollup(hops, (same) => d3.sum(same, (hop) => hop.bw), (hop) => hop.link);
 }

@@ -4,6 +4,7 @@ import { canvasOf } from "../layout.js";
 
 const SHORTEST_SPAN = 30;
 const LONGEST_SPAN = 600;
+const TICK_WIDTH = 54;
 const MARGIN = { top: 6, right: 16, bottom: 20, left: 38 };
 
 const svg = d3.select("#chart");
@@ -23,7 +24,7 @@ export function drawChart({ history, status, time }) {
   draw("used", d3.area(when, y(0), used));
   draw("all-on", d3.line(when, allOn));
   draw("now", d3.line(when, used));
-  const step = [10, 20, 30, 60, 120, 180].find((seconds) => span / seconds < 5);
+  const step = [10, 20, 30, 60, 120, 180, 300].find((seconds) => x(0) - x(seconds) >= TICK_WIDTH) ?? span;
   svg
     .select(".time")
     .attr("transform", `translate(0, ${y(0)})`)

@@ -20,8 +20,9 @@ export function drawFaults({ status, part }) {
 async function plug(verb) {
   if (state.part === null) throw new Error("Choose a host or a link first, in the menu or on the map.");
   const link = state.status.links.find((link) => linkKey(link.source, link.target) === state.part);
-  const { message } = await call("POST", verb, link ? { link: [link.source, link.target] } : { host: state.part });
-  notify(message);
+  const name = link ? `link ${link.source} – ${link.target}` : `host ${state.part}`;
+  const answer = await call("POST", verb, link ? { link: [link.source, link.target] } : { host: state.part });
+  notify(`${name} ${answer.state === "failed" ? "is down" : "works"}`, (answer.state === "failed") !== (verb === "fail"));
 }
 
 menu.addEventListener("change", () => update({ part: menu.value || null }));

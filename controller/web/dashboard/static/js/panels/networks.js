@@ -11,9 +11,12 @@ const NONE = "None yet. Submit a request, and watch the hosts wake for it.";
 const ENDINGS = ["reject", "expire", "delete"];
 const MARKS = { pending: " …", booting: " …", degraded: " ⚠" };
 
+let inView = null;
+
 export function drawNetworks({ status, networks, events, selected }) {
   const shown = inspected();
-  d3.select("#networks")
+  const buttons = d3
+    .select("#networks")
     .selectAll("button")
     .data(networks, (network) => network.id)
     .join("button")
@@ -24,6 +27,11 @@ export function drawNetworks({ status, networks, events, selected }) {
     .text((network) => network.id + (MARKS[network.state] ?? ""))
     .on("click", (_, network) => select(network === shown ? null : network.id));
   element("hint").hidden = Boolean(shown);
+  // The list scrolls to the selected one, or else to the newest, but only once: the user may scroll too.
+  const wanted = networks.includes(shown) ? shown : networks.at(-1);
+  const key = JSON.stringify([wanted?.id, Boolean(shown)]);
+  if (key !== inView) buttons.filter((network) => network === wanted).node()?.scrollIntoView({ block: "nearest" });
+  inView = key;
   // The selected one may have expired, or have been rejected when its window closed.
   const ending = events.findLast(({ event, id }) => id === selected && ENDINGS.includes(event));
   element("hint").textContent = ending?.message ?? (networks.length ? SOME : NONE);

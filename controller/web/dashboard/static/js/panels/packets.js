@@ -1,14 +1,16 @@
-// Real packets between two nodes of the selected network: a few pings, or a counted stream of them.
+// Real packets between two nodes of the selected network: a few pings, or counted streams of them side by side.
 
 import { call } from "../api.js";
+import { colourOf } from "../colours.js";
 import { element, notify, onPress, pause } from "../controls.js";
 import { whole } from "../format.js";
-import { inspected } from "../state.js";
+import { inspected, update } from "../state.js";
 
 const PINGS = 20;
 const POLL_MS = 500;
+const LEASE_MS = 10_000; // after which the agent ends a stream that nobody has asked about
 
-let stream = null;
+let streams = []; // those that have ended stay, with their final counts, until they are cleared
 
 function chosenPair() {
   const [source, target] = [element("sender").value, element("receiver").value];
@@ -16,24 +18,48 @@ function chosenPair() {
   return { network: inspected().id, source, target };
 }
 
-const counts = ({ network, source, target }, { sent, lost }) =>
-  `${network}, ${source} to ${target}: ${whole(sent)} pings sent, ${whole(lost)} lost`;
+export function drawStreams() {
+  const running = streams.some((stream) => stream.running);
+  element("traffic").hidden = !streams.length;
+  element("stop-traffic").textContent = running ? "Stop traffic" : "Clear";
+  const drawn = d3
+    .select("#streams")
+    .selectAll("li")
+    .data(streams, (stream) => stream.asked.name)
+    .join(create)
+    .classed("lossy", (stream) => stream.lost > 0)
+    .style("--colour", (stream) => stream.colour);
+  drawn.select(".pair").text(({ asked, sent, remark }) => {
+    return `${asked.network}, ${asked.source} to ${asked.target}: ${whole(sent)} pings${remark && `, ${remark}`}`;
+  });
+  drawn.select(".lost").text(({ lost }) => `${whole(lost)} lost`);
+  drawn.select(".silence").text(({ longest_silence_ms: silence }) => `${whole(silence)} ms`);
+}
 
-// The stream runs on between these calls, so no loss can fall into a gap. It ends by itself if they stop.
-async function keepUp(own) {
-  element("flow").hidden = false;
-  try {
-    for (let report = { running: true }; report.running; await pause(POLL_MS)) {
-      report = await call("POST", "dashboard/stream", own);
-      d3.select("#flow output").text(counts(own, report)).classed("lossy", report.lost > 0);
-      if (!report.running) notify(`The traffic has ended. ${counts(own, report)}`, report.lost > 0);
+function create(enter) {
+  const line = enter.append("li");
+  line.append("p").attr("class", "pair");
+  const figures = line.append("p");
+  figures.append("strong").attr("class", "lost");
+  figures.append("span").text("silence").attr("title", "The longest time with no answer");
+  figures.append("strong").attr("class", "silence");
+  return line;
+}
+
+// The agent sends and counts between these calls, so a call that fails loses nothing.
+async function keepUp(stream) {
+  for (let heard = performance.now(); stream.running; await pause(POLL_MS)) {
+    try {
+      Object.assign(stream, await call("POST", "dashboard/stream", stream.asked, AbortSignal.timeout(LEASE_MS)));
+      stream.remark = stream.running ? "" : "ended";
+      heard = performance.now();
+    } catch (error) {
+      stream.running = !error.refused && performance.now() - heard < LEASE_MS;
+      stream.remark = stream.running ? "waiting for news" : "cut short";
+      if (!stream.running) notify(`The count of ${stream.asked.network} is cut short: ${error.message}`, true);
     }
-  } catch (error) {
-    notify(`The traffic has ended: ${error.message}`, true);
+    update({});
   }
-  element("flow").hidden = true;
-  d3.select("#flow output").text("");
-  stream = null;
 }
 
 onPress("ping", async () => {
@@ -43,8 +69,17 @@ onPress("ping", async () => {
   notify(`${pair.source} to ${pair.target}: ${received} of ${sent} pings answered${speed}`, received < sent);
 });
 onPress("send", () => {
-  if (stream) throw new Error("Traffic is running already. Stop it first, at the top of the map.");
-  stream = { ...chosenPair(), name: crypto.getRandomValues(new Uint32Array(2)).join("-"), stop: false };
+  const pair = chosenPair();
+  const same = ({ asked }) => Object.keys(pair).every((key) => asked[key] === pair[key]);
+  if (streams.some((stream) => same(stream) && stream.running)) throw new Error("That traffic is running already.");
+  const asked = { ...pair, name: crypto.getRandomValues(new Uint32Array(2)).join("-"), stop: false };
+  const stream = { asked, colour: colourOf(inspected()), running: true, sent: 0, lost: 0, longest_silence_ms: 0, remark: "" };
+  streams = [stream, ...streams.filter((other) => other.running || !same(other))];
+  update({});
   keepUp(stream);
 });
-onPress("stop-traffic", () => stream && (stream.stop = true));
+onPress("stop-traffic", () => {
+  if (!streams.some((stream) => stream.running)) streams = [];
+  for (const stream of streams) stream.asked.stop = true;
+  update({});
+});

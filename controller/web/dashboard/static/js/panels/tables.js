@@ -40,11 +40,11 @@ function hostRows({ request, nodes, addresses }) {
 }
 
 function pathRows(network) {
-  return demands(network).map(({ source, target, bw, delay, limit, path }) => [
+  return demands(network).map(({ source, target, bw, delay, limit, path, backup }) => [
     `${source} – ${target}`,
     amount(bw),
     `${amount(delay)}${limit === undefined ? "" : ` of ${amount(limit)}`}\u00a0ms`,
-    path.join(" → "),
+    path.join(" → ") + (backup ? `\nBackup: ${backup.join(" → ")}` : ""),
   ]);
 }
 
@@ -103,7 +103,7 @@ async function fetchRules(id, into) {
 
 function field([name, value]) {
   if (name === "vlan_vid") return value ? `label ${value - VLAN_PRESENT}` : "no label";
-  return `${name.replace("eth_", "")} ${value}`;
+  return `${name.replace("eth_", "")} ${[value].flat().join("\nmask ")}`;
 }
 
 function action([verb, ...operands]) {

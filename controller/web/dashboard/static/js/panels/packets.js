@@ -56,8 +56,9 @@ async function keepUp(stream) {
     } catch (error) {
       stream.running = !error.refused && performance.now() - heard < LEASE_MS;
       stream.remark = stream.running ? "waiting for news" : "cut short";
-      if (!stream.running) notify(`The count of ${stream.asked.network} is cut short: ${error.message}`, true);
+      if (!stream.running) notify(`The traffic of ${stream.asked.network} has stopped: ${error.message}`, true);
     }
+    streams = streams.filter(({ running, sent }) => running || sent);
     update({});
   }
 }

@@ -53,12 +53,14 @@ def _end(client: Client) -> None:
 
 
 @contextmanager
-def _noticing_its_end() -> Iterator[None]:
-    """A controller that leaves a replay refuses the next step, and before that its VNs are gone."""
+def _explaining_refusals() -> Iterator[None]:
+    """Report a refusal during the play as a fault of the lab, since the user's input has been checked by then."""
     try:
         yield
-    except (ConflictError, NotFoundError) as error:
+    except ConflictError as error:
         raise UnavailableError(f"the controller has left the replay ({error}); see its log") from None
+    except NotFoundError as error:
+        raise UnavailableError(f"the replay cannot go on: {error}; see the controller's log") from None
 
 
 @dataclass
@@ -95,7 +97,7 @@ class Driver:
         """Like the simulator, it ends once the last request is decided."""
         self.pace.start()
         following = self.observer.following(self.pace.now) if self.pace.real_time else nullcontext()
-        with following, suppress(_CancelledError), _noticing_its_end():
+        with following, suppress(_CancelledError), _explaining_refusals():
             self._step(0.0)
             for arrival, request in arrivals(workload):
                 while self._due < arrival and not self.stopped:
@@ -154,8 +156,10 @@ class Driver:
                 self._departures[name] = math.inf if lifetime is None else ready + lifetime
                 if "ready" in event:
                     self._booting.add(name)
-            if event["event"] in ("degrade", "recover", "migrate", "expire"):
-                (self._degraded.add if event["event"] == "degrade" else self._degraded.discard)(name)
+            if event["event"] == "degrade":
+                self._degraded.add(name)
+            if event["event"] in ("recover", "migrate", "expire"):
+                self._degraded.discard(name)
             if event["event"] in ("accept", "migrate", "start", "recover"):
                 placed.add(name)
             if event["event"] in ("start", "expire"):
@@ -171,6 +175,10 @@ class Driver:
 
     def _take_up(self, newcomers: set[str]) -> None:
         for name in sorted(newcomers):
-            self._networks[name] = self.client.show(name)
-            if self.traffic:
-                self.traffic.start(self._networks[name])
+            try:
+                self._networks[name] = self.client.show(name)
+                if self.traffic:
+                    self.traffic.start(self._networks[name])
+            except NotFoundError:
+                self._ask(self.now)  # a controller that has left the replay refuses this empty step
+                raise

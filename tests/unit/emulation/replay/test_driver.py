@@ -5,6 +5,7 @@ from unittest.mock import Mock
 
 import pytest
 
+from controller.protocol.errors import NotFoundError
 from embedders.errors import UnavailableError
 from embedders.formats.profiles import load_profile
 from embedders.model.energy import EnergyModel
@@ -87,4 +88,14 @@ def test_a_controller_that_leaves_the_replay_is_said_to_have_whichever_call_come
         driver = driver_of(lab, Journal(workload, EnergyModel(), leave if ends_after == "accept" else None))
         driver.spot_checks.check.side_effect = leave
         with pytest.raises(UnavailableError, match="has left the replay"):
+            driver.play(workload)
+
+
+def test_a_node_that_the_agent_lacks_is_named_and_not_taken_for_the_end_of_the_replay():
+    requests = [chain("first", "s1", arrival=0, lifetime=99)]
+    workload = parse_workload({"substrate": substrate("12"), "requests": requests}, "workload")
+    with memory_lab(substrate("12")) as lab, replay_on(lab.client, {}):
+        driver = driver_of(lab, Journal(workload, EnergyModel()))
+        driver.traffic = Mock(start=Mock(side_effect=NotFoundError("first has no node a")))
+        with pytest.raises(UnavailableError, match=r"^the replay cannot go on: first has no node a;"):
             driver.play(workload)

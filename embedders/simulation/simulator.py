@@ -43,7 +43,7 @@ def simulate(
     if decide is None:
         warm(policy)
     scheduler = Scheduler(Ledger(workload.substrate, energy), policy, timeline=metrics.timeline)
-    run = _Run(scheduler, metrics, decide or _decide_here, trace, progress)
+    run = Simulation(scheduler, metrics, decide or _decide_here, trace, progress)
     scheduler.tend_servers(0.0)
     for now, request in timetable:
         run.catch_up(now)
@@ -81,16 +81,17 @@ def _decide_here(task: Task, ledger: Ledger) -> list[Decision]:
 
 
 @dataclass
-class _Run:
-    """One simulation, which performs tasks as they fall due."""
+class Simulation:
+    """A scheduler on a simulated clock, whose tasks are performed as they fall due."""
 
     scheduler: Scheduler
-    metrics: Metrics
-    decide: Decide
-    trace: Trace | None
-    progress: Callable[[], None] | None
+    metrics: Metrics | None = None
+    decide: Decide = _decide_here
+    trace: Trace | None = None
+    progress: Callable[[], None] | None = None
 
     def catch_up(self, now: float) -> None:
+        """Perform every task that is due by `now`."""
         while due := self.scheduler.take_due(now):
             when, task = due
             if isinstance(task, Outage):
@@ -99,21 +100,24 @@ class _Run:
                 self._commit(repairs(self.scheduler, when), when)
             elif isinstance(task, Expire):
                 self.scheduler.remove(task.id, min(when, now))
-                self.metrics.departed(task.id, min(when, now))
+                if self.metrics:
+                    self.metrics.departed(task.id, min(when, now))
             else:
                 self.perform(task, when)
 
     def perform(self, task: Task, now: float) -> None:
+        """Have a task decided, and commit its decisions."""
         started = time.perf_counter()
         decisions = self.decide(task, self.scheduler.ledger_at(now))
-        if isinstance(task, Admit):
+        if self.metrics and isinstance(task, Admit):
             self.metrics.timed(time.perf_counter() - started)
         self._commit(decisions, now)
 
     def _commit(self, decisions: Iterable[Decision], now: float) -> None:
         for decision in decisions:
             ready = self.scheduler.commit(decision, now)
-            self.metrics.decided(decision, now, ready)
+            if self.metrics:
+                self.metrics.decided(decision, now, ready)
             if self.trace:
                 self.trace(decision.to_json(now, ready))
             if self.progress and decision.event != "migrate":

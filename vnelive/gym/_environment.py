@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from embedders.errors import InputError
 from embedders.model import Embedding, Label, Request, Workload
 from embedders.model.ledger import Ledger
-from embedders.model.outages import Outage, timeline_of
+from embedders.model.outages import timeline_of
 from embedders.model.problem import Problem
 from embedders.scheduling.decisions import Decision
 from embedders.scheduling.policy import Policy
-from embedders.scheduling.repair import repairs
-from embedders.scheduling.scheduler import Expire, Scheduler
-from embedders.simulation.simulator import arrivals
+from embedders.scheduling.scheduler import Scheduler
+from embedders.simulation.simulator import Simulation, arrivals
 from vnelive import _graphs
 from vnelive._scenarios import Scenario, is_scenario
 from vnelive.gym._observations import Kind, checked, space_of
@@ -137,18 +136,9 @@ class EmbedEnv(gymnasium.Env[Any, Any]):
         return outcomes
 
     def _next_request(self) -> Placing | None:
-        scheduler = self._scheduler
         for now, request in self._arrivals:
-            while due := scheduler.take_due(now):
-                when, task = due
-                if isinstance(task, Expire):
-                    scheduler.remove(task.id, min(when, now))
-                elif isinstance(task, Outage):
-                    scheduler.suffer(task, when)
-                else:
-                    for repair in repairs(scheduler, when):
-                        scheduler.commit(repair, when)
-            return Placing(Problem.of(scheduler.ledger_at(now), request), self._kind)
+            Simulation(self._scheduler).catch_up(now)
+            return Placing(Problem.of(self._scheduler.ledger_at(now), request), self._kind)
         return None
 
     def _close(self, placing: Placing) -> Outcome:

@@ -21,8 +21,9 @@ class Classes:
         for key, value in request.labels:
             totals = self._totals[key].setdefault(label_text(value), no_requests())
             totals["requests"] += 1
-            totals["accepted"] += accepted
-            totals["revenue"] += request.revenue * accepted
+            if accepted:
+                totals["accepted"] += 1
+                totals["revenue"] += request.revenue
             totals["acceptance"] = totals["accepted"] / totals["requests"]
 
     def by(self, key: str) -> dict[str, Figures]:
@@ -57,10 +58,8 @@ class Census:
 
     def values(self, notify: Callable[[str], None]) -> list[str]:
         """Return the label's values, and tell of the requests that lack it. Raises InputError if all do."""
-        values, known = (
-            sorted((one for one in self._counts if one is not None), key=natural),
-            sorted(self._labels),
-        )
+        values = sorted((one for one in self._counts if one is not None), key=natural)
+        known = sorted(self._labels)
         if not values:
             others = (
                 f"; they have {listed(list(map(shown, known)))}"

@@ -68,27 +68,18 @@ class Metrics:
 
     def decided(self, decision: Decision, now: float, ready: float = 0.0) -> None:
         """Count a decision that took effect at `now`. An accepted VN may be `ready` only later."""
-        request, totals = decision.request, self._totals
         self._advance(now)
         if decision.event != "migrate":
-            totals["requests"] += 1
-            totals["wait"] += now - (request.arrival or 0.0)
-            self._classes.count(request, decision.event == "accept")
-        if decision.event == "reject":
-            self._rejections[decision.cause] += 1
-            if decision.cause == "other" and decision.reason:
-                self._other_reasons[self._wording(decision.reason, request)].append(decision.reason)
+            self._count_request(decision, now)
         if decision.embedding:
-            before = self._ledger.bookings.get(request.id)
-            booking = self._ledger.restore(request, decision.embedding)
-            moves = len(booking.embedding.moved_from(before.embedding)) if before else 0
-            self._follow(moves)
-            self._survival.place(
-                request, decision.embedding, now if before else max(now, ready), self.horizon
-            )
-            self._count(booking, moves if before else None)
-            totals["boot_wait"] += 0.0 if before else max(ready - now, 0.0)
-            self._levels = _levels(self._ledger, totals["earning"])
+            before = self._ledger.bookings.get(decision.request.id)
+            booking = self._ledger.restore(decision.request, decision.embedding)
+            if before:
+                self._count_migration(booking, before, now)
+            else:
+                self._count_acceptance(booking, now, max(now, ready))
+            self._totals["split_links"] += _split_links(booking)
+            self._levels = _levels(self._ledger, self._totals["earning"])
         self._sample()
 
     def departed(self, name: str, now: float) -> None:
@@ -185,18 +176,33 @@ class Metrics:
     def _follow(self, moves: int = 0) -> None:
         self.meter.follow(Needs.of(self._ledger), self._now, moves)
 
-    def _count(self, booking: Booking, moves: int | None) -> None:
+    def _count_request(self, decision: Decision, now: float) -> None:
+        request = decision.request
+        self._totals["requests"] += 1
+        self._totals["wait"] += now - (request.arrival or 0.0)
+        self._classes.count(request, decision.event == "accept")
+        if decision.event == "reject":
+            self._rejections[decision.cause] += 1
+            if decision.cause == "other" and decision.reason:
+                self._other_reasons[self._wording(decision.reason, request)].append(decision.reason)
+
+    def _count_acceptance(self, booking: Booking, now: float, ready: float) -> None:
         totals = self._totals
-        totals["split_links"] += _split_links(booking)
-        if moves is not None:
-            totals["migrations"] += 1
-            totals["node_moves"] += moves
-        else:
-            totals["accepted"] += 1
-            totals["proved_optimal"] += isinstance(booking.embedding, Solved) and booking.embedding.optimal
-            totals["revenue"] += booking.request.revenue
-            totals["earning"] += booking.request.revenue
-            totals["cost"] += booking.footprint.cost
+        self._follow()
+        self._survival.place(booking.request, booking.embedding, ready, self.horizon)
+        totals["accepted"] += 1
+        totals["proved_optimal"] += isinstance(booking.embedding, Solved) and booking.embedding.optimal
+        totals["revenue"] += booking.request.revenue
+        totals["earning"] += booking.request.revenue
+        totals["cost"] += booking.footprint.cost
+        totals["boot_wait"] += ready - now
+
+    def _count_migration(self, booking: Booking, before: Booking, now: float) -> None:
+        moves = len(booking.embedding.moved_from(before.embedding))
+        self._follow(moves)
+        self._survival.place(booking.request, booking.embedding, now, self.horizon)
+        self._totals["migrations"] += 1
+        self._totals["node_moves"] += moves
 
     def _area_until(self, time: float) -> Floats:
         return np.array(self._levels) * max(min(time, self.horizon) - self._now, 0.0)

@@ -47,10 +47,12 @@ class Survival:
 
     def place(self, request: Request, embedding: Embedding, since: float, horizon: float) -> None:
         """Take note that a VN is ready on an embedding, or has moved to it. Time counts up to the `horizon`."""
+        if not self._times:
+            return
         if before := self._stays.get(request.id):
             self.end(request.id, since, horizon)
-        if self._times:
-            self._stays[request.id] = _Stay(request, embedding, max(since, before.since if before else since))
+            since = max(since, before.since)
+        self._stays[request.id] = _Stay(request, embedding, since)
 
     def end(self, name: str, now: float, horizon: float) -> None:
         """Take note that a VN has left its embedding."""
@@ -63,7 +65,7 @@ class Survival:
         yield from ((stay.request, self._uptime(stay, horizon)) for stay in self._stays.values())
 
     def _uptime(self, stay: _Stay, end: float) -> Uptime:
-        """A failure at its very end still counts, since that is when a repair moves it."""
+        """The uptime of one stay. A failure at its very `end` still counts, since that is when a repair moves it."""
         if end <= stay.since:
             return Uptime()
         first, last = (bisect_right(self._times, time + SAME_INSTANT) for time in (stay.since, end))
@@ -71,7 +73,9 @@ class Survival:
         was_down = True
         for place, outage in enumerate(self._outages[first : last + 1]):
             is_down = outage.takes_down(stay.embedding)
-            down += is_down * (edges[place + 1] - edges[place])
-            interruptions += is_down and not was_down
+            if is_down:
+                down += edges[place + 1] - edges[place]
+                if not was_down:
+                    interruptions += 1
             was_down = is_down
         return Uptime(end - stay.since, end - stay.since - down, interruptions)

@@ -14,8 +14,6 @@ from embedders.model.arrays import TICKS, ticks
 
 RADIUS_SLACK = 1e-9
 
-_WAYS = ("path", "backup")
-
 
 @dataclass(frozen=True)
 class Footprint:
@@ -110,9 +108,11 @@ def too_slow(substrate: Substrate, request: Request, embedding: Embedding) -> st
     limits = {
         ends(link.source, link.target): link.max_delay for link in request.links if link.max_delay is not None
     }
-    for route in embedding.routes if limits else ():
+    if not limits:
+        return None
+    for route in embedding.routes:
         limit = limits.get(ends(route.source, route.target))
-        for kind, way in zip(_WAYS, route.ways, strict=False):
+        for kind, way in zip(("path", "backup"), route.ways, strict=False):
             delay = sum(ticks(substrate.links[link].delay) for link in substrate.links_along(way))
             if limit is not None and delay > ticks(limit):
                 what = f"the {kind} of link {route.source}-{route.target}"
@@ -121,19 +121,27 @@ def too_slow(substrate: Substrate, request: Request, embedding: Embedding) -> st
 
 
 def _check_route(route: Route, request: Request, embedding: Embedding) -> None:
-    for kind, way in zip(_WAYS, route.ways, strict=False):
-        if not way or (way[0], way[-1]) != (embedding.nodes[route.source], embedding.nodes[route.target]):
-            fault = "does not join its two hosts"
-        elif len(set(way)) != len(way):
-            fault = "has a loop"
-        elif route.share is not None and route.share < 0:
-            fault = "has a negative share"
-        elif kind == "path":
-            continue
-        elif len(way) == 1 or ends(route.source, route.target) not in request.protected:
-            fault = "is not wanted: only a protected link between two hosts has one"
-        elif len(hops := list(route.hops())) != len(set(hops)):
-            fault = "shares a link with its path"
-        else:
-            continue
-        raise InfeasibleError(f"the {kind} of link {route.source}-{route.target} {fault}")
+    hosts = embedding.nodes[route.source], embedding.nodes[route.target]
+    if fault := _path_fault(route.path, hosts):
+        raise InfeasibleError(f"the path of link {route.source}-{route.target} {fault}")
+    if route.share is not None and route.share < 0:
+        raise InfeasibleError(f"the path of link {route.source}-{route.target} has a negative share")
+    if route.backup and (fault := _path_fault(route.backup, hosts) or _backup_fault(route, request)):
+        raise InfeasibleError(f"the backup of link {route.source}-{route.target} {fault}")
+
+
+def _path_fault(path: tuple[str, ...], hosts: tuple[str, str]) -> str | None:
+    if not path or (path[0], path[-1]) != hosts:
+        return "does not join its two hosts"
+    if len(set(path)) != len(path):
+        return "has a loop"
+    return None
+
+
+def _backup_fault(route: Route, request: Request) -> str | None:
+    if len(route.backup) == 1 or ends(route.source, route.target) not in request.protected:
+        return "is not wanted: only a protected link between two hosts has one"
+    hops = list(route.hops())
+    if len(set(hops)) != len(hops):
+        return "shares a link with its path"
+    return None

@@ -26,7 +26,7 @@ def state_graphs(ledger: Ledger) -> tuple[nx.Graph, dict[str, nx.Graph]]:
 
 
 def _network_graph(ledger: Ledger, booking: Booking) -> nx.Graph:
-    """A node's `hosts` are those that have booted, and would have room if its VN were taken out."""
+    """One VN as a graph. A node's `hosts` are those that have booted, and would have room if its VN were taken out."""
     rest, embedding = ledger.copy(), booking.embedding
     rest.release(booking.request.id)
     problem = Problem.of(rest, booking.request)
@@ -84,8 +84,9 @@ def _wish(item: object, ledger: Ledger) -> tuple[str, dict[str, str], dict[Virtu
 def _completed(
     ledger: Ledger, booking: Booking, moved: dict[str, str], given: dict[VirtualLink, Route]
 ) -> Embedding:
-    """A link keeps its path unless it is given one, or an end has moved. Then it takes the fewest hops.
+    """The whole embedding that a user's move means.
 
+    A link keeps its path unless it is given one, or an end has moved. Then it takes the fewest hops.
     A backup stays with its path, and a new path gets one unless it is given one.
     """
     request, before = booking.request, booking.embedding
@@ -104,6 +105,8 @@ def _completed(
     if not isinstance(found, Embedding):
         raise InfeasibleError(found.detail)
     routes |= {link: [route] for link, route in zip(loose, found.routes, strict=True)}
+    embedding = Embedding(nodes, tuple(route for link in request.links for route in routes[link]))
+    if not embedding.unprotected(request):
+        return embedding
     rest.release(request.id)
-    whole = (route for link in request.links for route in routes[link])
-    return Embedding(nodes, backed_up(Problem.of(rest, request), whole))
+    return Embedding(nodes, backed_up(Problem.of(rest, request), embedding.routes))

@@ -14,7 +14,7 @@ from controller.install.installer import Installer
 from controller.install.rules import could_be_ours
 from controller.protocol.agent_client import DEADLINE, NoAgentError
 from controller.protocol.errors import ChangeError, put_off
-from controller.substrate.flows import Flow, Group, Meter, Rule
+from controller.substrate.flows import Flow, Group, Meter, Rule, is_our_cookie, is_our_group
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class Audit:
         wanted = {rule.key: rule for rule in self.fabric.fitted(self.installer.wanted_on(dpid).values())}
         wrong = [rule for key, rule in wanted.items() if found.get(key) != rule]
         surplus = [rule for key, rule in found.items() if key not in wanted]
-        theirs = [rule for rule in surplus if isinstance(rule, Flow) and not rule.ours]
+        theirs = [rule for rule in surplus if isinstance(rule, Flow) and not is_our_cookie(rule.cookie)]
         foreign = [] if self.share_switches else theirs
         stale = [rule for rule in surplus if prune and self._is_ours(rule, theirs)]
         if foreign:
@@ -64,9 +64,9 @@ class Audit:
 
     def _is_ours(self, rule: Rule, theirs: list[Flow]) -> bool:
         if isinstance(rule, Flow):
-            return rule.ours
+            return is_our_cookie(rule.cookie)
         if isinstance(rule, Group):
-            return rule.ours or not self.share_switches
+            return is_our_group(rule.id) or not self.share_switches
         return not self.share_switches or (
             could_be_ours(rule) and all(("meter", rule.id) not in flow.actions for flow in theirs)
         )

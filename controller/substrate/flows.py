@@ -14,6 +14,16 @@ Action = tuple[object, ...]
 """("meter", id), ("push",), ("pop",), ("set", field, value), ("output", port), ("group", id) or ("goto", table)."""
 
 
+def is_our_cookie(cookie: int) -> bool:
+    """Whether a flow's cookie shows that vnelive made it."""
+    return cookie >> 48 == COOKIE >> 48
+
+
+def is_our_group(group_id: int) -> bool:
+    """Whether a group's id shows that vnelive made it."""
+    return group_id >> 16 == GROUPS >> 16
+
+
 @dataclass(frozen=True)
 class Flow:
     """One entry of a switch's flow table."""
@@ -29,11 +39,6 @@ class Flow:
     def key(self) -> Hashable:
         """Two rules with one key cannot both be on a switch."""
         return self.dpid, self.table, self.priority, self.match
-
-    @property
-    def ours(self) -> bool:
-        """Whether its cookie shows that vnelive made it."""
-        return self.cookie >> 48 == COOKIE >> 48
 
 
 @dataclass(frozen=True)
@@ -63,11 +68,6 @@ class Group:
     def key(self) -> Hashable:
         """Two rules with one key cannot both be on a switch."""
         return self.dpid, "group", self.id
-
-    @property
-    def ours(self) -> bool:
-        """Whether its id shows that vnelive made it."""
-        return self.id >> 16 == GROUPS >> 16
 
 
 class Count(NamedTuple):

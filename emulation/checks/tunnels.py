@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.protocol.shapes import Network, Status
-from controller.substrate.flows import COOKIE
+from controller.substrate.flows import is_our_cookie
 from emulation.checks.switches import Dump, DumpedFlow
 
 _LLDP = "0x88cc"
@@ -67,11 +67,12 @@ class Flows:
         path = tunnel.path
         first = self._find(path[0], dl_src=self._macs[tunnel.source], dl_dst=self._macs[tunnel.target])
         last = self._walk(first, path)
-        for hop, down in (
-            enumerate(pairwise(path)) if tunnel.backup and self._no_failover.isdisjoint(path) else ()
-        ):
+        if not tunnel.backup or not self._no_failover.isdisjoint(path):
+            return first, last
+        for hop, down in enumerate(pairwise(path)):
+            there_and_back = [*path[:hop], *path[hop:0:-1]]
             try:
-                self._walk(first, [*path[:hop], *path[hop:0:-1], *tunnel.backup], self._facing.get(down))
+                self._walk(first, [*there_and_back, *tunnel.backup], self._facing.get(down))
             except MismatchError as mismatch:
                 raise MismatchError(f"with link {'-'.join(down)} down, {mismatch}") from None
         return first, last
@@ -84,9 +85,8 @@ class Flows:
             if self._output(here, flow, down) != leaves or not self._dumps[here].enabled.get(leaves):
                 raise MismatchError(f"{here} does not send it on to {there}")
             flow = self._find(there, in_port=self._facing.get((there, here)), dl_vlan=label, dl_dst=None)
-        if not re.match(
-            "pop_vlan,output:" if hosts[1:] else r"(meter:\d+,)?(output:|IN_PORT$)", flow.actions
-        ):
+        delivery = "pop_vlan,output:" if len(hosts) > 1 else r"(meter:\d+,)?(output:|IN_PORT$)"
+        if not re.match(delivery, flow.actions):
             raise MismatchError(f"{hosts[-1]} does not deliver it")
         return flow
 
@@ -106,11 +106,7 @@ class Flows:
             own = [flow for flow in self._on[host] if not flow.table]
             for flow in dump.flows:
                 harmless = flow.table or flow.actions == "drop" or flow.match.get("dl_type") == _LLDP
-                if (
-                    flow.cookie >> 48 != COOKIE >> 48
-                    and not harmless
-                    and any(flow.overrides(one) for one in own)
-                ):
+                if not (is_our_cookie(flow.cookie) or harmless) and any(flow.overrides(one) for one in own):
                     yield host, flow
 
     def _find(self, host: str, **fields: str | None) -> DumpedFlow:

@@ -14,7 +14,7 @@ from controller.protocol.client import Client
 from controller.protocol.errors import ChangeError, NotFoundError
 from controller.protocol.shapes import Network, Status
 from controller.protocol.state import StateFolder
-from controller.substrate.flows import COOKIE, GROUPS
+from controller.substrate.flows import COOKIE, is_our_cookie, is_our_group
 from embedders.errors import UnavailableError
 from embedders.schema.faults import listed
 from emulation.checks import switches
@@ -41,7 +41,7 @@ class Finding:
 
 
 def verify(state: StateFolder, name: str | None = None) -> list[Finding]:
-    """A dump can catch a migration half done, so if anything happened meanwhile it looks again."""
+    """Check one VN, or all. A dump can catch a migration half done, so if anything happened it looks again."""
     client = Client(state.path)
     for _ in range(3):
         before = _outline(client)
@@ -147,16 +147,20 @@ class _Verification:
         found, wanted = len(flows), sum(rule["kind"] == "flow" for rule in network["rules"])
         if found != wanted:
             faults.append(f"{found} flows where there should be {wanted}")
-        gaps = [f"bandwidth, as {listed(sorted(unmetered))} has no meters"] if unmetered else []
-        backups = any("backup" in link for link in network["links"]) and "no_failover" not in network
-        kinds = listed(["path", *["backup"] * backups, *["meter"] * (not gaps)])
+        checked, gaps = ["path"], []
+        if any("backup" in link for link in network["links"]) and "no_failover" not in network:
+            checked.append("backup")
+        if unmetered:
+            gaps.append(f"bandwidth, as {listed(sorted(unmetered))} has no meters")
+        else:
+            checked.append("meter")
         if "no_failover" in network:
             gaps.append(f"failover, as {listed(network['no_failover'])} has no fast-failover groups")
         if network.get("unprotected"):
             gaps.append(
                 f"failover of {listed(list(map('-'.join, network['unprotected'])), 3)}, which has no backup"
             )
-        return _finding(network["id"], "flows", faults, f"each {kinds} is as booked", gaps)
+        return _finding(network["id"], "flows", faults, f"each {listed(checked)} is as booked", gaps)
 
     def _isolation(self, network: Network) -> Finding:
         faults = [
@@ -164,7 +168,7 @@ class _Verification:
             f"keep your priorities below {GUARD_PRIORITY}"
             for host, flow in Flows(network, self.dumps, self.facing).overriding()
         ]
-        attached = sorted(network["nodes"].keys() - _our_nodes(network))
+        attached = sorted(network["nodes"].keys() - our_nodes(network))
         gaps = (
             [f"whether your app floods the broadcasts of others to {listed(attached, 3)}"] if attached else []
         )
@@ -189,7 +193,7 @@ class _Verification:
         """The counters of each tunnel between two attached machines."""
         counts = {}
         for network in (network for network in self.networks if network["state"] == "active"):
-            flows, ours = Flows(network, dumps, self.facing), _our_nodes(network)
+            flows, ours = Flows(network, dumps, self.facing), our_nodes(network)
             for tunnel in (tunnel for tunnel in tunnels_of(network) if ours.isdisjoint(tunnel[:2])):
                 with suppress(MismatchError):
                     first, last = flows.follow(tunnel)
@@ -200,13 +204,14 @@ class _Verification:
 
     def _packets(self, network: Network, counts: Counts, lost: list[Direction]) -> Finding:
         """A link is pinged from an end that is ours. An attached machine is its user's, so we send nothing from it."""
-        name, ours = network["id"], _our_nodes(network)
+        name, ours = network["id"], our_nodes(network)
         faults = [
             f"packets from {source} to {target} enter, and none is delivered"
             for vn, source, target in lost
             if vn == name
         ]
-        faults += self._mtu_faults(name) if ours else []
+        if ours:
+            faults += self._mtu_faults(name)
         pinged, counted, idle = 0, 0, []
         for link in network["links"]:
             source, target = sorted((link["source"], link["target"]), key=lambda node: node not in ours)
@@ -286,9 +291,7 @@ class _Verification:
         cookies = {COOKIE} | {int(network["cookie"], 16) for network in self.networks if "cookie" in network}
         for host, dump in self.dumps.items():
             strays = [flow for flow in dump.flows if flow.cookie not in cookies]
-            if stale := [
-                flow for flow in strays if flow.cookie >> 48 == COOKIE >> 48 or not self.status["apps"]
-            ]:
+            if stale := [flow for flow in strays if is_our_cookie(flow.cookie) or not self.status["apps"]]:
                 yield f"{host} has {len(stale)} flows of no VN"
             used = {int(flow.argument(r"meter:(\d+)") or 0) for flow in dump.flows}
             yield from (f"{host} has meter {meter} of no VN" for meter in dump.meters.keys() - used)
@@ -296,11 +299,12 @@ class _Verification:
             yield from (
                 f"{host} has group {group} of no VN"
                 for group in unused
-                if group >> 16 == GROUPS >> 16 or not self.status["apps"]
+                if is_our_group(group) or not self.status["apps"]
             )
 
 
-def _our_nodes(network: Network) -> set[str]:
+def our_nodes(network: Network) -> set[str]:
+    """The nodes of a VN that the agent has made, which are all but the attached machines."""
     return {node["id"] for node in network["request"]["nodes"] if "attach" not in node}
 
 

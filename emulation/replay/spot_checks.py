@@ -6,7 +6,7 @@ from typing import Any
 
 from controller.protocol.shapes import Network
 from controller.protocol.state import StateFolder
-from emulation.checks.verify import answers
+from emulation.checks.verify import answers, our_nodes
 
 
 class SpotChecks:
@@ -34,6 +34,6 @@ class SpotChecks:
 
 
 def _own_links(network: Network) -> list[tuple[str, str]]:
-    """A machine that was attached is its user's, so no ping starts there."""
-    attached = {node["id"] for node in network["request"]["nodes"] if "attach" in node}
-    return [(link["source"], link["target"]) for link in network["links"] if link["source"] not in attached]
+    """The links to ping. A machine that was attached is its user's, so no ping starts there."""
+    ours = our_nodes(network)
+    return [(link["source"], link["target"]) for link in network["links"] if link["source"] in ours]

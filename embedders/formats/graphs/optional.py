@@ -7,21 +7,11 @@ from embedders.errors import InputError
 from embedders.formats.graphs.raw_graph import Item, RawGraph
 from embedders.formats.plain_yaml import typed_labels
 from embedders.formats.reading import Reading
+from embedders.formats.truth import truth_of
 from embedders.schema import checked, parse_request, parse_substrate
 from embedders.schema.forms import LabelledForm
 
 Fields = dict[str, Any]
-
-_TRUTHS = {
-    "true": True,
-    "yes": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "0": False,
-    "": None,
-    "none": None,
-}
 
 _LIST_START = "_networkx_list_start"
 """In GML, networkx writes this before the only item of a list."""
@@ -46,12 +36,10 @@ def labels_of(items: Iterable[Item], where: str, reading: Reading) -> Fields:
 
 def protection_of(items: Iterable[Item], where: str, reading: Reading) -> Fields:
     """Return the `protect` of a request, or of the links that merge into one. It is true if any of those is."""
-    given = {
-        str(item.attributes["protect"]).strip().lower() for item in items if "protect" in item.attributes
-    }
-    if given - _TRUTHS.keys():
+    given = [truth_of(item.attributes.get("protect"), unset=None) for item in items]
+    if not all(isinstance(value, bool | None) for value in given):
         reading.tell(where, "did not use a 'protect' that is neither true nor false")
-    truths = [truth for text in given if (truth := _TRUTHS.get(text)) is not None]
+    truths = [value for value in given if isinstance(value, bool)]
     return {"protect": any(truths)} if truths else {}
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from embedders.errors import InputError
 from embedders.formats.graphs.units import NUMBER, duration, in_mbits, in_ms, speed, speed_unit, time_unit
+from embedders.formats.truth import truth_of
 from embedders.schema.faults import SPELLINGS, shown
 
 FOR_EVER = 1e9
@@ -81,7 +82,7 @@ class Item:
     def flag(self, name: str, otherwise: bool) -> bool:
         """Return an attribute as true or false."""
         text = self.text(name)
-        return otherwise if text is None else text.lower() in ("true", "yes", "1")
+        return otherwise if text is None else truth_of(text, unset=False) is True
 
     def amount(self, *names: str) -> float | None:
         """Return the first of these attributes as a number of 0 or more, or None."""

@@ -32,6 +32,25 @@ def test_our_keys_survive_being_written_and_read(saved):
 
 
 @pytest.mark.parametrize(
+    ("word", "meant"),
+    [
+        ("True", True),
+        ("yes", True),
+        ("1", True),
+        ("false", False),
+        ("NO", False),
+        ("0", False),
+        ("none", False),
+    ],
+)
+def test_our_files_and_other_tools_have_the_same_words_for_true_and_false(saved, word, meant):
+    ours = REQUEST.replace("yes", f"{word}\nprotect: {word}")
+    theirs = f'graph [ share_hosts "{word}" protect "{word}" node [ id 1 cpu 1 ] ]'
+    for request in (load_request(saved(ours)), load_request(saved(theirs))):
+        assert (request.share_hosts, request.protect) == (meant, meant)
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("ram: 0.5", "ram: -1", r"nodes\[0\].resources.ram: must be 0 or more"),

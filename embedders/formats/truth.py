@@ -1,0 +1,12 @@
+"""The words for true and false, which are the same in every kind of file."""
+
+_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_UNSET = ("", "none")
+
+
+def truth_of(value: object, unset: bool | None) -> object:
+    """Return True or False for a word that means one, `unset` for a blank or `none`, and else the value as it is."""
+    if value is None:
+        return None
+    word = str(getattr(value, "text", value)).strip().lower()  # a number from YAML keeps its text
+    return unset if word in _UNSET else _WORDS.get(word, value)

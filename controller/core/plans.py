@@ -49,8 +49,11 @@ def plan_of(
         raise StaleError(str(error)) from None
     if before.embedding and (hosts := ledger.unbooted(embedding, before.embedding)):
         raise NotBootedError(hosts)
-    booted = scheduler.ready_time(embedding, now)
-    ready = before.ready if before.embedding else booted if booted > now else None
+    if before.embedding:
+        ready = before.ready
+    else:
+        booted = scheduler.ready_time(embedding, now)
+        ready = booted if booted > now else None
     due = None if request.lifetime is None else max(ready or now, now) + request.lifetime
     if before.embedding and request.lifetime == before.request.lifetime:
         due = before.due

@@ -132,9 +132,12 @@ class Replay:
                 self._running, self._turns.reserved = None, False
 
     def _unplug_only(self, parts: set[tuple[str, ...]]) -> None:
-        for part in (*sorted(self._unplugged - parts), *sorted(parts - self._unplugged)):
-            self._unplugged ^= {part}
-            self._operations.set_plugged(part, plugged=part not in parts)
+        for part in sorted(self._unplugged - parts):
+            self._unplugged.remove(part)
+            self._operations.set_plugged(part, plugged=True)
+        for part in sorted(parts - self._unplugged):
+            self._unplugged.add(part)
+            self._operations.set_plugged(part, plugged=False)
 
     @contextmanager
     def _working(self, caller_gone: Callable[[], bool] = lambda: False) -> Iterator[None]:

@@ -179,7 +179,8 @@ class Writer:
         with self._changing_books() as books:
             if name in self._installer.installed and books.degraded.get(name) != reason:
                 self._keeper.degraded.pop(name, None)
-                self._keeper.degraded.update({name: reason} if reason else {})
+                if reason:
+                    self._keeper.degraded[name] = reason
                 announcements.health(self._events, name, reason)
 
     def delete(self, name: str) -> None:
@@ -252,7 +253,9 @@ class Writer:
         """Boot servers that a move waits for, and keep them on for it. Returns how long they will take."""
         with self._changing_books() as books:
             now, scheduler = books.now(), self._keeper.scheduler
-            return scheduler.plan_repairs(scheduler.call_servers(hosts, now)) - now
+            booted = scheduler.call_servers(hosts, now)
+            scheduler.plan_repairs(booted)
+            return booted - now
 
     def add_energy(self, shares: Shares, all_on_joules: float) -> None:
         """Add joules to the totals. This takes no lock: energy is used during a change too, and no plan reads it."""
@@ -283,8 +286,10 @@ class Writer:
             for uplink in self._standby ^ due.standby:
                 uplink.standby = uplink in due.standby
             self._standby = due.standby
-            if due.wake or due.sleep:
-                (power.wake if due.wake else power.sleep)((due.wake or due.sleep)[:SWITCHED_AT_ONCE])
+            if due.wake:
+                power.wake(due.wake[:SWITCHED_AT_ONCE])
+            elif due.sleep:
+                power.sleep(due.sleep[:SWITCHED_AT_ONCE])
             return bool(due.wake or due.sleep)
 
     def next_time(self) -> float:

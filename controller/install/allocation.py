@@ -220,5 +220,6 @@ def _claims(deployment: Deployment) -> Iterator[Hashable]:
     yield from (endpoint.mac for endpoint in deployment.endpoints.values())
     for tunnel in deployment.tunnels:
         yield from _label_claims(tunnel.hops, tunnel.backup, tunnel.label)
-        yield from _group_claims(tunnel.hops, tunnel.group) if tunnel.group else ()
+        if tunnel.group:
+            yield from _group_claims(tunnel.hops, tunnel.group)
         yield "meter", deployment.endpoints[tunnel.source].port.dpid, tunnel.meter

@@ -63,7 +63,8 @@ class Tunnel:
     @property
     def arrivals(self) -> list[Port]:
         """The ports by which its frames can reach its last switch."""
-        return [hop.enters for hop in (*self.hops[-1:], *(self.backup[-1:] if self.group else ()))]
+        ways = (self.hops, self.backup) if self.group else (self.hops,)
+        return [hops[-1].enters for hops in ways if hops]
 
 
 class Routes(NamedTuple):

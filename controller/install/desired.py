@@ -28,7 +28,7 @@ class Installed:
 
     @classmethod
     def of(cls, request: Request, deployment: Deployment, settings: Settings, waiting: bool) -> "Installed":
-        """A VN that is `waiting` for its servers holds its cables, and has no rule and no node yet."""
+        """The desired state of a VN. One that is `waiting` for its servers holds its cables, and has nothing else."""
         if waiting:
             return cls(request, deployment, {}, {"nodes": {}, "names": {}, "members": {}})
         rules = network_rules(deployment, settings.bw_unit, settings.shares_switches)

@@ -57,10 +57,10 @@ class Part:
     def cables(self) -> list[Cable]:
         """Return the cables of those links, and a host's uplink."""
         topology = self.topology
-        uplink = topology.uplinks.get(topology.named[self.names[0]].dpid) if self.is_host else None
-        return [cable for link in self.links() for cable in topology.links[link]] + (
-            [uplink] if uplink else []
-        )
+        cables = [cable for link in self.links() for cable in topology.links[link]]
+        if self.is_host and (uplink := topology.uplinks.get(topology.named[self.names[0]].dpid)):
+            cables.append(uplink)
+        return cables
 
 
 def unplug(part: Part, power: Power, agent: AgentClient, crash: bool) -> float:
@@ -98,7 +98,10 @@ def _tell(agent: AgentClient, part: Part, up: bool) -> list[list[str]]:
         return agent.call("link", source=part.names[0], target=part.names[1], up=up)
     topology, dpid = part.topology, part.topology.named[part.names[0]].dpid
     still_out = agent.call("host", dpid=dpid, links=part.links(), up=up)
-    (topology.unplugged.discard if up else topology.unplugged.add)(dpid)
+    if up:
+        topology.unplugged.discard(dpid)
+    else:
+        topology.unplugged.add(dpid)
     return still_out
 
 

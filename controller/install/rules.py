@@ -109,7 +109,7 @@ class _Flows:
                 hop.enters, label, (self._onward(tunnel, onward.leaves, hop.enters, hop.enters),)
             )
         if tunnel.group:
-            turns = [(tunnel.hops[0].leaves, tunnel.backup[0].leaves)] if tunnel.hops[1:] else []
+            turns = [(tunnel.hops[0].leaves, tunnel.backup[0].leaves)] if len(tunnel.hops) > 1 else []
             turns += [(onward.leaves, hop.enters) for hop, onward in pairwise(tunnel.hops[:-1])]
             turns += [(hop.enters, onward.leaves) for hop, onward in pairwise(tunnel.backup)]
             yield from (self._flow(came_by, label, (("output", port.number),)) for came_by, port in turns)
@@ -140,9 +140,11 @@ class _Flows:
             actions, port = _metered(tunnel), self._ends[tunnel.target].port
             if carriers[port] is tunnel:
                 actions += self._into(tunnel, tunnel.target, source.port, tagged=False)
-                actions += (("pop",),) if onward and tunnel.hops else ()
+                if onward and tunnel.hops:
+                    actions += (("pop",),)
             later = self._ends[onward.target].slot if onward else 0
-            actions += (("goto", later),) if later else ()
+            if later:
+                actions += (("goto", later),)
             yield self._flow(source.port, match, actions, table=table)
             table = later
 

@@ -72,8 +72,10 @@ class Channel(Connection):
         kinds: list[tuple[Any, Callable[[int, Any], Rule]]] = [
             (parser.OFPFlowStatsRequest, messages.flow_from)
         ]
-        kinds += [(parser.OFPMeterConfigStatsRequest, messages.meter_from)] if meters else []
-        kinds += [(parser.OFPGroupDescStatsRequest, messages.group_from)] if groups else []
+        if meters:
+            kinds.append((parser.OFPMeterConfigStatsRequest, messages.meter_from))
+        if groups:
+            kinds.append((parser.OFPGroupDescStatsRequest, messages.group_from))
         answers = self._post([question(self.datapath) for question, _ in kinds]).answers()
         rules = (
             read(self.datapath.id, one)

@@ -99,9 +99,11 @@ def _load_app(spec: str, core: Controller) -> str:
         module = user_code.load_app(spec)
     except InputError as error:
         imported = package in sys.modules or getattr(error.__cause__, "name", None) == package
-        raise InputError(f"{error}{advice * imported}") from None
+        raise InputError(f"{error}{advice if imported else ''}") from None
     if not runtime.defines_app(module):
-        fault = f"{module.__file__} has no {settings.runtime} app{advice * (package in sys.modules)}"
+        fault = f"{module.__file__} has no {settings.runtime} app"
+        if package in sys.modules:
+            fault += advice
         core.events.warn(f"app {spec}", f"--app {spec} does nothing: {fault}")
     return module.__name__
 

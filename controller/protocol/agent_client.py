@@ -41,10 +41,11 @@ class AgentClient:
             try:
                 channel.sendall(json.dumps({"operation": operation, "arguments": arguments}).encode() + b"\n")
                 data, descriptors = b"", list[int]()
-                while (
-                    receive and not data and (part := socket.recv_fds(channel, 1 << 16, MOST_DESCRIPTORS))[0]
-                ):
-                    data, descriptors = part[0].lstrip(), part[1]
+                while receive and not data:
+                    received, descriptors, _, _ = socket.recv_fds(channel, 1 << 16, MOST_DESCRIPTORS)
+                    if not received:
+                        break
+                    data = received.lstrip()  # spaces only show that the agent is still at work
                 while more := channel.recv(1 << 16):
                     data += more
                 answer = json.loads(data)
@@ -57,9 +58,8 @@ class AgentClient:
         if answer.get("missing"):
             raise NotFoundError(answer["error"])
         if "error" in answer:
-            raise (NoRoomError if answer.get("full") else InfrastructureError)(
-                f"the agent: {answer['error']}"
-            )
+            kind = NoRoomError if answer.get("full") else InfrastructureError
+            raise kind(f"the agent: {answer['error']}")
         return answer["result"], descriptors
 
     def _connect(self, channel: socket.socket) -> None:

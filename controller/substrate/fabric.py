@@ -9,7 +9,7 @@ from eventlet.green import threading
 
 from controller.protocol.errors import InfrastructureError, put_off
 from controller.substrate.connection import Confirmation, Connection
-from controller.substrate.flows import Flow, Meter, Rule
+from controller.substrate.flows import Group, Meter, Rule
 from controller.substrate.topology import LOCAL_PORT, PortReport, Topology
 
 
@@ -63,8 +63,12 @@ class Fabric:
         """
         for rule in rules:
             switch = self.topology.switches[rule.dpid]
-            if not isinstance(rule, Flow):
-                yield from [rule] if (switch.meters if isinstance(rule, Meter) else switch.groups) else ()
+            if isinstance(rule, Meter):
+                if switch.meters:
+                    yield rule
+            elif isinstance(rule, Group):
+                if switch.groups:
+                    yield rule
             elif switch.groups or all(action[0] != "group" for action in rule.actions):
                 unmetered = (action for action in rule.actions if action[0] != "meter")
                 yield rule if switch.meters else replace(rule, actions=tuple(unmetered))

@@ -96,4 +96,7 @@ class Survey:
 
 
 def _mark(members: set[Member], member: Member, belongs: bool) -> None:
-    (members.add if belongs else members.discard)(member)
+    if belongs:
+        members.add(member)
+    else:
+        members.discard(member)

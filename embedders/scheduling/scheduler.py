@@ -33,7 +33,7 @@ class Expire:
 
 @dataclass(frozen=True)
 class Mend:
-    """The task of trying a repair of each VN that is `in_need` of one."""
+    """The task of trying a repair of each VN that needs one."""
 
 
 Due = tuple[float, Outage | Expire | Mend | Admit | Reconfigure]
@@ -56,7 +56,9 @@ class Scheduler:
     """
 
     def __init__(self, ledger: Ledger, policy: Policy, now: float = 0.0, timeline: Timeline = ()) -> None:
-        self.timeline, self._outages, self._repairs = timeline, 0, frozenset[float]()
+        self.timeline = timeline
+        self._outages_taken = 0
+        self._repairs: frozenset[float] = frozenset()
         self.ledger = ledger
         self.servers = Servers(ledger.ratings)
         self.policy = policy
@@ -68,11 +70,9 @@ class Scheduler:
     def copy(self) -> "Scheduler":
         """Return a scheduler that shares nothing which can change."""
         twin = copy.copy(self)
-        twin.ledger, twin.servers, twin.departures = (
-            self.ledger.copy(),
-            self.servers.copy(),
-            dict(self.departures),
-        )
+        twin.ledger = self.ledger.copy()
+        twin.servers = self.servers.copy()
+        twin.departures = dict(self.departures)
         twin.windows = [replace(window, requests=list(window.requests)) for window in self.windows]
         return twin
 
@@ -110,10 +110,10 @@ class Scheduler:
         called = np.isin(np.arange(len(ledger.cpu)), [ledger.substrate.host_index[host] for host in hosts])
         return self.servers.keep(called, now, KEPT_FOR_A_CHANGE)
 
-    def plan_repairs(self, due: float) -> float:
-        """Let repairs be tried at a time, if there is a timeline. Returns that time."""
-        self._repairs |= {due} if self.timeline else set()
-        return due
+    def plan_repairs(self, due: float) -> None:
+        """Let repairs be tried at a time, if there is a timeline."""
+        if self.timeline:
+            self._repairs |= {due}
 
     def ready_time(self, embedding: Embedding, now: float) -> float:
         """Return when the last of an embedding's servers would have booted, if it were booked at `now`."""
@@ -158,7 +158,7 @@ class Scheduler:
         )
 
     def _next_outage(self) -> float:
-        return self.timeline[self._outages][0] if self._outages < len(self.timeline) else math.inf
+        return self.timeline[self._outages_taken][0] if self._outages_taken < len(self.timeline) else math.inf
 
     def take_due(self, now: float) -> Due | None:
         """Hand over the earliest task that is due by `now`, with its time."""
@@ -168,9 +168,10 @@ class Scheduler:
         departs, mends = self.departures.get(name, math.inf), min(self._repairs, default=math.inf)
         until = min(now, closes, self.next_round)
         if self._next_outage() <= min(until, mends, departs) + SAME_INSTANT:
-            self._outages += 1
-            due, outage = self.timeline[self._outages - 1]
-            return self.plan_repairs(min(due, until)), outage
+            due, outage = self.timeline[self._outages_taken]
+            self._outages_taken += 1
+            self.plan_repairs(min(due, until))
+            return min(due, until), outage
         if departs <= min(until, mends) + SAME_INSTANT:
             self.plan_repairs(min(departs, until))
             return self.departures.pop(name), Expire(name)

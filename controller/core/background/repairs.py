@@ -113,7 +113,7 @@ class Repairs:
         return any(not ((report := topology.report(port)) and report.live) for port in far)
 
     def _mend(self, names: Sequence[str], noticed: float) -> None:
-        """Moves are made together, as that is quicker, but none waits for more than one failure of the solver."""
+        """Repair these VNs. They move together, which is quicker, but none waits for two failures of the solver."""
         books, decisions = self._writer.snapshot(), list[Decision]()
         ledger = books.ledger()
         for name in filter(ledger.bookings.__contains__, names):
@@ -137,7 +137,7 @@ class Repairs:
         self._move(decisions, books, noticed)
 
     def _decide(self, name: str, ledger: Ledger, is_cut: bool) -> Decision | None:
-        """The decision is booked on `ledger`, for the next VN to see."""
+        """Decide one repair. It is booked on `ledger`, for the next VN to see."""
         booking = ledger.bookings[name]
         with suppress(InfeasibleError):
             if is_cut:

@@ -63,6 +63,7 @@ def timeline_of(failures: Iterable[Failure]) -> Timeline:
             del counts[part]
         if timeline and time <= timeline[-1][0] + SAME_INSTANT:
             time = timeline.pop()[0]
-        hosts, links = (one[0] for one in counts if len(one) == 1), (ends(*one) for one in counts if one[1:])
+        hosts = (one[0] for one in counts if len(one) == 1)
+        links = (ends(*one) for one in counts if len(one) == 2)
         timeline.append((time, Outage(frozenset(hosts), frozenset(links))))
     return tuple(timeline)

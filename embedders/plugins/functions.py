@@ -144,7 +144,8 @@ def _one_line(error: BaseException) -> str:
     lines = [line for file, line in places if file == places[0][0]]
     place = f" ({Path(places[0][0]).name}, line {lines[-1]})" if lines else ""
     told = " ".join(str(error).split())[:LONGEST_REASON].encode(errors="backslashreplace").decode()
-    return f"{type(error).__name__}{': ' * bool(told)}{told}{place}"
+    kind = type(error).__name__
+    return f"{kind}: {told}{place}" if told else f"{kind}{place}"
 
 
 @contextmanager

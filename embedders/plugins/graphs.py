@@ -72,7 +72,10 @@ def _rows(**columns: NDArray[Any]) -> Iterator[dict[str, Any]]:
 
 
 def request_graph(problem: Problem) -> nx.Graph:
-    """A node's `hosts` are those that pins, lists, radii and roles permit, and that the pinned nodes leave room on."""
+    """Return the request as a graph.
+
+    A node's `hosts` are those that pins, lists, radii and roles permit, and that the pinned nodes leave room on.
+    """
     request, demand, hosts = problem.request, problem.demand, problem.substrate.hosts
     graph = nx.Graph(
         id=request.id, lifetime=request.lifetime, share_hosts=request.share_hosts, labels=dict(request.labels)

@@ -113,15 +113,14 @@ def restore(plugins: Sequence[Plugin]) -> dict[str, str]:
 
 def _register(plugin: Plugin) -> None:
     with users_code(_refusal(plugin.name)):
-        if entry := None if plugin.code else _entry_point(plugin.spec):
-            function = entry.load()
-        elif plugin.code:
+        if plugin.code:
             function = function_in(plugin.code, plugin.spec.where)
+        elif entry := _entry_point(plugin.spec):
+            function = entry.load()
         else:
             raise InputError(f"{plugin.name}: cannot load it: its package is not installed")
-    registry.add(
-        (algorithm_of if plugin.spec.kind == "algorithm" else reconfigurer_of)(function, plugin.name)
-    )
+    solver_of = algorithm_of if plugin.spec.kind == "algorithm" else reconfigurer_of
+    registry.add(solver_of(function, plugin.name))
 
 
 def _refusal(name: str) -> Callable[[str], InputError]:

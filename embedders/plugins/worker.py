@@ -62,7 +62,7 @@ class Worker:
     def __init__(self, plugins: Sequence["Plugin"] = (), time_limit: float = TIME_LIMIT) -> None:
         self.plugins = tuple(plugins)
         self.time_limit = time_limit
-        self._link: _Child | None = None
+        self._child: _Child | None = None
         self._basis: tuple[Substrate, EnergyModel] | None = None
         self._mirrored: dict[str, Booking] = {}
 
@@ -78,7 +78,7 @@ class Worker:
 
     def decide(self, task: Task, ledger: Ledger) -> list[Decision]:
         """If the solver fails, an admission is answered with rejections; other tasks raise InfeasibleError."""
-        if self._link and poll(self._link.process) is not None:
+        if self._child and poll(self._child.process) is not None:
             self.close()
         try:
             return self._run(self._job(task, ledger))
@@ -89,9 +89,9 @@ class Worker:
 
     def close(self) -> None:
         """End the process, if it runs, and whatever a plug-in has started from it."""
-        if self._link:
-            process, channel, lifeline = self._link
-            self._link = None
+        if self._child:
+            process, channel, lifeline = self._child
+            self._child = None
             channel.close()
             lifeline.close()
             _kill_group(process.pid)
@@ -119,9 +119,9 @@ class Worker:
 
     def _run(self, job: _Job) -> list[Decision]:
         solver = job.solvers[0] or job.solvers[1].replace("none", "the solver")
-        is_new = self._link is None
+        is_new = self._child is None
         try:
-            channel = (self._link or self._start()).channel
+            channel = (self._child or self._start()).channel
             channel.settimeout(COMPILE_LIMIT)
             if is_new:
                 _send(channel, self.plugins)
@@ -133,7 +133,7 @@ class Worker:
             self.close()
             raise InfeasibleError(f"{solver} ran past the time limit of {self.time_limit:g} s") from None
         except (OSError, EOFError) as error:
-            has_started = self._link is not None
+            has_started = self._child is not None
             self.close()
             if not has_started:
                 raise UnavailableError(f"no process could be started for {solver}: {error}") from None
@@ -165,8 +165,8 @@ class Worker:
                 **handing,
             )
             on_failure.pop_all()
-        self._link = _Child(process, channel, lifeline)
-        return self._link
+        self._child = _Child(process, channel, lifeline)
+        return self._child
 
 
 def _kill_group(leader: int) -> None:
@@ -252,10 +252,8 @@ def _serve(channel: socket.socket) -> None:
         if job.task:
             _send(channel, _answer(job.task, ledger))
         else:
-            _send(
-                channel,
-                next((InfeasibleError(failures[name]) for name in job.solvers if name in failures), []),
-            )
+            broken = [name for name in job.solvers if name in failures]
+            _send(channel, InfeasibleError(failures[broken[0]]) if broken else [])
 
 
 def _answer(task: Task, ledger: Ledger) -> list[Decision] | VneliveError:

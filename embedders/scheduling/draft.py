@@ -68,7 +68,7 @@ class Draft:
             and (limit is None or self.problem.substrate.delay_of(way) <= limit)
         ]
         if ways:
-            stays = ways[1:] and ends(route.source, route.target) in self.problem.request.protected
+            stays = len(ways) > 1 and ends(route.source, route.target) in self.problem.request.protected
             self.routes[link] = replace(route, path=ways[0], backup=ways[1] if stays else ())
 
     def open_to(self, node: int) -> Flags:
@@ -109,7 +109,8 @@ class Draft:
             if cost < np.inf:
                 price = self.problem.standby.wait[host], round(cost, 6), asleep[host], self.hops[loose].sum()
                 offers.append((*price, -residual.cpu_free[host], host))
-        for *_, self.hosts[node] in sorted(offers):
+        for *_, host in sorted(offers):
+            self.hosts[node] = host
             if self.route_loose():
                 return True
         self.hosts[node] = -1

@@ -86,7 +86,7 @@ def _protected(ledger: Ledger, trial: Ledger, booking: Booking) -> list[Decision
 
 
 def _afresh(trial: Ledger, request: Request) -> Embedding | None:
-    """With all its backups, or else with those that can be had."""
+    """A new embedding, with all its backups, or else with those that can be had."""
 
     def solve(wanted: Request) -> Embedding | None:
         return Admit((wanted,), Choice(registry.DEFAULT_ALGORITHM)).decide(trial)[0].embedding
@@ -98,9 +98,11 @@ def _afresh(trial: Ledger, request: Request) -> Embedding | None:
 
 
 def _mend(trial: Ledger, booking: Booking) -> Embedding | None:
+    """An embedding that moves few nodes. With each set of those, it tries for every backup before it does without."""
     request = booking.request
+    allowances = [frozenset(), request.protected] if request.protected else [frozenset()]
     for nodes in islice(_nodes_to_move(Draft(trial, request, booking.embedding)), MOST_TRIES):
-        for may_lack in dict.fromkeys((frozenset(), request.protected)):
+        for may_lack in allowances:
             draft = Draft(trial, request, booking.embedding, may_lack)
             draft.lift(nodes)
             if draft.route_loose() and all(draft.place_cheapest(node, draft.open_to(node)) for node in nodes):
@@ -109,7 +111,7 @@ def _mend(trial: Ledger, booking: Booking) -> Embedding | None:
 
 
 def _nodes_to_move(draft: Draft) -> Iterator[list[int]]:
-    """Those on failed hosts or on switches; then those and one more whose link is broken, the most broken first."""
+    """The sets of nodes to try moving: the stranded ones, and then each other too, by its broken links."""
     problem, hosts = draft.problem, draft.problem.substrate.hosts
     stranded = [
         index

@@ -42,7 +42,7 @@ def workload_json(workload: Workload) -> dict[str, Any]:
 
 def failure_json(failure: Failure) -> dict[str, Any]:
     """Return a failure in our format."""
-    part = {"link": list(failure.part)} if failure.part[1:] else {"host": failure.part[0]}
+    part = {"link": list(failure.part)} if len(failure.part) == 2 else {"host": failure.part[0]}
     return {"at": failure.at, "duration": failure.duration, **part}
 
 

@@ -87,7 +87,8 @@ def _named(problem: Problem, hosts: Ints, router: Router) -> Embedding:
             if way >= 0
         ]
         path, *others = sorted(ways, key=len)
-        routes.append(Route(link.source, link.target, path, backup=others[0] if others and path[1:] else ()))
+        backup = others[0] if others and len(path) > 1 else ()
+        routes.append(Route(link.source, link.target, path, backup=backup))
     return Embedding(nodes, tuple(routes))
 
 

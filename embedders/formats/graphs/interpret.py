@@ -37,9 +37,10 @@ def substrate_of(raw: RawGraph, reading: Reading) -> Substrate:
     unused = _unused(raw, ("dpid", "watts", "cpu_watts", "power_profile"), ("watts",), "delay")
     for (things, keys), items, field in zip(unused.items(), (servers, links), ("cpu", "bw"), strict=True):
         if keys:
-            lacking = all(item[field] is None for item in items)
-            hint = f"; if one is the {field}, say so with `convert --attribute {field}=NAME`" * lacking
-            reading.tell(where, f"did not use {things} {listed([shown(key) for key in keys])}{hint}")
+            remark = f"did not use {things} {listed([shown(key) for key in keys])}"
+            if all(item[field] is None for item in items):
+                remark += f"; if one is the {field}, say so with `convert --attribute {field}=NAME`"
+            reading.tell(where, remark)
     _fill(servers, "cpu", ("id",), where, reading)
     _fill(links, "bw", ("source", "target"), where, reading)
     return reading.with_warnings(parse_substrate({"nodes": nodes, "links": links}, where), where)

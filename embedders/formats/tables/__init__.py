@@ -86,10 +86,10 @@ def _damaged_kind(table: Table) -> str | None:
         return None
     if len(body.rows) in (counts.links, counts.nodes + counts.links):
         return "counted" if len(body.rows) == counts.links else "vineyard"
-    all_links = table.widths() <= {2, 3}
-    raise InputError(
+    fault = (
         f"{table.row(0).where}: if this counts nodes and links, it promises {counts.links} more rows "
         f"({counted.TITLE}) or {counts.nodes + counts.links} (ViNEYard or Inet), and the file has {len(body.rows)}"
-        + ". If it is a link, give `vnelive convert` --format edgelist"
-        * all_links
     )
+    if table.widths() <= {2, 3}:
+        fault += ". If it is a link, give `vnelive convert` --format edgelist"
+    raise InputError(fault)

@@ -67,7 +67,7 @@ class Table:
         if columns and (odd := self.odd_row(len(columns))) is not None:
             size = len(self.rows[odd])
             raise InputError(
-                f"{self.quoted(odd)} has {size} cell{'s' * (size > 1)}, and {len(columns)} columns are named"
+                f"{self.quoted(odd)} has {size} cell{'s' if size > 1 else ''}, and {len(columns)} columns are named"
             )
 
     def widths(self, start: int = 0, end: int | None = None) -> set[int]:

@@ -48,11 +48,10 @@ def read(table: Table, columns: Sequence[str]) -> RawGraph:
         if (odd := table.odd_row(widest)) is not None:
             raise InputError(f"{table.quoted(odd)} is no link like the widest, which has {widest} cells")
         example = ",".join(["source", "target", "bw", "delay", *"-" * (widest - 4)][:20])
+        or_matrix = ", or give --format matrix" if len(table.rows) == widest else ""
         raise InputError(
             f"{where}: has {widest} columns, and no header says what they are; name them, as in "
-            f"`vnelive convert --columns {example}`"
-            + ", or give --format matrix"
-            * (len(table.rows) == widest)
+            f"`vnelive convert --columns {example}`{or_matrix}"
         )
     graph = graph_of(table, ["source", "target", "bw"])
     remark = "took columns 1 and 2 as the ends of a link"
@@ -77,7 +76,8 @@ def read_headed(text: str, where: str, header: Header, columns: Sequence[str]) -
     graph = graph_of(table, columns)
     comments = len(re.findall(r'(?m)^[ \t]*"?#', text.split("\n", header.line)[-1]))
     remarks = [f"lines above the header skipped as titles: {header.skipped}"] if header.skipped else []
-    remarks += [f"rows that start with # skipped as comments: {comments}"] if comments else []
+    if comments:
+        remarks.append(f"rows that start with # skipped as comments: {comments}")
     return replace(graph, remarks=remarks + graph.remarks)
 
 

@@ -49,19 +49,21 @@ def generate(
     """The workload of a scenario, on `substrate` if one is given. `options` are fields of `Parameters`."""
     chosen = parameters_of(scenario, options or {}, own_substrate=substrate is not None)
     _check_size(chosen)
-    for_substrate, for_times, for_requests, *for_extras = stream_of(seed).spawn(8)
+    streams = stream_of(seed)
+    for_substrate, for_times, for_requests = streams.spawn(3)
+    for_equipment, for_constraints, for_protection, for_links, for_hosts = streams.spawn(5)
     area = np.array([[0, 0], [chosen.side, chosen.side]])
     is_real = substrate is not None or chosen.topology in REAL_TOPOLOGIES
-    substrate = _equipped(substrate or _substrate(chosen, for_substrate), chosen, for_extras[0])
+    substrate = _equipped(substrate or _substrate(chosen, for_substrate), chosen, for_equipment)
     if is_real and chosen.radius:
         area = _bounding_box(substrate)
     requests = [
         _constrained(
-            _request(f"r{number}", arrival, lifetime, area, chosen, for_requests), chosen, for_extras[1]
+            _request(f"r{number}", arrival, lifetime, area, chosen, for_requests), chosen, for_constraints
         )
         for number, (arrival, lifetime) in enumerate(_times(chosen, for_times))
     ]
-    protected = for_extras[2].random(len(requests)) < chosen.protect
+    protected = for_protection.random(len(requests)) < chosen.protect
     requests = [
         replace(one, protect=True) if own else one for one, own in zip(requests, protected, strict=True)
     ]
@@ -71,9 +73,9 @@ def generate(
         raise InputError("no request is alive at any sample; raise the option rate or lifetime")
     end = max(request.arrival or 0.0 for request in requests)
     failures = [
-        *_failures(substrate.link_names, chosen.link_mtbf, chosen.repair_time, end, for_extras[3]),
+        *_failures(substrate.link_names, chosen.link_mtbf, chosen.repair_time, end, for_links),
         *_failures(
-            [(host.id,) for host in substrate.hosts], chosen.host_mtbf, chosen.repair_time, end, for_extras[4]
+            [(host.id,) for host in substrate.hosts], chosen.host_mtbf, chosen.repair_time, end, for_hosts
         ),
     ]
     return Workload(substrate, tuple(requests), tuple(sorted(failures, key=lambda failure: failure.at)))
@@ -83,11 +85,13 @@ def _failures(
     parts: Sequence[tuple[str, ...]], mtbf: float, repair_time: float, end: float, rng: Generator
 ) -> Iterator[Failure]:
     """Each part works and is down in turn, for exponential times, until the `end`."""
-    if mtbf and len(parts) * end / (mtbf + repair_time) > MOST_FAILURES:
+    if not mtbf:
+        return
+    if len(parts) * end / (mtbf + repair_time) > MOST_FAILURES:
         raise InputError(
             f"the workload would have over {MOST_FAILURES:,} failures; raise link_mtbf or host_mtbf"
         )
-    for part, own in zip(parts, rng.spawn(len(parts)), strict=True) if mtbf else ():
+    for part, own in zip(parts, rng.spawn(len(parts)), strict=True):
         at = own.exponential(mtbf)
         while at <= end:
             duration = own.exponential(repair_time)
@@ -226,8 +230,10 @@ def _swung(steady: Floats, swing: float, day: float) -> Floats:
 
     Each goes to the time at which the integral of that factor equals its steady time, which bisection finds.
     """
+    if not swing:
+        return steady
     early, late = np.maximum(steady - swing * day / math.pi, 0), steady
-    for _ in range(64 if swing else 0):
+    for _ in range(64):
         middle = (early + late) / 2
         passed = middle + swing * day / math.pi * np.sin(math.pi * middle / day) ** 2 >= steady
         early, late = np.where(passed, early, middle), np.where(passed, middle, late)

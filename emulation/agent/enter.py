@@ -205,10 +205,8 @@ def open_stream(
     state: StateFolder, network: str, node: str, target: str | None
 ) -> tuple[socket.socket, dict[str, Any]]:
     """A TCP socket of a node, with the node's `number` and the `address` of the node whose hostname is `target`."""
-    with _handed_over(state, "open_stream", network=network, node=node, target=target) as (
-        descriptors,
-        facts,
-    ):
+    arguments = {"network": network, "node": node, "target": target}
+    with _handed_over(state, "open_stream", **arguments) as (descriptors, facts):
         return socket.socket(fileno=os.dup(descriptors["socket"])), facts
 
 

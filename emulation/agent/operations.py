@@ -172,10 +172,10 @@ class Agent:
         if number is None:
             return None
         with self._lock:
+            if number in self._networks.exit_reasons:
+                return self._networks.exit_reasons[number]
             crashed, why = self._networks.crashes.get(number, (0.0, None))
-            return self._networks.exit_reasons.get(
-                number, why if since is not None and crashed > since else None
-            )
+            return why if since is not None and crashed > since else None
 
     def drops(self, networks: list[str]) -> dict[str, Any]:
         """For each of these VNs, each node and each neighbour's MAC: the name and the figure of a count of drops."""
@@ -193,8 +193,9 @@ class Agent:
         """The MTU of each node of a VN that has its `eth0`."""
         mtus = {}
         with self._lock:
-            found = self._networks.by_id.get(network)
-            for name, node in found.nodes.items() if found else ():
+            if network not in self._networks.by_id:
+                return {}
+            for name, node in self._networks.by_id[network].nodes.items():
                 with suppress(OSError):
                     mtus[name] = node.mtu()
         return mtus

@@ -57,16 +57,15 @@ def _answer(agent: Agent, channel: socket.socket) -> None:
 def _with_heartbeat(agent: Agent, line: bytes, channel: socket.socket) -> dict[str, object]:
     """Carry a call out, and send a space now and then while the agent gets on. So slow is not taken for stuck."""
     answer: dict[str, object] = {}
-    work, steps = (
-        threading.Thread(target=lambda: answer.update(_carry_out(agent, line)), daemon=True),
-        agent.steps,
-    )
+    work = threading.Thread(target=lambda: answer.update(_carry_out(agent, line)), daemon=True)
+    steps = agent.steps
     work.start()
     while True:
         work.join(HEARTBEAT)
         if not work.is_alive():
             return answer or {"error": "it failed; see its log"}
-        if steps != (steps := agent.steps):
+        if agent.steps != steps:
+            steps = agent.steps
             with suppress(OSError):  # the answer's descriptors must still be closed
                 channel.sendall(b" ")
 

@@ -71,8 +71,11 @@ class NodeSpec(BaseModel):
         if self.next_hops == old.next_hops:
             return []
         pairs = enumerate(zip_longest(self.next_hops, old.next_hops))
-        changed = {slot: pair for slot, pair in pairs if pair[0] != pair[1]}
-        return list(changed) if all(map(all, changed.values())) and not self.relayed else None
+        changed = {slot: (new, was) for slot, (new, was) in pairs if new != was}
+        came_or_went = any(not (new and was) for new, was in changed.values())
+        if self.relayed or came_or_went:
+            return None
+        return list(changed)
 
     def peers(self) -> list[tuple[int, int]]:
         """Return the slot of each member that it has a route to, and that of the next hop."""
@@ -110,10 +113,8 @@ class NodeSpec(BaseModel):
         """The routes to the members in these slots."""
         settings = Settings()
         for slot in slots:
-            ip, via = (
-                self.members[slot].ip,
-                None if self._is_direct(slot) else self.members[self.next_hops[slot]].ip,
-            )
+            ip = self.members[slot].ip
+            via = None if self._is_direct(slot) else self.members[self.next_hops[slot]].ip
             settings["route", int(ip)] = messages.add_route(eth0, ip, via)
         return settings
 

@@ -165,12 +165,23 @@ class Bridges:
         """Unplug a link, or plug it in again."""
         if (link := ends(source, target)) not in self._links:
             raise NotFoundError(f"the lab has no link {source}-{target}")
-        (self._failed.discard if up else self._failed.add)(link)
         # It never drops frames while it has carrier, or the switches would not turn to a backup.
-        for tool in ("tc", "ip") if up else ("ip", "tc"):
-            for partition, name in self._links[link]:
-                switching = f"link set dev {name} {'up' if up else 'down'}"
-                partition.batch(tool, [switching if tool == "ip" else self._shaping(link, name)])
+        if up:
+            self._failed.discard(link)
+            self._shape_link(link)
+            self._set_carrier(link, "up")
+        else:
+            self._failed.add(link)
+            self._set_carrier(link, "down")
+            self._shape_link(link)
+
+    def _shape_link(self, link: Ends) -> None:
+        for partition, name in self._links[link]:
+            partition.batch("tc", [self._shaping(link, name)])
+
+    def _set_carrier(self, link: Ends, state: str) -> None:
+        for partition, name in self._links[link]:
+            partition.batch("ip", [f"link set dev {name} {state}"])
 
 
 def _queueing(interface: str, discipline: str) -> str:

@@ -34,7 +34,7 @@ _CONTROL_NETWORK, _CONTROL_MAC = IPv4Address("169.254.0.0"), "02:76:6e:65:00:01"
 
 def ports_of(substrate: Substrate) -> Counter[str]:
     """How many ports each host's bridge has: its own, its uplink, and one for each link."""
-    ports = Counter({host.id: 1 + (host.role != "switch") for host in substrate.hosts})
+    ports = Counter({host.id: 1 if host.role == "switch" else 2 for host in substrate.hosts})
     ports.update(end for link in substrate.links for end in (link.source, link.target))
     return ports
 
@@ -85,7 +85,7 @@ def require_room(substrate: Substrate, groups: Sequence[Sequence[Host]]) -> None
         )
     needed = len(groups) * MB_A_PARTITION + ports.total() * MB_A_PORT
     if (free := free_mb()) < needed:
-        fewer = "fewer --partitions or " * (len(groups) > 1)
+        fewer = "fewer --partitions or " if len(groups) > 1 else ""
         raise UnavailableError(
             f"these switches take about {needed:,.0f} MB of memory, and {free:,.0f} MB is free, swap included; "
             f"use {fewer}a smaller substrate"

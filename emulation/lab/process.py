@@ -176,9 +176,8 @@ def stop(state: StateFolder) -> None:
                 f"the lab did not stop within {STOP_TIMEOUT:g} s; end process {pid} with `kill -9`"
             )
         time.sleep(0.05)
-    with suppress(
-        InputError
-    ):  # its owner lets go of the folder a moment later, unless that is a script which runs on
+    # Its owner lets go of the folder a moment later, unless that is a script which runs on.
+    with suppress(InputError):
         os.close(state.lock("lab"))
 
 

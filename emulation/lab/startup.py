@@ -55,7 +55,7 @@ class Startup:
             if compiling and now - self._told > TELL_AGAIN:
                 self._tell(f"still compiling, after {now - self._since:.0f} s")
                 self._told = now
-            limit = self._timeout + COMPILE_LIMIT * compiling
+            limit = self._timeout + (COMPILE_LIMIT if compiling else 0.0)
             if now - self._since > limit:
                 raise StalledError(
                     f'the lab has stalled: it made no progress for {limit:g} s at "{self._step}". '

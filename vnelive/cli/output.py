@@ -11,6 +11,9 @@ from typing import Any
 from embedders.errors import InputError
 from embedders.model import label_text
 
+Column = tuple[str, Sequence[object]]
+"""The title and the cells of one column of a table."""
+
 _ESCAPES = re.compile(r"\\\\|(?:\\u[0-9a-f]{4})+")
 
 
@@ -44,6 +47,11 @@ def figure_text(figure: float | None, form: str = ",.1f") -> str:
 def labels_text(part: Mapping[str, Any]) -> str:
     """Return the labels of a request, a node or a link, as in `class=gold, rack=3`."""
     return ", ".join(f"{name}={label_text(value)}" for name, value in part.get("labels", {}).items())
+
+
+def print_columns(columns: Sequence[Column]) -> None:
+    """Print a table that is given column by column."""
+    print_table([title for title, _ in columns], zip(*(cells for _, cells in columns), strict=True))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

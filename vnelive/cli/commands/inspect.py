@@ -8,7 +8,7 @@ import typer
 
 from embedders.errors import UnavailableError
 from vnelive.cli import options
-from vnelive.cli.output import labels_text, note, print_json, print_table, progress, say
+from vnelive.cli.output import Column, labels_text, note, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from controller.protocol.shapes import HostStatus, Status
@@ -31,43 +31,47 @@ def status(
     if as_json:
         print_json(report)
         return
-    resources = sorted({name for node in report["nodes"] for name in node["resources"]})
-    servers = ["Server"] if any("server" in node for node in report["nodes"]) else []
-    roles = ["Role"] if any(node["role"] != "both" for node in report["nodes"]) else []
-    delays = ["Delay"] if any(link["delay"] for link in report["links"]) else []
-    labelled = ["Labels"] if any(map(labels_text, (*report["nodes"], *report["links"]))) else []
-    nodes = [
-        (
-            node["id"],
-            node["state"],
-            *(node["role"] for _ in roles),
-            "" if node["role"] == "switch" else f"{node['cpu_used']:g} / {node['cpu']:g}",
-            *(_booked(node, name) for name in resources),
-            *(node.get("server", "") for _ in servers),
-            node["bridge"],
-            *(labels_text(node) for _ in labelled),
-        )
-        for node in report["nodes"]
-    ]
-    links = [
-        (
-            f"{link['source']} - {link['target']}",
-            link["state"],
-            f"{link['bw_used']:g} / {link['bw']:g}",
-            *(f"{link['delay']:g} ms" for _ in delays),
-            " ".join(link["interfaces"]),
-            *(labels_text(link) for _ in labelled),
-        )
-        for link in report["links"]
-    ]
-    for headers, rows in (
-        (("Node", "State", *roles, "CPU", *resources, *servers, "Bridge", *labelled), nodes),
-        (("Link", "State", "Bandwidth", *delays, "Interfaces", *labelled), links),
-    ):
+    nodes, links = _node_columns(report), _link_columns(report)
+    if any(map(labels_text, (*report["nodes"], *report["links"]))):
+        nodes.append(("Labels", [labels_text(node) for node in report["nodes"]]))
+        links.append(("Labels", [labels_text(link) for link in report["links"]]))
+    for columns in (nodes, links):
+        rows = list(zip(*(cells for _, cells in columns), strict=True))
         if shown := [row for row in rows if everything or len(rows) <= ROWS_IN_FULL or row[1] != "asleep"]:
-            print_table(headers, shown)
+            print_table([title for title, _ in columns], shown)
             say("")
     _print_summary(report)
+
+
+def _node_columns(report: "Status") -> list[Column]:
+    nodes = report["nodes"]
+    columns: list[Column] = [
+        ("Node", [node["id"] for node in nodes]),
+        ("State", [node["state"] for node in nodes]),
+    ]
+    if any(node["role"] != "both" for node in nodes):
+        columns.append(("Role", [node["role"] for node in nodes]))
+    cpu = ["" if node["role"] == "switch" else f"{node['cpu_used']:g} / {node['cpu']:g}" for node in nodes]
+    columns.append(("CPU", cpu))
+    for name in sorted({name for node in nodes for name in node["resources"]}):
+        columns.append((name, [_booked(node, name) for node in nodes]))
+    if any("server" in node for node in nodes):
+        columns.append(("Server", [node.get("server", "") for node in nodes]))
+    columns.append(("Bridge", [node["bridge"] for node in nodes]))
+    return columns
+
+
+def _link_columns(report: "Status") -> list[Column]:
+    links = report["links"]
+    columns: list[Column] = [
+        ("Link", [f"{link['source']} - {link['target']}" for link in links]),
+        ("State", [link["state"] for link in links]),
+        ("Bandwidth", [f"{link['bw_used']:g} / {link['bw']:g}" for link in links]),
+    ]
+    if any(link["delay"] for link in links):
+        columns.append(("Delay", [f"{link['delay']:g} ms" for link in links]))
+    columns.append(("Interfaces", [" ".join(link["interfaces"]) for link in links]))
+    return columns
 
 
 def _booked(node: "HostStatus", name: str) -> str:

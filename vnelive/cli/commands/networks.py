@@ -12,7 +12,16 @@ from vnelive.cli import options
 from vnelive.cli.commands.packets import print_traffic
 from vnelive.cli.commands.rules import print_rules
 from vnelive.cli.options import connect
-from vnelive.cli.output import labels_text, note, print_json, print_table, progress, say
+from vnelive.cli.output import (
+    Column,
+    labels_text,
+    note,
+    print_columns,
+    print_json,
+    print_table,
+    progress,
+    say,
+)
 
 if TYPE_CHECKING:
     from controller.protocol.shapes import Network
@@ -138,7 +147,8 @@ def delete(
         try:
             client.delete(name)
         except NotFoundError as error:
-            missing += [] if everything else [str(error)]  # it may have expired meanwhile
+            if not everything:  # with --all, it has only expired meanwhile
+                missing.append(str(error))
             continue
         deleted.append({"id": name, "state": "deleted"})
         if not as_json:
@@ -220,44 +230,45 @@ def _print_network(network: "Network", as_json: bool) -> None:
         )
     if "changes" in network:
         say("\n".join(f"  {change}" for change in network["changes"] or ["nothing changes"]))
-    request, names = network["request"], network["hostnames"]
     if network["nodes"]:
         say("")
-        resources = sorted({name for node in request["nodes"] for name in node.get("resources", ())})
-        renamed = ["Hostname"] if any(node != name for node, name in names.items()) else []
-        labelled = ["Labels"] if any(map(labels_text, request["nodes"])) else []
-        places = (
-            (
-                node["id"],
-                node["cpu"],
-                *(node.get("resources", {}).get(name, "") for name in resources),
-                network["nodes"][node["id"]],
-                network["addresses"][node["id"]],
-                *(names[node["id"]] for _ in renamed),
-                *(labels_text(node) for _ in labelled),
-            )
-            for node in request["nodes"]
-        )
-        print_table(("Node", "CPU", *resources, "Host", "Address", *renamed, *labelled), places)
+        print_columns(_node_columns(network))
     if network["links"]:
         say("")
-        asked = {frozenset((link["source"], link["target"])): link for link in request["links"]}
-        labelled = ["Labels"] if any(map(labels_text, request["links"])) else []
-        delays = ["Delay"] if any(link["delay"] for link in network["links"]) else []
-        backups = ["Backup"] if any("backup" in link for link in network["links"]) else []
-        paths = (
-            (
-                f"{link['source']} - {link['target']}",
-                own["bw"],
-                *(f"{link['delay']:g} ms" for _ in delays),
-                " > ".join(link["path"]),
-                *(" > ".join(link.get("backup", ())) for _ in backups),
-                *(labels_text(own) for _ in labelled),
-            )
-            for link in network["links"]
-            for own in [asked[frozenset((link["source"], link["target"]))]]
-        )
-        print_table(("Link", "Bandwidth", *delays, "Path", *backups, *labelled), paths)
+        print_columns(_link_columns(network))
     if network.get("traffic"):
         say("")
         print_traffic(network["traffic"])
+
+
+def _node_columns(network: "Network") -> list[Column]:
+    nodes, names = network["request"]["nodes"], network["hostnames"]
+    ids = [node["id"] for node in nodes]
+    columns: list[Column] = [("Node", ids), ("CPU", [node["cpu"] for node in nodes])]
+    for name in sorted({name for node in nodes for name in node.get("resources", ())}):
+        columns.append((name, [node.get("resources", {}).get(name, "") for node in nodes]))
+    columns.append(("Host", [network["nodes"][node] for node in ids]))
+    columns.append(("Address", [network["addresses"][node] for node in ids]))
+    if any(node != name for node, name in names.items()):
+        columns.append(("Hostname", [names[node] for node in ids]))
+    if any(labels := [labels_text(node) for node in nodes]):
+        columns.append(("Labels", labels))
+    return columns
+
+
+def _link_columns(network: "Network") -> list[Column]:
+    links = network["links"]
+    by_ends = {frozenset((link["source"], link["target"])): link for link in network["request"]["links"]}
+    asked = [by_ends[frozenset((link["source"], link["target"]))] for link in links]
+    columns: list[Column] = [
+        ("Link", [f"{link['source']} - {link['target']}" for link in links]),
+        ("Bandwidth", [link["bw"] for link in asked]),
+    ]
+    if any(link["delay"] for link in links):
+        columns.append(("Delay", [f"{link['delay']:g} ms" for link in links]))
+    columns.append(("Path", [" > ".join(link["path"]) for link in links]))
+    if any("backup" in link for link in links):
+        columns.append(("Backup", [" > ".join(link.get("backup", ())) for link in links]))
+    if any(labels := [labels_text(link) for link in asked]):
+        columns.append(("Labels", labels))
+    return columns

@@ -80,10 +80,8 @@ def load(
         sources, replace(_graphs.READING, format=format, columns=tuple(titles), attributes=named)
     )
     if isinstance(loaded, model.Workload):
-        graphs, failures = (
-            list(map(_graphs.graph_of, loaded.requests)),
-            list(map(failure_json, loaded.failures)),
-        )
+        graphs = list(map(_graphs.graph_of, loaded.requests))
+        failures = list(map(failure_json, loaded.failures))
         return Workload(_graphs.graph_of(loaded.substrate), graphs, failures)
     return _graphs.graph_of(loaded)
 
@@ -123,21 +121,20 @@ def embed(
     name = policy.algorithm.name
     if policy.algorithm.splits():
         raise InputError(f"{name} splits a virtual link over several paths; run it with simulate")
-    ledger, wanted = (
-        Ledger(_graphs.substrate_of(substrate)),
-        located(_graphs.request_of(request, "request"), "request"),
-    )
+    ledger = Ledger(_graphs.substrate_of(substrate))
+    wanted = located(_graphs.request_of(request, "request"), "request")
     task = Admit((wanted,), policy.algorithm, seed=seed)
     with runs.decider(policy, user_code.plugins_of(policy), TIME_LIMIT) as decide:
         (decision,) = decide(task, ledger) if decide else task.decide(ledger)
     if decision.embedding is None:
         raise InfeasibleError(decision.reason)
     hosts, nodes = _graphs.originals(substrate), _graphs.originals(request)
-    paths, backups = (dict[tuple[Hashable, Hashable], list[Hashable]]() for _ in range(2))
+    paths, backups = {}, {}
     for route in decision.embedding.routes:
         link = nodes.get(route.source, route.source), nodes.get(route.target, route.target)
-        for ways, way in zip((paths, backups), route.ways, strict=False):
-            ways[link] = [hosts.get(host, host) for host in way]
+        paths[link] = [hosts.get(host, host) for host in route.path]
+        if route.backup:
+            backups[link] = [hosts.get(host, host) for host in route.backup]
     return Embedding(
         {nodes.get(node, node): hosts.get(host, host) for node, host in decision.embedding.nodes.items()},
         paths,

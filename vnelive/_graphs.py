@@ -72,7 +72,7 @@ def substrate_of(network: GraphLike | Topo) -> Substrate:
 def request_of(
     network: GraphLike, name: str | None, where: str = "request", reading: Reading = READING
 ) -> Request:
-    """`name` stands in for a missing id, on which random draws depend."""
+    """Read a request. `name` stands in for a missing id, on which random draws depend."""
     if isinstance(network, nx.Graph):
         return interpret.request_of(raw_graph_of(network, where), reading, name)
     if isinstance(network, Mapping):
@@ -96,10 +96,12 @@ def failures_of(failures: Iterable[object], substrate: Substrate) -> tuple[model
     def named(failure: object) -> object:
         if not isinstance(failure, Mapping):
             return failure
-        host, link = failure.get("host"), failure.get("link")
-        names: dict[str, object] = {} if host is None else {"host": id_of(host)}
-        names |= {"link": list(map(id_of, link))} if isinstance(link, list | tuple) else {}
-        return plain(dict(failure)) | names
+        data = plain(dict(failure))
+        if failure.get("host") is not None:
+            data["host"] = id_of(failure["host"])
+        if isinstance(failure.get("link"), list | tuple):
+            data["link"] = list(map(id_of, failure["link"]))
+        return data
 
     return parse_failures(map(named, failures), substrate)
 

@@ -129,9 +129,9 @@ class Group:
 
     def savings(self) -> list[str]:
         """The figures of `ENERGY_TITLES` as text. A run of one instant has none, nor one stored without its marks."""
-        return texts_of(
-            self.figures(), ENERGY_TITLES if "kwh" in self.figures() and not self.is_instant else ()
-        )
+        if self.is_instant or "kwh" not in self.figures():
+            return []
+        return texts_of(self.figures(), ENERGY_TITLES)
 
     @property
     def has_failures(self) -> bool:
@@ -165,7 +165,7 @@ class Group:
         ]
 
     def curves(self) -> tuple[Floats, dict[str, Estimate]]:
-        """Over the span of time that every run covers, since each seed's workload ends at its own time."""
+        """Return the times that every run covers, and each curve's estimate at those."""
         series = [record["series"] for _, record in self.runs]
         start, end = max(one["t"][0] for one in series), min(one["t"][-1] for one in series)
         points = min(POINTS, *(len(one["t"]) for one in series))
@@ -178,7 +178,7 @@ class Group:
 
 
 def _estimates(runs: Sequence[dict[str, float]]) -> dict[str, Estimate]:
-    """Of each figure that every run has. That of a class needs only the runs in which the class occurs."""
+    """The estimate of each figure that every run has. That of a class needs only the runs in which the class occurs."""
     names = dict.fromkeys(name for run in runs for name in run)
     samples = {name: [run[name] for run in runs if name in run] for name in names}
     return {
@@ -204,7 +204,7 @@ def differences_of(groups: Sequence[Group], against: str | None) -> list[Group]:
 
 
 def groups_of(runs: Sequence[Run], records: dict[str, Record]) -> list[Group]:
-    """In the order in which they were asked for, whichever ended first."""
+    """Return the groups of the finished runs, in the order in which they were asked for, whichever ended first."""
     groups: dict[tuple[str, str], Group] = {}
     for run in runs:
         name = run.workload, run.variant.label

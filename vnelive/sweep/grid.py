@@ -144,7 +144,8 @@ def sweep_of(
             raise InputError(
                 f"{source}: {flag} is for the scenarios of `vnelive generate`, and this is a file"
             )
-        code += scenario.code.values() if scenario else ()
+        if scenario:
+            code += scenario.code.values()
         for chosen in _combinations(parameters):
             point = Point.of(name, chosen, parameters)
             for own_seeds, workload in (
@@ -156,7 +157,8 @@ def sweep_of(
                     runs.warn_of_hopeless(
                         workload, [one.policy for one in variants], partial(_about, source, tell)
                     )
-                census.add(workload.requests if by is not None else ())
+                if by is not None:
+                    census.add(workload.requests)
                 packed = Packed.of(point.name if point else name, workload)
                 contents[packed.digest] = packed.content
                 planned += [

@@ -47,13 +47,8 @@ def table_of(groups: Sequence[Group], shown: Presentation) -> bytes:
         own = [group for group in groups if group.workload == workload]
         lines.append(r"\hline")
         if len(workloads) > 1:
-            lines.append(
-                _row(
-                    [
-                        rf"\multicolumn{{{len(metrics) + 1}}}{{l}}{{\emph{{{escaped(_name(own[0], shown, several))}}}}}"
-                    ]
-                )
-            )
+            name = escaped(_name(own[0], shown, several))
+            lines.append(_row([rf"\multicolumn{{{len(metrics) + 1}}}{{l}}{{\emph{{{name}}}}}"]))
         lines += (
             _row([escaped(shown.legend(group.label)), *map(_number, texts_of(group.shown(), metrics))])
             for group in own
@@ -95,11 +90,9 @@ def _stacked(heading: str) -> str:
 
 
 def _number(text: str) -> str:
-    return (
-        "--"
-        if text == NONE
-        else "$" + text.replace("±", r"\pm").replace(",", "{,}").replace("%", r"\%") + "$"
-    )
+    if text == NONE:
+        return "--"
+    return "$" + text.replace("±", r"\pm").replace(",", "{,}").replace("%", r"\%") + "$"
 
 
 def _row(cells: Iterable[str]) -> str:

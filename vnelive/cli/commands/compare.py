@@ -117,13 +117,15 @@ def compare(
         sweep = grid.sweep_of(
             workloads, variants, chosen, energy, time_limit, note, parameters, own.load(), showing.by
         )
-    words = (
+    shown = presentation.Presentation.of(
+        sweep.runs,
         showing.title,
         showing.axis_label or (),
         showing.legend or (),
         _items(showing.table or [], "--table"),
+        showing.against,
+        own.substrate,
     )
-    shown = presentation.Presentation.of(sweep.runs, *words, showing.against, own.substrate)
     executor: conduct.Executor = (
         partial(executors.on_cluster, address=scheduler, notify=note)
         if scheduler
@@ -158,7 +160,8 @@ def _report(state: "Progress", shown: "Presentation", page: Path, as_json: bool)
         note(f"failed: {failure}")
     if as_json:
         rows = {"summary": list(tables.summary_rows(groups))}
-        rows |= {"differences": list(tables.summary_rows(differences))} if shown.against else {}
+        if shown.against:
+            rows["differences"] = list(tables.summary_rows(differences))
         print_json({"version": folder.VERSION, "report": str(page), "failures": state.failures, **rows})
         return
     _print_tables(groups, differences, state.sweep.runs[0].by, shown.against)

@@ -107,9 +107,9 @@ def _with_delays(loaded: "Loaded", where: str) -> "Loaded":
         loaded.substrate if isinstance(loaded, Workload) else loaded, where
     )
     note(remark)
-    return (
-        Workload(substrate, loaded.requests, loaded.failures) if isinstance(loaded, Workload) else substrate
-    )
+    if isinstance(loaded, Workload):
+        return Workload(substrate, loaded.requests, loaded.failures)
+    return substrate
 
 
 def _span(text: str, option: str) -> tuple[int, int]:

@@ -79,10 +79,8 @@ def execute(
                 f"this is the first of {others + 1} partitions: ovs-ofctl reaches every switch from here, "
                 "and for other tools `--switch HOST` enters that host's"
             )
-        start, program = (
-            _starter(entry, image, command, extras, detach),
-            image or next(iter(command), "a shell"),
-        )
+        start = _starter(entry, image, command, extras, detach)
+        program = image or (command[0] if command else "a shell")
         if detach:
             _start_service(entry, start, program)
             return
@@ -116,11 +114,9 @@ def _starter(
         )
     if detach:
         return partial(entry.spawn, command, then=leave_to_the_lab, extras=extras)
-    return (
-        partial(entry.spawn, command, tied=True, extras=extras)
-        if command
-        else partial(_start_shell, entry, extras)
-    )
+    if command:
+        return partial(entry.spawn, command, tied=True, extras=extras)
+    return partial(_start_shell, entry, extras)
 
 
 @contextmanager

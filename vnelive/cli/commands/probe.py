@@ -44,7 +44,10 @@ def probe(
     stop = threading.Event()
     on_stop(lambda *_: stop.set())
     seen = probing.probe(StateFolder.find(state), (name, source, target), seconds, rate, stop, note)
-    (print_json if as_json else _print)(seen.summary())
+    if as_json:
+        print_json(seen.summary())
+    else:
+        _print(seen.summary())
     for warning in seen.warnings():
         note(f"warning: {warning}")
     if output:

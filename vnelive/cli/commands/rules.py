@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from controller.protocol.shapes import Network
 
 _LABEL_BITS = 0xFFF
+_LAST_PORT = 0xFFFFFF00
+"""OpenFlow reserves the numbers above this. Of those, a VN's rules use only the one for `in_port`."""
 
 
 def print_rules(network: "Network") -> None:
@@ -24,14 +26,9 @@ def _row(rule: dict[str, Any], nodes: dict[str, str]) -> tuple[object, ...]:
 
     def field(key: str, value: Any) -> str:
         if key in ("in_port", "output"):
-            leads = rule["ports"].get(str(value))
-            return (
-                f"{key}={value} ({leads})"
-                if leads
-                else "output=in_port"
-                if value > 0xFFFFFF00
-                else f"{key}={value}"
-            )
+            if leads := rule["ports"].get(str(value)):
+                return f"{key}={value} ({leads})"
+            return "output=in_port" if value > _LAST_PORT else f"{key}={value}"
         if key == "vlan_vid":
             return f"vlan={value & _LABEL_BITS if value else 'none'}"
         return f"{key}={'any group' if isinstance(value, list) else nodes.get(value, value)}"
@@ -41,9 +38,9 @@ def _row(rule: dict[str, Any], nodes: dict[str, str]) -> tuple[object, ...]:
         return rule["host"], "", "", f"group {rule['group']}", ", or if that is down ".join(outputs)
 
     def action(kind: str, *arguments: Any) -> str:
-        return (
-            field(*arguments) if kind == "set" else field(kind, *arguments) if arguments else f"{kind} vlan"
-        )
+        if kind == "set":
+            return field(*arguments)
+        return field(kind, *arguments) if arguments else f"{kind} vlan"
 
     match = sorted(rule["match"].items(), key=lambda pair: (pair[0] != "in_port", pair[0] == "eth_dst"))
     actions = ", ".join(action(*words) for words in rule["actions"]) or "drop"

@@ -83,7 +83,8 @@ def print_results(results: dict[str, Any], as_json: bool) -> None:
     if results["transition_joules"] or results["boot_wait"]:
         forms += _BOOTS
     survival = _SURVIVAL if results["failures"] else ()
-    forms += (("Failures", "{failures:,}"), *survival) if survival else ()
+    if survival:
+        forms += (("Failures", "{failures:,}"), *survival)
     derived = {
         "kwh": results["joules"] / JOULES_A_KWH,
         "transition_kwh": results["transition_joules"] / JOULES_A_KWH,

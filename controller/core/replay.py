@@ -98,7 +98,7 @@ class Replay:
                     self._decider.reconfigure(task)
                 elif isinstance(task, Outage):
                     self._unplug_only(task.parts())
-                    self._writer.heed_failures()
+                    self._writer.note_outage()
                 elif isinstance(task, Mend):
                     self._repairs.mend_in_turn()
                 else:

@@ -88,7 +88,7 @@ class Writer:
             self._keeper.follow_topology()
         return self.books
 
-    def heed_failures(self) -> None:
+    def note_outage(self) -> None:
         """Enter what has failed or recovered in the books, and choose the spare servers anew."""
         with self._changing_books() as books:
             self._keeper.follow_topology()

@@ -21,7 +21,7 @@ MOST_TRIES = 16
 """A repair tries so many sets of nodes to move."""
 
 
-def in_need(ledger: Ledger) -> list[str]:
+def needing_repair(ledger: Ledger) -> list[str]:
     """The VNs to repair, in order: those that are down, then those that a backup carries or that lack one."""
     outage = ledger.outage
     needy = (
@@ -34,7 +34,7 @@ def in_need(ledger: Ledger) -> list[str]:
 
 def repairs(scheduler: Scheduler, now: float) -> Iterator[Decision]:
     """Yield the repairs that can be made at once, each to be committed before the next. Others wait for their boots."""
-    for name in in_need(scheduler.ledger):
+    for name in needing_repair(scheduler.ledger):
         ledger = scheduler.ledger_at(now)
         for decision in Repair(name).decide(ledger):
             if decision.embedding is None:

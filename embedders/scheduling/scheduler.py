@@ -97,7 +97,7 @@ class Scheduler:
         if self.ledger.ratings.has_servers:
             self.servers.serve(self.ledger.server_users > 0, now, self.ledger.unusable_hosts())
 
-    def suffer(self, outage: Outage, now: float) -> None:
+    def set_outage(self, outage: Outage, now: float) -> None:
         """Go on with these hosts and links down."""
         self.ledger.outage = outage
         self.tend_servers(now)

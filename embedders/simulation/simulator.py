@@ -95,7 +95,7 @@ class Simulation:
         while due := self.scheduler.take_due(now):
             when, task = due
             if isinstance(task, Outage):
-                self.scheduler.suffer(task, when)
+                self.scheduler.set_outage(task, when)
             elif isinstance(task, Mend):
                 self._commit(repairs(self.scheduler, when), when)
             elif isinstance(task, Expire):

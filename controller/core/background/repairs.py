@@ -23,7 +23,7 @@ from embedders.model.outages import Outage
 from embedders.plugins.worker import Worker
 from embedders.scheduling import registry
 from embedders.scheduling.decisions import Decision
-from embedders.scheduling.repair import Repair, in_need
+from embedders.scheduling.repair import Repair, needing_repair
 
 TIME_LIMIT = 5.0
 """For each VN, so that one that is hard to mend costs no other its repair."""
@@ -62,13 +62,15 @@ class Repairs:
         self._changed.clear()
         if not self._readiness.started or self._writer.books.plays_failures:
             return
-        noticed, hurt = time.monotonic(), self._hurt()
-        self._backoffs = {name: backoff for name, backoff in self._backoffs.items() if name in hurt}
+        noticed, to_repair = time.monotonic(), self._to_repair()
+        self._backoffs = {name: backoff for name, backoff in self._backoffs.items() if name in to_repair}
         due = sorted(
             (backoff.until, name) for name, backoff in self._backoffs.items() if backoff.until <= noticed
         )
         for urgent in (True, False):  # what a backup carries can wait for what is down
-            if others := [name for name in hurt if hurt[name] == urgent and name not in self._backoffs]:
+            if others := [
+                name for name in to_repair if to_repair[name] == urgent and name not in self._backoffs
+            ]:
                 self._mend(others, noticed)
         for _, name in due:
             self._mend([name], noticed)
@@ -77,23 +79,25 @@ class Repairs:
 
     def mend_in_turn(self) -> None:
         """Try each repair once, each after the one before has been made, as the simulator does."""
-        for name in self._hurt():
+        for name in self._to_repair():
             self._mend([name], time.monotonic())
 
-    def _hurt(self) -> dict[str, bool]:
+    def _to_repair(self) -> dict[str, bool]:
         """The VNs to mend, in order, and whether each is down. Those that are whole again stop being degraded."""
         # The snapshot waits for a VN that is being installed, which the failure may have hit too.
         books, spared = self._writer.snapshot(), Outage(frozenset(self._given_time()))
         ledger = books.ledger()
-        hurt = {name: ledger.outage.takes_down(ledger.bookings[name].embedding) for name in in_need(ledger)}
+        is_down = {
+            name: ledger.outage.takes_down(ledger.bookings[name].embedding) for name in needing_repair(ledger)
+        }
         for name, booking in ledger.bookings.items():
             if spared.touches(booking.embedding):
-                hurt.pop(name, None)
+                is_down.pop(name, None)
             elif self._is_cut(books.records[name], ledger.outage):
-                hurt.setdefault(name, True)
+                is_down.setdefault(name, True)
             elif name in books.degraded:
                 self._writer.degrade(name, None)
-        return hurt
+        return is_down
 
     def _is_cut(self, record: Record, outage: Outage) -> bool:
         """Whether a VN's rules or nodes use anything that has failed."""

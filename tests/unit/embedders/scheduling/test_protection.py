@@ -17,7 +17,7 @@ from embedders.model.outages import Outage
 from embedders.scheduling.change import Change
 from embedders.scheduling.policy import Choice
 from embedders.scheduling.relocation import Migrate
-from embedders.scheduling.repair import Repair, in_need
+from embedders.scheduling.repair import Repair, needing_repair
 from tests import builders
 from tests.property.cases import along, decide, every_algorithm, request, within
 
@@ -141,12 +141,12 @@ def test_a_repair_makes_the_backup_the_path_and_finds_the_next_once_there_is_a_w
         (down("xz"), ["xuvy", "xy"]),
     ):
         ledger.outage = outage
-        assert in_need(ledger) == ["vn"]
+        assert needing_repair(ledger) == ["vn"]
         (repair,) = Repair("vn").decide(ledger)
         assert ways(repair) == expected
         ledger.book(repair.request, repair.embedding)
         assert len(expected) == 2 or Repair("vn").decide(ledger) == []
-    assert in_need(ledger) == []
+    assert needing_repair(ledger) == []
 
 
 def test_a_node_of_a_failed_host_goes_where_it_can_have_a_backup():

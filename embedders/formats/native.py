@@ -11,13 +11,13 @@ from pydantic import BaseModel
 from embedders.errors import InputError
 from embedders.formats.plain_yaml import Numeral, typed_labels
 from embedders.formats.reading import Reading
-from embedders.formats.truth import truth_of
 from embedders.model import Request, Substrate
 from embedders.schema import forms, parse_request, parse_substrate
 from embedders.schema.faults import SPELLINGS, shown
 from embedders.schema.profiles import DeviceForm, ProfileForm, ServerForm
 
 _NAMES = {"id", "source", "target", "host", "hosts", "link", "switch", "port", "dpid"}
+_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _PARTS: dict[type[BaseModel], dict[str, type[BaseModel]]] = {
     forms.SubstrateForm: {"nodes": forms.HostForm, "links": forms.LinkForm},
     forms.RequestForm: {"nodes": forms.VirtualNodeForm, "links": forms.VirtualLinkForm},
@@ -91,8 +91,6 @@ def respelt(data: object, form: type[BaseModel], where: str) -> Any:
             value = [respelt(item, parts[key], f"{where}: {key}[{at}]") for at, item in enumerate(value)]
         elif key in parts:
             value = [] if value is None and key == "links" else respelt(value, parts[key], f"{where}: {key}")
-        elif key in ("share_hosts", "protect") and key in form.model_fields:
-            value = truth_of(value, unset=form.model_fields[key].default)
         else:
             value = _typed(key, value)
         copy[key] = value
@@ -109,6 +107,8 @@ def _typed(key: str, value: object) -> object:
         return [_typed(key, item) for item in value]
     if key == "role" and isinstance(value, str):
         return value.strip().lower()
+    if key in ("share_hosts", "protect") and isinstance(value, str):
+        return _TRUTHS.get(value.lower(), value)
     if isinstance(value, Numeral):
         return value.text if key in _NAMES else float(value)
     return value

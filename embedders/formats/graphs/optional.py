@@ -5,9 +5,9 @@ from typing import Any
 
 from embedders.errors import InputError
 from embedders.formats.graphs.raw_graph import Item, RawGraph
+from embedders.formats.graphs.truth import truth_of
 from embedders.formats.plain_yaml import typed_labels
 from embedders.formats.reading import Reading
-from embedders.formats.truth import truth_of
 from embedders.schema import checked, parse_request, parse_substrate
 from embedders.schema.forms import LabelledForm
 

@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import Any
 
 from embedders.errors import InputError
+from embedders.formats.graphs.truth import truth_of
 from embedders.formats.graphs.units import NUMBER, duration, in_mbits, in_ms, speed, speed_unit, time_unit
-from embedders.formats.truth import truth_of
 from embedders.schema.faults import SPELLINGS, shown
 
 FOR_EVER = 1e9

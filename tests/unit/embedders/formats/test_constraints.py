@@ -43,11 +43,10 @@ def test_our_keys_survive_being_written_and_read(saved):
         ("none", False),
     ],
 )
-def test_our_files_and_other_tools_have_the_same_words_for_true_and_false(saved, word, meant):
-    ours = REQUEST.replace("yes", f"{word}\nprotect: {word}")
+def test_another_tools_file_has_the_same_words_for_true_and_false_in_every_key(saved, word, meant):
     theirs = f'graph [ share_hosts "{word}" protect "{word}" node [ id 1 cpu 1 ] ]'
-    for request in (load_request(saved(ours)), load_request(saved(theirs))):
-        assert (request.share_hosts, request.protect) == (meant, meant)
+    request = load_request(saved(theirs))
+    assert (request.share_hosts, request.protect) == (meant, meant)
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,8 @@ Entry = tuple[int, str, Any]
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,10};")
 _NUMBER = re.compile(NUMBER)
+_NUMPY_FLOAT = re.compile(r"NP\.FLOAT64\((.+)\)")
+"""How networkx writes a float of numpy 2, as in Virne's data sets with delays."""
 _KEY = re.compile(r"[^\W\d][\w.]*")
 
 
@@ -86,6 +88,8 @@ def _entries(tokens: Iterator[Token], where: str, depth: int, labels: bool = Fal
         if token in ("]", '"') or token[0] in "“„”":
             raise InputError(f"{where}: line {line}: not valid GML: {key} has no value, or a wrong quote")
         key = key if labels else plain_key(key)
+        if wrapped := _NUMPY_FLOAT.fullmatch(token):
+            token = wrapped[1]
         if token == "[":
             entries.append((line, key, _entries(tokens, where, depth + 1, key == "labels")))
         else:

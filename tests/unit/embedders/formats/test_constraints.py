@@ -125,3 +125,8 @@ def test_delays_are_derived_along_the_globe_where_both_ends_have_a_place(saved):
     assert "1 have an end with no position" in remark
     with pytest.raises(InputError, match="190, 0, which is no longitude and latitude"):
         with_geographic_delays(load_substrate(saved("graph [ node [ id 1 x 190 y 0 ] ]")), "it")
+
+
+def test_a_float_that_networkx_wrote_under_numpy_2_is_a_number(saved):
+    text = "graph [ node [ id 1 cpu NP.FLOAT64(6.25) ] node [ id 2 cpu NP.FLOAT64(1E-02) ] ]"
+    assert [node.cpu for node in load_request(saved(text)).nodes] == [6.25, 0.01]

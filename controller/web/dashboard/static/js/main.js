@@ -10,10 +10,10 @@ import { drawFigures } from "./panels/figures.js";
 import { drawInspector } from "./panels/inspector.js";
 import { drawLog } from "./panels/log.js";
 import { drawNetworks } from "./panels/networks.js";
-import { drawStreams } from "./panels/packets.js";
+import "./panels/packets.js";
 import { state, watch } from "./state.js";
 
-const VIEWS = [drawFigures, drawMap, drawFaults, drawComposer, drawNetworks, drawInspector, drawStreams, drawChart, drawLog];
+const VIEWS = [drawFigures, drawMap, drawFaults, drawComposer, drawNetworks, drawInspector, drawChart, drawLog];
 
 watch(() => {
   drawConnection(state);

@@ -12,7 +12,7 @@ export function drawFigures({ status }) {
   const figures = [
     ["watts", "Modelled power", `${whole(status.watts)} W`, `of ${whole(status.all_on_watts)} all on`],
     ["saved", "Modelled energy saved", percent(share(saved, totals.all_on_joules)), energy(saved)],
-    ["awake", "Hosts awake", awake, `of ${nodes.length}${booting ? `, ${booting} booting` : ""}`],
+    ["awake", "Hosts awake", whole(awake), `of ${whole(nodes.length)}${booting ? `, ${booting} booting` : ""}`],
     ["acceptance", "Accepted", acceptance, `${totals.accepted} of ${decided}`],
     ["revenue", "Revenue to cost", totals.cost ? (totals.revenue / totals.cost).toFixed(2) : "–", ""],
   ];

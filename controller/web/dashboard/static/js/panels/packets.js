@@ -4,7 +4,7 @@ import { call } from "../api.js";
 import { colourOf } from "../colours.js";
 import { element, notify, onPress, pause } from "../controls.js";
 import { whole } from "../format.js";
-import { inspected, update } from "../state.js";
+import { inspected } from "../state.js";
 
 const PINGS = 20;
 const POLL_MS = 500;
@@ -18,7 +18,7 @@ function chosenPair() {
   return { network: inspected().id, source, target };
 }
 
-export function drawStreams() {
+function drawStreams() {
   const running = streams.some((stream) => stream.running);
   element("traffic").hidden = !streams.length;
   element("stop-traffic").textContent = running ? "Stop traffic" : "Clear";
@@ -59,7 +59,7 @@ async function keepUp(stream) {
       if (!stream.running) notify(`The traffic of ${stream.asked.network} has stopped: ${error.message}`, true);
     }
     streams = streams.filter(({ running, sent }) => running || sent);
-    update({});
+    drawStreams();
   }
 }
 
@@ -76,11 +76,11 @@ onPress("send", () => {
   const asked = { ...pair, name: crypto.getRandomValues(new Uint32Array(2)).join("-"), stop: false };
   const stream = { asked, colour: colourOf(inspected()), running: true, sent: 0, lost: 0, longest_silence_ms: 0, remark: "" };
   streams = [stream, ...streams.filter((other) => other.running || !same(other))];
-  update({});
+  drawStreams();
   keepUp(stream);
 });
 onPress("stop-traffic", () => {
   if (!streams.some((stream) => stream.running)) streams = [];
   for (const stream of streams) stream.asked.stop = true;
-  update({});
+  drawStreams();
 });

@@ -50,6 +50,13 @@ def main() -> None:
         compared = "-a grc,anneal --power-profile cluster --sleep-after auto --seeds 1"
         run("vnelive", "compare", day, *compared.split(), "--output", Path(folder, "day"))
         shutil.copy(Path(folder, "day/plots/day-watts.png"), ROOT / "docs/figures/data-centre-day.png")
+        protected = "-p protect=0,0.25,0.5,0.75,1 -p link_mtbf=5000 -p rate=0.01 -p bw_max=10 -p requests=300"
+        failing = f"e-aco-light --substrate sndlib/germany50 -a anneal,rw-maxmatch {protected} --seeds 5"
+        run("vnelive", "compare", *failing.split(), "--output", Path(folder, "survival"))
+        shutil.copy(
+            Path(folder, "survival/plots/e-aco-light-survival.png"),
+            ROOT / "docs/figures/interruptions-against-energy.png",
+        )
         workload, plot = Path(folder, "light.json"), "docs/figures/replay-watts.png"
         run("vnelive", "generate", "e-aco-light", "-o", "requests=100", "--output", workload)
         run(

@@ -57,7 +57,7 @@ _REQUESTS = {
         {("hub", "east"): 10, ("hub", "west"): 10, ("hub", "north"): 10},
     ),
 }
-_RIVALS = [
+_GOLD_AND_PLAIN = [
     {
         "id": name,
         "protect": protect,
@@ -283,7 +283,7 @@ class Demo:
 
     def survive(self) -> Claim:
         """Unplug a link under a protected VN and an unprotected one at once, and time the silence of each."""
-        gold, plain = (self.client.submit(request) for request in _RIVALS)
+        gold, plain = (self.client.submit(request) for request in _GOLD_AND_PLAIN)
         if refused := [f"{one['id']}: {one['reason']}" for one in (gold, plain) if "reason" in one]:
             return Claim(False, refused, {})
         link = next((hop for hop in _hops(gold) if hop in _hops(plain)), None)

@@ -17,19 +17,19 @@ export function notify(text, problem = false) {
   fading = setTimeout(() => notice.text(""), problem ? PROBLEM_MS : NOTICE_MS);
 }
 
-// A busy button is not disabled, since that would take the keyboard's focus from it.
+// A busy button is only marked as disabled, since to disable it would take the keyboard's focus from it.
 export function onPress(id, action) {
   const button = element(id);
   button.addEventListener("click", async () => {
-    if (button.hasAttribute("aria-busy")) return;
-    button.setAttribute("aria-busy", "true");
+    if (button.ariaDisabled) return;
+    button.ariaDisabled = "true";
     notify("");
     try {
       await action();
     } catch (error) {
       notify(error.message, true);
     } finally {
-      button.removeAttribute("aria-busy");
+      button.ariaDisabled = null;
     }
   });
 }

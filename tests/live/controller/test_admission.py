@@ -164,7 +164,14 @@ def test_the_commands_print_json_and_exit_as_documented(lab, tmp_path):
         (0, [blue]),
         (0, blue | dict.fromkeys(("traffic", "watts", "joules"), ANY)),
     )
-    assert run("migrate", "blue", "b")[1]["nodes"]["b"] != blue["nodes"]["b"]
+    moved = cli(lab.state, "migrate", "blue", "b", "--json")
+    host = json.loads(moved.stdout)["nodes"]["b"]
+    assert (host != blue["nodes"]["b"], moved.stderr) == (True, "")
+    stayed = cli(lab.state, "migrate", "blue", "b", "--to", host)
+    assert (stayed.returncode, stayed.stderr) == (
+        0,
+        f"node b is on host {host} already, so it has not moved\n",
+    )
     assert run("verify")[1]["ok"]
     assert run("reconfigure")[1]["reconfigurer"] == "fa-vnr"
     assert run("status")[1]["ready"]

@@ -173,12 +173,17 @@ def migrate(
 ) -> None:
     """Move one virtual node to another host, without losing a packet."""
     client = connect(state)
+    # `show` would wait for every switch's counters.
+    was = next((one["nodes"].get(node) for one in client.list() if one["id"] == name), None)
     try:
-        _print_network(client.migrate(name, node, to), as_json)
+        network = client.migrate(name, node, to)
     except InfeasibleError as error:
         if as_json:
             print_json({**client.show(name), "reason": str(error)})
         raise
+    _print_network(network, as_json)
+    if network["nodes"][node] == was:
+        note(f"node {node} is on host {was} already, so it has not moved")
 
 
 @app.command()

@@ -4,6 +4,7 @@ import json
 import runpy
 import shutil
 import subprocess
+from itertools import product
 
 import pytest
 
@@ -116,7 +117,11 @@ def test_frr_in_a_ring_learns_routes_by_ospf_and_bgp_and_keeps_its_neighbours_th
     across = ["ping", "-c1", "-W1", "-I", "10.255.0.1", "10.255.0.3"]
     until(lambda: lab.run(across, "ring", "r1").returncode == 0 and len(adjacencies()) == 2, 240)
     assert "via 10.0.0.2 " in until(lambda: sh(lab, "ip route show 10.255.0.3 proto ospf", "ring", "r1"))
-    until(lambda: sh(lab, "ip route show 172.16.3.0/24 proto bgp", "ring", "r1"), 120)
+    try:
+        until(lambda: sh(lab, "ip route show 172.16.3.0/24 proto bgp", "ring", "r1"), 120)
+    finally:  # pytest shows this if the test fails: was there no session, no route, or none in the kernel?
+        for node, what in product(("r1", "r3"), ("bgp neighbors", "bgp ipv4", "ip route")):
+            print(node, example["vtysh"](lab, node, f"show {what}"))
     before, host = adjacencies(), lab.client.show("ring")["nodes"]["r2"]
     assert lab.client.migrate("ring", "r2")["nodes"]["r2"] != host
     hellos = sh(lab, "timeout 60 tcpdump -nlc6 -Qin ip proto 89", "ring", "r2")

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from functools import partial
 
 from controller.process import launch
 from controller.protocol.settings import Settings
@@ -17,7 +16,7 @@ from emulation.lab import partitions
 from emulation.lab.bridges import Bridges
 from emulation.lab.openvswitch import OpenVSwitch
 from emulation.lab.service import Service
-from emulation.lab.startup import LAST_STEP, STEP_FILE
+from emulation.lab.startup import LAST_STEP, StepList
 
 UPLINKS_AT_ONCE = 50
 
@@ -26,7 +25,7 @@ def run(settings: Settings, listener: int) -> None:
     """Build the lab and keep it running until it is told to stop. `listener` is the controller's HTTP socket."""
     substrate, state = settings.inventory, settings.state
     assert substrate
-    step = partial(state.write, STEP_FILE)
+    step = StepList(state).add
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     state.lock("agent")
     groups = partitions.split(substrate, settings.partitions)

@@ -1,6 +1,6 @@
 """Following a lab's start step by step, so that one that has stalled fails and says where.
 
-The lab names each step in a file of the state folder. Once it has started the controller, `status` tells the rest.
+The lab lists its steps in a file of the state folder. Once it has started the controller, `status` tells the rest.
 """
 
 import copy
@@ -27,6 +27,22 @@ class StalledError(UnavailableError):
     """One step of the start has lasted too long."""
 
 
+class StepList:
+    """The lab's list of its steps so far, each with its latest count, and the current one last.
+
+    The earlier steps stay, because a short one can begin and end between two looks at the file.
+    """
+
+    def __init__(self, state: StateFolder) -> None:
+        self._state = state
+        self._steps: list[str] = []
+
+    def add(self, step: str) -> None:
+        """Record that a step has begun, or has come to a new count."""
+        self._steps = [*(earlier for earlier in self._steps if _name(earlier) != _name(step)), step]
+        self._state.write(STEP_FILE, "\n".join(self._steps))
+
+
 class Startup:
     """The progress of a lab's start.
 
@@ -47,10 +63,13 @@ class Startup:
         while alive():
             asked = time.monotonic()
             with suppress(UnavailableError):
-                step = self._discovery(client) if LAST_STEP in self._seen else self.state.read(STEP_FILE)
-                if step is None:
+                if LAST_STEP not in self._seen:
+                    for step in self.state.read(STEP_FILE).splitlines():
+                        self._note(step)
+                elif awaited := self._discovery(client):
+                    self._note(awaited)
+                else:
                     return True
-                self._note(step)
             compiling, now = self._step == LOADING_SOLVERS, time.monotonic()
             if compiling and now - self._told > TELL_AGAIN:
                 self._tell(f"still compiling, after {now - self._since:.0f} s")
@@ -83,7 +102,7 @@ class Startup:
         if step in self._seen:
             return
         self._since = time.monotonic()
-        if step.partition(":")[0] != self._step.partition(":")[0] or self._since - self._told > TELL_AGAIN:
+        if _name(step) != _name(self._step) or self._since - self._told > TELL_AGAIN:
             self._tell(step)
             self._told = self._since
         self._seen.add(step)
@@ -93,6 +112,10 @@ class Startup:
 def quoted(log: str, lines: list[str]) -> str:
     """The end of a log, to follow an error's message."""
     return f"\n{log} ends with:" + "".join(f"\n  {line}" for line in lines) if lines else ""
+
+
+def _name(step: str) -> str:
+    return step.partition(":")[0]
 
 
 def _timeout() -> float:

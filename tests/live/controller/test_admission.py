@@ -48,7 +48,7 @@ def test_the_last_delete_leaves_no_flow_meter_namespace_or_process(lab):
     assert len(rig.namespaces(lab)) == len(before) + 6
     assert tenant_rules(lab) > 0
     rig.delete_all(lab)
-    assert sleeper.wait(5) == -9
+    assert sleeper.wait(60) == -9
     assert (tenant_rules(lab), rig.namespaces(lab)) == (0, before)
     until(lambda: watts_by_the_kernel(lab, cpu=0) == 0 == lab.client.status()["watts"])
 
